@@ -1,0 +1,1 @@
+"""Files that ship with farekern: the demo scenario and the tiny city."""

@@ -1,0 +1,1 @@
+"""Builders of instances, from the files that users have."""

@@ -1,0 +1,1 @@
+"""Instances, tariffs, demand and calibration."""

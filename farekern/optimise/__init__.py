@@ -1,0 +1,1 @@
+"""The five models, the NLopt driver and the service programme."""

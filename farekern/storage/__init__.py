@@ -1,0 +1,1 @@
+"""The files that farekern writes and reads back."""
