@@ -1,0 +1,181 @@
+"""The one reader of delimited text, for files as people save them (docs/formats.md)."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.errors import InputError
+from farekern.importers.reader_numbers import TextTable
+from farekern.model.table import TEXT, Layout, check_header, column_name
+
+_DELIMITERS = ",;\t|"
+_LINES_TO_FIND_HEADER = 100
+_BATCH_ROWS = 20_000
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# A byte-order mark, a zero-width space and DOS's end of file.
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+
+Row = tuple[int, list[str]]  # its number as a spreadsheet counts, and its cells
+
+
+def read_table(path: Path, layout: Layout) -> TextTable:
+    """Read a whole file. Cells stay text until the table is asked for numbers."""
+    try:
+        with path.open("rb") as stream:
+            batches = list(read_batches(stream, str(path), layout))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    first = batches[0]
+    columns = {
+        name: np.concatenate([batch.columns[name] for batch in batches]) for name in first.columns
+    }
+    rows = np.concatenate([batch.rows for batch in batches])
+    return TextTable(first.name, columns, rows, layout, first.delimiter)
+
+
+def read_batches(stream: IO[bytes], name: str, layout: Layout) -> Iterator[TextTable]:
+    """Read a seekable stream as one or more tables of consecutive rows, in bounded memory."""
+    lines = _lines(stream, name)
+    head = list(islice(lines, _LINES_TO_FIND_HEADER))
+    delimiter, skipped = _find_header(head, name, layout)
+    rows = _rows(chain(head[skipped:], lines), delimiter, name, first=skipped + 1)
+    number, header = next(rows, (skipped + 1, []))
+    names = [column_name(cell) for cell in header]
+    check_header(f"{name}, row {number}", names, layout)
+    width = max(at for at, column in enumerate(names) if column) + 1
+    even = _even_rows(rows, name, width, len(names))
+    while True:
+        batch = list(islice(even, _BATCH_ROWS))
+        columns = {
+            column: _column([cells[at] for _, cells in batch])
+            for at, column in enumerate(names)
+            if column
+        }
+        numbers = np.array([number for number, _ in batch], dtype=np.int64)
+        yield TextTable(name, columns, numbers, layout, delimiter)
+        if len(batch) < _BATCH_ROWS:
+            return
+
+
+def _encoding(stream: IO[bytes], name: str) -> str:
+    start = stream.read(4096)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{name} is a workbook or an archive, not text. Save it as CSV.")
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    for encoding in ("utf-8", "cp1252"):
+        stream.seek(0)
+        decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            while block := stream.read(2**20):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    return "latin-1"
+
+
+def _lines(stream: IO[bytes], name: str) -> Iterator[str]:
+    encoding = _encoding(stream, name)
+    stream.seek(0)
+    try:
+        with io.TextIOWrapper(stream, encoding) as text:
+            for line in text:
+                if "\0" in line:
+                    raise InputError(f"{name} holds binary data, not text. Save it as CSV.")
+                if line.isascii() and "\x1a" not in line:
+                    yield line
+                else:
+                    yield unicodedata.normalize("NFC", line.translate(_INVISIBLE))
+    except UnicodeError as error:
+        raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from error
+
+
+def _find_header(head: list[str], name: str, layout: Layout) -> tuple[str, int]:
+    """Return the delimiter, and the count of lines above the one most like the header."""
+    if not any(line.strip() for line in head):
+        raise InputError(f"{name} is empty. It needs the columns {', '.join(layout.required)}.")
+    stated = re.fullmatch(r'"?sep=([^"\n])"?[,;\t ]*\n', head[0], re.IGNORECASE)
+    if stated:
+        del head[0]  # a spreadsheet neither shows nor counts it
+
+    def likeness(candidate: tuple[str, int]) -> tuple[int, int, bool]:
+        delimiter, at = candidate
+        cells = {column_name(cell.strip(' \t\n"')) for cell in head[at].split(delimiter, 1000)}
+        required, known = len(cells & set(layout.required)), len(cells & set(layout.known))
+        return required, known, bool(cells - {""})
+
+    delimiters = stated[1] if stated else _DELIMITERS
+    candidates = [(delimiter, at) for at in range(len(head)) for delimiter in delimiters]
+    return max(candidates, key=likeness, default=(",", 0))
+
+
+def _rows(lines: Iterable[str], delimiter: str, name: str, first: int) -> Iterator[Row]:
+    """Split lines into cells, and leave out blank rows."""
+    # Strict parsing catches a quote left open, but would also refuse padding after a closed one.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = first - 1
+    try:
+        for number, cells in enumerate(reader, first):
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield number, cells
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, row {number + 1}: a quotation mark is unmatched, or a cell is too long "
+            f'({error}). Put the whole cell in quotes, and write a quote within it as "".'
+        ) from error
+
+
+def _even_rows(rows: Iterable[Row], name: str, width: int, header_width: int) -> Iterator[Row]:
+    """Refuse a row whose cells may have slipped out of their columns."""
+    usual = None
+    for row in rows:
+        number, cells = row
+        usual = usual or len(cells)
+        # Empty cells past the last column are harmless when the header or every row has them.
+        if len(cells) != width and (
+            len(cells) < width
+            or len(cells) not in (header_width, usual)
+            or "".join(cells[width:]).strip()
+        ):
+            shown = " | ".join(cell.strip() for cell in cells)
+            remedy = (
+                "Give every column a cell, even an empty one."
+                if len(cells) < width
+                else "Put quotes round a cell that holds the delimiter, or name the extra column."
+            )
+            raise InputError(
+                f"{name}, row {number}: the header has {width} columns, but this row has "
+                f"{len(cells)}: {shown[:80]!r}. {remedy}"
+            )
+        yield row
+
+
+def _column(cells: list[str]) -> NDArray[Any]:
+    column: NDArray[Any] = np.array([cell.strip() for cell in cells], dtype=TEXT)
+    # ="007" is how exports stop a spreadsheet from dropping the zeros.
+    for at in np.flatnonzero(np.strings.startswith(column, '="')):
+        column[at] = re.sub(r'^="([^"]*)"$', r"\1", column[at])
+    return column
