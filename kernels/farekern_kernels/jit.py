@@ -1,0 +1,41 @@
+"""How kernels are compiled and cached."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's cache watches one file per function. Naming each entry for all the sources keeps an edit
+# or an upgrade from leaving a caller with its callee's old code.
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
+# No fastmath: every sum is taken in the order written. A zero-division check would only cost time.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function, *, parallel: bool = False) -> Function:
+    """Compile a function that Python calls, and cache it wherever a folder is writable."""
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return cast(Function, njit(cache=True, parallel=parallel, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(Function, njit(parallel=parallel, **_OPTIONS)(function))
+
+
+def parallel_kernel(function: Function) -> Function:
+    return kernel(function, parallel=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
+    return cast(Function, njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like `inner`, for the few instructions that belong inside the caller's loop."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, njit(**options)(function))

@@ -1,0 +1,79 @@
+"""The arrays that kernels take.
+
+A *row* is an origin-destination pair. Rows are padded to whole vectors, with no travellers in the
+padding, and are worked on in blocks. Blocks are summed apart and then in order, so the number of
+threads cannot change a bit.
+
+A *slot* is a part of a price that does not depend on the number of trips. In an affine tariff,
+ticket a costs `slot[2a] + slot[2a + 1] * trips`. In any other, a program combines the slots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+
+BLOCK = 128
+ROW_MULTIPLE = 8  # the widest vector
+
+DEMAND, REVENUE, LEMMA2, LOGSUM = range(4)
+TOTALS = 4
+
+RHO, ODDS_FIXED, ODDS_PER_TRIP = range(3)
+PEOPLE, COUNTED = range(2)
+TERM, TERM_SLOT, FARE, FIRST, STOP = range(5)
+SLOT, TABLE, ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, CEIL = range(9)
+
+
+class Prices(NamedTuple):
+    """Each slot is its base plus a few terms, coefficient × fare.
+
+    A run is a stretch of one block over which a term uses one fare. Rows are sorted to make runs
+    long, so the chain rule is a few dot products however many fares there are.
+    """
+
+    base: Floats  # (slots, rows)
+    coefficients: Floats  # (terms, rows)
+    runs: Indices  # (runs, 5): TERM, TERM_SLOT, FARE, and rows FIRST:STOP
+    block_runs: Indices  # (blocks + 1,) offsets into runs
+
+
+class Program(NamedTuple):
+    """Ticket prices as trees, children before parents."""
+
+    nodes: (
+        Indices  # (nodes, 3): an operation, then its operands; for SLOT and TABLE, a row of those
+    )
+    ticket_nodes: Indices  # (tickets + 1,) offsets into nodes; a ticket's last node is its price
+    tables: Floats  # (tables, N) functions of the number of trips alone
+    rounding: Floats  # (nodes,) half the width over which a MIN or MAX turns its corner
+
+
+class Riders(NamedTuple):
+    """With k trips, free transit has the log-odds ODDS_FIXED + ODDS_PER_TRIP × k."""
+
+    rows: Floats  # (3, rows): RHO, ODDS_FIXED, ODDS_PER_TRIP
+    weights: Floats  # (2, N): w_k of PEOPLE, and as COUNTED in demand
+    appeal: Floats  # (tickets,) added to μV of each ticket
+    series: Floats  # (20,) from series_coefficients
+    mu: float
+    nest: float
+
+
+class Request(NamedTuple):
+    """Besides the totals, each further measure weights one total row by row, as a cut does."""
+
+    weights: Floats  # (further measures, rows)
+    weighted_total: Indices  # (further measures,)
+    benefit: bool  # whether to compute the benefits and the sums by ticket
+
+
+class Partials(NamedTuple):
+    values: Floats  # (TOTALS, rows)
+    by_block: Floats  # (blocks, measures)
+    by_run: Floats  # (runs, measures)
+    by_ticket: Floats  # (blocks, tickets, 2): DEMAND and REVENUE
+    pending: NDArray[np.bool_]  # (blocks,) those left for the general kernel

@@ -1,0 +1,195 @@
+"""A Numba type for one vector register of doubles, with arithmetic.
+
+Numba's own vectoriser gives up on `exp`, `log` and loops that carry many sums. With this type the
+kernels state their vectors, one pair to a lane, and LLVM maps them to whatever the processor has.
+Wherever a vector is expected, a number stands for itself in every lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Vector: TypeAlias = Any  # exists only in compiled code
+
+
+def _native_lanes() -> int:
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot tell on this platform
+            features = ""
+    return 8 if config.ENABLE_AVX and "+avx512f" in features.split(",") else 4
+
+
+LANES = _native_lanes()
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name=f"float64x{LANES}")
+
+
+_VECTOR = _VectorType()
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _VECTOR:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_DOUBLES(None), number, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, _INTS(None))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        typed = zip(values, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in typed))
+
+    return lower
+
+
+def _operation(emit: Callable[..., Any], result: Any = _VECTOR) -> Any:
+    """Turn `emit(builder, *vectors)`, which writes LLVM instructions, into a compiled function."""
+
+    def name() -> None:
+        raise NotImplementedError("vectors exist only in compiled code")
+
+    typers = {
+        1: lambda a: result,
+        2: lambda a, b: result,
+        3: lambda a, b, c: result,
+        4: lambda a, b, c, d: result,
+    }
+    type_callable(name)(lambda context: typers[emit.__code__.co_argcount - 1])
+    lower_builtin(name, types.VarArg(types.Any))(_lowering(emit))
+    return name
+
+
+def _define_operator(plain: Any, in_place: Any, instruction: str) -> None:
+    lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    for symbol in (plain, in_place):
+        type_callable(symbol)(lambda context: lambda a, b: _VECTOR if _VECTOR in (a, b) else None)
+        for kinds in [(_VECTOR, _VECTOR), (_VECTOR, types.Number), (types.Number, _VECTOR)]:
+            lower_builtin(symbol, *kinds)(lower)
+
+
+_define_operator(operator.add, operator.iadd, "fadd")
+_define_operator(operator.sub, operator.isub, "fsub")
+_define_operator(operator.mul, operator.imul, "fmul")
+_define_operator(operator.truediv, operator.itruediv, "fdiv")
+
+
+def _call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, vectors)
+
+
+def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    width = LANES // 2
+    while width:
+        partner = _INTS([lane ^ width for lane in range(LANES)])
+        vector = combine(vector, builder.shuffle_vector(vector, vector, partner))
+        width //= 2
+    return builder.extract_element(vector, cgutils.int32_t(0))
+
+
+def _power_of_two(builder: Any, biased: Any) -> Any:
+    return builder.bitcast(builder.shl(builder.bitcast(biased, _WORDS), _WORDS(52)), _DOUBLES)
+
+
+def _exponent_bits(builder: Any, x: Any) -> Any:
+    above_root_half = builder.sub(builder.bitcast(x, _WORDS), _WORDS(0x3FE6A09E667F3BCD))
+    return builder.ashr(above_root_half, _WORDS(52))
+
+
+def _mantissa(builder: Any, x: Any) -> Any:
+    scale = builder.shl(_exponent_bits(builder, x), _WORDS(52))
+    return builder.bitcast(builder.sub(builder.bitcast(x, _WORDS), scale), _DOUBLES)
+
+
+splat = _operation(lambda builder, x: x)
+fma = _operation(lambda builder, a, b, c: _call_llvm(builder, "fmuladd", a, b, c))  # a * b + c
+absolute = _operation(lambda builder, x: _call_llvm(builder, "fabs", x))
+ceiling = _operation(lambda builder, x: _call_llvm(builder, "ceil", x))
+if_less = _operation(_if_less)
+smaller = _operation(lambda builder, a, b: _if_less(builder, a, b, a, b))
+larger = _operation(lambda builder, a, b: _if_less(builder, b, a, a, b))
+lane_numbers_from = _operation(
+    lambda builder, first: builder.fadd(first, _DOUBLES([float(i) for i in range(LANES)]))
+)
+lane_sum = _operation(lambda builder, x: _fold(builder, x, builder.fadd), types.float64)
+lane_max = _operation(
+    lambda builder, x: _fold(builder, x, lambda a, b: _if_less(builder, b, a, a, b)), types.float64
+)
+# 2^n, from a double whose lowest bits hold n + 1023.
+power_of_two = _operation(_power_of_two)
+# A positive, normal x is mantissa(x) * 2^exponent(x), with the mantissa in [√½, √2).
+mantissa = _operation(_mantissa)
+exponent = _operation(
+    lambda builder, x: builder.sitofp(builder.trunc(_exponent_bits(builder, x), _INTS), _DOUBLES)
+)
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    at = [context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2)]
+    first = cgutils.get_item_pointer(context, builder, kinds[0], array, at)
+    return builder.bitcast(first, _DOUBLES.as_pointer())
+
+
+def _is_table(kind: Any) -> bool:
+    return bool(kind.ndim == 2 and kind.layout == "C" and kind.dtype == types.float64)
+
+
+def _load(typing: Any, table: Any, row: Any, column: Any) -> Any:
+    """Return `table[row, column:column + LANES]`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=8)
+
+    return (_VECTOR(table, row, column), lower) if _is_table(table) else None
+
+
+def _store(typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    """Set `table[row, column:column + LANES]`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _as_vector(context, builder, values[3], signature.args[3])
+        builder.store(vector, _address(context, builder, signature.args, values), align=8)
+
+    return (types.void(table, row, column, value), lower) if _is_table(table) else None
+
+
+def _registers(typing: Any, items: Any) -> Any:
+    """Return a zeroed vector for each item of a tuple, indexed like an array.
+
+    A tuple's length is known when compiling, so loops over it unroll and these stay in registers.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.ArrayType(_DOUBLES, len(items))
+        memory = cgutils.alloca_once(builder, kind)
+        builder.store(kind(None), memory)
+        return builder.bitcast(memory, _DOUBLES.as_pointer())
+
+    return types.CPointer(_VECTOR)(items), lower
+
+
+load = intrinsic(_load)
+store = intrinsic(_store)
+registers = intrinsic(_registers)
