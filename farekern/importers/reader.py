@@ -27,8 +27,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# A byte-order mark, a zero-width space and DOS's end of file.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+# No-break spaces become plain; a byte-order mark, a zero-width space and DOS's end of file go.
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 
 Row = tuple[int, list[str]]  # its number as a spreadsheet counts, and its cells
 

@@ -12,8 +12,13 @@ from farekern.errors import InputError
 from farekern.model.instance import Floats
 from farekern.model.table import Layout, NotANumberError, Table
 
-# Separators of thousands that are never decimal marks become a space; U+2212 is the minus sign.
-_PLAIN = str.maketrans("\u00a0\u202f\u2009'\u2019\u2212", "     -")
+# Apostrophes separate thousands as spaces do; U+2212 is the minus sign.
+_PLAIN = str.maketrans("'\u2019\u2212", "  -") | {
+    ord(sign) + 0xFEE0: ord(sign)
+    for sign in "0123456789.,+-"  # full-width forms
+}
+# Accountants write -3.5 as (3.5) or 3.5-.
+_NEGATIVE = re.compile(r"^(?:\(([\d., ]+)\)|([\d., ]+)-)$", re.MULTILINE)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -60,7 +65,10 @@ class TextTable(Table):
         text = "\n".join(cells)
         if text.count("\n") >= len(cells):
             text = "\n".join(cell.replace("\n", "?") for cell in cells)
-        return text.translate(_PLAIN)
+        text = text.translate(_PLAIN)
+        if ")" in text or "-\n" in text or text.endswith("-"):
+            text = _NEGATIVE.sub(r"-\1\2", text)
+        return text
 
     def _decimal_mark(self, column: str, text: str) -> str:
         """Decide by the column's own cells, else by the other columns of numbers."""

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -51,9 +51,10 @@ def check_header(where: str, names: Sequence[str], layout: Layout) -> None:
             raise InputError(f"{where}: column {name!r} appears twice. Remove or rename one.")
         seen.add(name)
     others = [name for name in names if name and name not in layout.known]
+    needed = ", ".join(layout.required)
     for name in layout.required:
         if name not in seen:
-            raise missing_column(where, name, others, f"The table needs {_list(layout.required)}.")
+            raise missing_column(where, name, others, f"The table needs {needed}.")
     absent = [name for name in layout.optional if name not in seen]
     for name in others:
         # `minuts` is a slip, but `minutes_2` is a column of the user's own.
@@ -209,7 +210,3 @@ def _text(cell: object) -> str:
     if isinstance(cell, list | tuple | np.ndarray):
         return " > ".join(_text(item) for item in cell)
     return "" if cell is None or type(cell).__name__ == "NAType" else str(cell)
-
-
-def _list(names: Iterable[str]) -> str:
-    return ", ".join(names)

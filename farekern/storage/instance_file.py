@@ -126,7 +126,7 @@ class _Reader:
     def __init__(self, file: h5py.File, size: int) -> None:
         self.groups = {"": file.id}
         # Nothing is compressed, so the arrays together cannot be larger than the file.
-        self.bytes_left = size
+        self.size = self.bytes_left = size
 
     def instance(self) -> Instance:
         parts: dict[str, dict[str, Any]] = {part: {} for part in _PARTS}
@@ -171,6 +171,8 @@ class _Reader:
         # A chunk that was never written would be read as zeros.
         if self.bytes_left < 0 or dataset.get_storage_size() < declared:
             raise InputError(f"{name} declares {declared:,} bytes, more than the file holds")
+        if storage.get_chunk()[0] * dtype.itemsize > self.size:
+            raise InputError(f"{name} declares a chunk that is larger than the file")
         values = np.empty(shape, dtype)
         try:
             dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
