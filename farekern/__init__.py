@@ -1,0 +1,56 @@
+"""Fare planning for public transport. Start with `farekern.load`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from farekern.errors import FarekernError, InputError, OutputError
+
+if TYPE_CHECKING:
+    from farekern.importers.synthetic import synthetic_city
+    from farekern.importers.tables import import_tables
+    from farekern.model.build import build_instance
+    from farekern.model.instance import Instance
+    from farekern.problem import Problem, load
+    from farekern.results import Result, Solution
+    from farekern.storage.instance_file import read_instance, write_instance
+
+__version__ = "0.1.0"
+__all__ = [
+    "FarekernError",
+    "InputError",
+    "Instance",
+    "OutputError",
+    "Problem",
+    "Result",
+    "Solution",
+    "build_instance",
+    "import_tables",
+    "load",
+    "read_instance",
+    "synthetic_city",
+    "write_instance",
+]
+
+# Imported on first use, so that `farekern --help` does not wait for Numba.
+_HOMES = {
+    "Instance": "model.instance",
+    "Problem": "problem",
+    "Result": "results",
+    "Solution": "results",
+    "build_instance": "model.build",
+    "import_tables": "importers.tables",
+    "load": "problem",
+    "read_instance": "storage.instance_file",
+    "synthetic_city": "importers.synthetic",
+    "write_instance": "storage.instance_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'farekern' has no attribute {name!r}")
+    return getattr(import_module(f"farekern.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -72,7 +72,7 @@ def calibrate_share(
     riders: Riders,
     shifts: Floats,
 ) -> None:
-    """Replace the observed log-odds in `shifts`, (1, rows), with −μy, in one share of the blocks."""
+    """Replace the observed log-odds in `shifts`, (1, rows), with −μy, in one share of blocks."""
     columns = riders.weights.shape[1] * LANES
     slots = scratch(len(prices.base), BLOCK)
     nodes = scratch(len(program.nodes), columns)

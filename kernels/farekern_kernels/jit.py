@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,3 +40,18 @@ def inlined(function: Function) -> Function:
     """Like `inner`, for the few instructions that belong inside the caller's loop."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
     return cast(Function, njit(**options)(function))
+
+
+def on_first_compile(callback: Callable[[], None]) -> None:
+    """Call `callback` once, when a kernel is first missed in the cache."""
+    pending = [callback]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, ended: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -88,7 +88,7 @@ def run_backward(program: Program, values: Floats, slopes: Floats) -> None:
             store(slopes, program.ticket_nodes[ticket] - 1, k, 1.0)
     for node in range(program.nodes.shape[0] - 1, -1, -1):
         operation, a, b = program.nodes[node, 0], program.nodes[node, 1], program.nodes[node, 2]
-        if operation == ADD or operation == SUBTRACT:
+        if operation in (ADD, SUBTRACT):
             sign = 1.0 if operation == ADD else -1.0
             for k in cells:
                 store(slopes, a, k, load(slopes, node, k))
@@ -102,7 +102,7 @@ def run_backward(program: Program, values: Floats, slopes: Floats) -> None:
                 slope = load(slopes, node, k) / load(values, b, k)
                 store(slopes, a, k, slope)
                 store(slopes, b, k, slope * load(values, node, k) * -1.0)
-        elif operation == MIN or operation == MAX:
+        elif operation in (MIN, MAX):
             steepness = (0.5 if operation == MAX else -0.5) / max(program.rounding[node], _SHARP)
             for k in cells:
                 share = fma(load(values, a, k) - load(values, b, k), steepness, 0.5)

@@ -1,0 +1,38 @@
+# Every target sets up what it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint type format bench
+
+demo: $(VENV)/.has-demo
+	$(BIN)/farekern demo
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+type: $(VENV)/.has-dev
+	$(BIN)/mypy
+
+format: $(VENV)/.has-dev
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+
+# These two variables can hold NumPy to an older processor's code, which would flatter us.
+bench: $(VENV)/.has-dev
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-demo: pyproject.toml setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,38 @@
+"""The `farekern` command. Commands import their work when they run, so that help is instant."""
+
+import io
+import sys
+
+import click
+
+from farekern import __version__
+from farekern.cli.importing import import_group, info
+from farekern.cli.solving import demo, evaluate, solve
+from farekern.errors import FarekernError
+
+BAD_INPUT = 2
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="farekern")
+def farekern() -> None:
+    """Find the fares that maximise revenue, profit, demand, user benefit or welfare.
+
+    Try `farekern demo` first. Exit status: 0 done, 1 some model has no optimum, 2 bad input.
+    """
+
+
+for command in (demo, import_group, info, evaluate, solve):
+    farekern.add_command(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="replace"
+        )  # a stop's name may not fit the console's code page
+    try:
+        farekern(arguments, prog_name="farekern")
+    except FarekernError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,87 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from farekern.errors import InputError
+
+if TYPE_CHECKING:
+    from farekern.problem import Problem
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FILE = click.Path(path_type=Path)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+detail = click.option(
+    "--detail", is_flag=True, help="Add frequencies; with --json, arcs and pairs."
+)
+tariff = click.option("--tariff", metavar="NAME", help="The tariff. Default: the baseline.")
+threads = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Default: every available core."
+)
+models = click.option(
+    "--model",
+    "models",
+    multiple=True,
+    metavar="NAME",
+    help="max-r, max-p, max-d, max-b or max-s. Repeat for more. Default: all five.",
+)
+algorithm = click.option(
+    "--algorithm", type=click.Choice(["slsqp", "auglag"]), default="slsqp", show_default=True
+)
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Set a scenario key, as in demand.mu=0.02.",
+)
+fares = click.option(
+    "--fare",
+    "fares",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="A fare in place of the listed one, as in 'single[1]=1.6'.",
+)
+
+
+def scenario(command: Command) -> Command:
+    """Add the scenario and the options that `load_problem` takes."""
+    instance = click.option("--instance", type=FILE, help="In place of the scenario's instance.")
+    return click.argument("scenario", type=FILE)(instance(overrides(threads(command))))
+
+
+def output(what: str) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", type=FILE, required=True, help=f"The {what} to write.")
+
+
+def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
+    """Return the values of a repeated KEY=VALUE option."""
+    from farekern.model.scenario import parse_value
+
+    found = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (key.strip() and equals):
+            raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
+        found[key.strip()] = parse_value(value)
+    return found
+
+
+def announce_compiling() -> None:
+    from farekern_kernels.jit import on_first_compile
+
+    message = "Compiling kernels for this machine. Later runs reuse them."
+    on_first_compile(lambda: click.echo(message, err=True))
+
+
+def load_problem(
+    scenario: Path, instance: Any, overrides: Iterable[str], threads: int | None
+) -> "Problem":
+    from farekern.problem import load
+
+    announce_compiling()
+    return load(scenario, instance, assignments("--set", overrides), threads=threads)

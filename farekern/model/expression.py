@@ -1,0 +1,143 @@
+"""Formulas whose names have been looked up, and their values and slopes in NumPy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from farekern.model.instance import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    values: Floats  # one for each pair
+
+
+@dataclass(frozen=True, eq=False)
+class Fare:
+    index: int | Indices  # into the vector of fares, for all pairs or for each
+
+
+class Trips:
+    """The number of trips, k."""
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    symbol: str  # + - * / min max ceil
+    operands: tuple["Expression", ...]
+
+
+Expression: TypeAlias = float | Column | Fare | Trips | Node
+
+
+class Linearised(NamedTuple):
+    """A value, and its slope through each mention of a fare. Each is a number or an array."""
+
+    value: Any
+    slopes: list[tuple[Fare, Any]]
+
+
+def parts(expression: Expression) -> Iterator[Expression]:
+    yield expression
+    if isinstance(expression, Node):
+        for operand in expression.operands:
+            yield from parts(operand)
+
+
+def uses(expression: Expression, *kinds: type) -> bool:
+    return any(isinstance(part, kinds) for part in parts(expression))
+
+
+def applies_to_fares(expression: Expression, *symbols: str) -> bool:
+    """Return whether one of these operations is applied to something that depends on a fare."""
+    nodes = (part for part in parts(expression) if isinstance(part, Node))
+    return any(node.symbol in symbols and uses(node, Fare) for node in nodes)
+
+
+def is_linear(expression: Expression, kind: type) -> bool:
+    """Return whether the expression is affine in the fares, or in the trips."""
+    if not isinstance(expression, Node) or not uses(expression, kind):
+        return True
+    varying = [uses(operand, kind) for operand in expression.operands]
+    allowed = {"+": True, "-": True, "*": not all(varying), "/": not varying[-1]}
+    return allowed.get(expression.symbol, False) and all(
+        is_linear(operand, kind) for operand in expression.operands
+    )
+
+
+def _is(expression: Expression, number: float) -> bool:
+    return isinstance(expression, float) and expression == number
+
+
+def _simplified(symbol: str, left: Expression, right: Expression) -> Expression:
+    if symbol in "+-" and _is(right, 0):
+        return left
+    if symbol == "+" and _is(left, 0):
+        return right
+    if (symbol in "*/" and _is(left, 0)) or (symbol == "*" and _is(right, 0)):
+        return 0.0
+    return Node(symbol, (left, right))
+
+
+def split_affine(expression: Expression) -> tuple[Expression, Expression]:
+    """Return the fixed price and the price a trip of an expression that is affine in trips."""
+    if isinstance(expression, Trips):
+        return 0.0, 1.0
+    if not isinstance(expression, Node) or not uses(expression, Trips):
+        return expression, 0.0
+    symbol, (left, right) = expression.symbol, expression.operands
+    if symbol == "*" and uses(right, Trips):
+        left, right = right, left
+    fixed, per_trip = split_affine(left)
+    right_fixed, right_per_trip = split_affine(right) if symbol in "+-" else (right, right)
+    return _simplified(symbol, fixed, right_fixed), _simplified(symbol, per_trip, right_per_trip)
+
+
+def _corner(symbol: str, a: Any, b: Any, width: float) -> tuple[Any, Any, Any]:
+    """Return min or max, rounded as in the kernels, and its slopes with respect to a and b."""
+    sign = 1.0 if symbol == "max" else -1.0
+    value = np.maximum(a, b) if symbol == "max" else np.minimum(a, b)
+    if width == np.inf:  # both sides count, whichever holds
+        return value, 0.5, 0.5
+    width = max(width, 1e-150)
+    share = np.clip(0.5 + sign * (a - b) / (2 * width), 0, 1)
+    return value + sign * np.maximum(width - abs(a - b), 0) ** 2 / (4 * width), share, 1 - share
+
+
+def linearise(
+    expression: Expression,
+    fares: Floats,
+    trips: float | Floats = 0.0,
+    rounding: dict[Node, float] | None = None,
+) -> Linearised:
+    """Evaluate at these fares. `rounding` gives the half-width of some corners of min and max."""
+    if isinstance(expression, Fare):
+        return Linearised(fares[expression.index], [(expression, 1.0)])
+    if isinstance(expression, Column):
+        return Linearised(expression.values, [])
+    if not isinstance(expression, Node):
+        return Linearised(np.asarray(trips if isinstance(expression, Trips) else expression), [])
+    operands = [linearise(operand, fares, trips, rounding) for operand in expression.operands]
+    a, b = operands[0].value, operands[-1].value
+    with np.errstate(all="ignore"):  # callers check for finite prices, and name the ticket
+        match expression.symbol:
+            case "+":
+                value, *factors = a + b, 1.0, 1.0
+            case "-":
+                value, *factors = a - b, 1.0, -1.0
+            case "*":
+                value, *factors = a * b, b, a
+            case "/":
+                value, *factors = a / b, 1 / b, -a / b / b
+            case "ceil":
+                value, *factors = np.ceil(a), 0.0
+            case symbol:
+                value, *factors = _corner(symbol, a, b, (rounding or {}).get(expression, 0.0))
+        slopes = [
+            (fare, slope * factor)
+            for operand, factor in zip(operands, factors, strict=True)
+            for fare, slope in operand.slopes
+        ]
+    return Linearised(value, slopes)

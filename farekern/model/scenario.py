@@ -1,0 +1,168 @@
+"""Read a scenario, apply overrides to it and check it."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+import msgspec
+
+from farekern.errors import InputError, suggest
+from farekern.model.settings import FORMAT_VERSION, Settings
+
+Table = dict[str, Any]
+Section = TypeVar("Section", bound=msgspec.Struct)
+
+_KEY_PART = re.compile(r"""\.?(?:"([^"]*)"|\[\s*['"]?([^\]'"]*)['"]?\s*\]|([^.\[\]"]+))""")
+
+
+def read_text(path: Path) -> str:
+    """Return a text file's content, in whichever encoding an editor saved it."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an instance, not a scenario. Give it as --instance.")
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def read_scenario(path: Path) -> Table:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def parse_value(text: str) -> Any:
+    """Return `text` as a TOML value if it is one, else as it stands."""
+    try:
+        table = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return table["value"] if len(table) == 1 else text
+
+
+def _plain(value: Any) -> Any:
+    """Return a copy made of what TOML has, so that NumPy's numbers and integer keys pass."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def split_key(key: str) -> list[str]:
+    """Return the parts of `demand.mu` or `tariffs.zones.fares.single[1]`."""
+    matches = list(_KEY_PART.finditer(key))
+    if not matches or "".join(match[0] for match in matches) != key:
+        raise InputError(f"{key!r} is not a scenario key such as demand.mu.")
+    return [match[match.lastindex or 0].strip() for match in matches]
+
+
+def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
+    """Return a copy of a scenario with each dotted key set."""
+    merged: Table = _plain(scenario)
+    for key, value in overrides.items():
+        parts, table = split_key(str(key)), merged
+        for depth, part in enumerate(parts):
+            if not isinstance(table, dict):
+                raise InputError(f"cannot set {key}: {'.'.join(parts[:depth])} is not a table.")
+            # These names are the user's own, so a slip would otherwise just add one more.
+            named = parts[0] == "tariffs" and (depth == 1 or (depth > 2 and parts[2] == "fares"))
+            last = depth == len(parts) - 1
+            if named and part not in table and not (last and isinstance(value, Mapping)):
+                raise InputError(f"cannot set {key}: there is no {part!r}. {suggest(part, table)}")
+            if last:
+                table[part] = _plain(value)
+            else:
+                table = table.setdefault(part, {})
+    return merged
+
+
+@cache
+def _fields(section: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.name: field for field in msgspec.structs.fields(section)}
+
+
+def _is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, msgspec.Struct)
+
+
+def _all_keys(section: type[msgspec.Struct]) -> list[str]:
+    keys = []
+    for name, field in _fields(section).items():
+        inside = _all_keys(field.type) if _is_section(field.type) else []
+        keys += [name, *(f"{name}.{key}" for key in inside)]
+    return keys
+
+
+def _unknown(key: str, section: type[msgspec.Struct], prefix: str) -> InputError:
+    # A key written below the wrong heading is as common as a misspelt one.
+    homes = [known for known in _all_keys(Settings) if known.rpartition(".")[2] == key]
+    if homes:
+        heading = homes[0].rpartition(".")[0]
+        advice = f"Did you mean {homes[0]!r}? It belongs " + (
+            f"under [{heading}]." if heading else "at the top, above the first [heading]."
+        )
+    else:
+        advice = suggest(key, _fields(section))
+    return InputError(f"unknown key {prefix + key!r}. {advice}")
+
+
+def check_value(value: Any, kind: Any, key: str) -> Any:
+    """Return `value` as a `kind`, or raise an error that names the key and the value."""
+    of_sections = get_origin(kind) is dict and _is_section(get_args(kind)[1])
+    if (of_sections or _is_section(kind)) and not isinstance(value, dict):
+        raise InputError(f"{key} = {value!r}: expected a table.")
+    if of_sections:
+        return {k: check_value(v, get_args(kind)[1], f"{key}.{k}") for k, v in value.items()}
+    if _is_section(kind):
+        return _check_section(value, kind, f"{key}.")
+    if get_origin(kind) is Literal and value not in get_args(kind):
+        raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), get_args(kind))}")
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)  # a range of whole numbers arrives as floats
+    try:
+        return msgspec.convert(value, kind)
+    except msgspec.ValidationError as error:
+        reason = str(error).replace("`", "").replace(" | null", "").replace("Expected", "expected")
+        raise InputError(f"{key} = {value!r:.80}: {reason.partition(' - at ')[0]}.") from None
+
+
+def _check_section(table: Table, section: type[Section], prefix: str) -> Section:
+    fields = _fields(section)
+    for key in table:
+        if key not in fields:
+            raise _unknown(key, section, prefix)
+    for name, field in fields.items():
+        if field.required and name not in table:
+            raise InputError(f"the key {prefix + name!r} is missing.")
+    return section(**{k: check_value(v, fields[k].type, prefix + k) for k, v in table.items()})
+
+
+def check_scenario(scenario: Table) -> Settings:
+    version = scenario.get("format", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"it has format {version}, from a newer release of farekern; this one reads up to "
+            f"format {FORMAT_VERSION}. Upgrade farekern."
+        )
+    settings = _check_section(scenario, Settings, "")
+    tariffs = list(settings.tariffs)
+    if not settings.baseline and len(tariffs) == 1:
+        return msgspec.structs.replace(settings, baseline=tariffs[0])
+    if settings.baseline not in tariffs:
+        raise InputError(
+            f"baseline = {settings.baseline!r} must name the tariff in force when the trips were "
+            f"counted. {suggest(settings.baseline, tariffs)}"
+        )
+    return settings

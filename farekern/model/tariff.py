@@ -1,0 +1,178 @@
+"""A tariff: its fares, its tickets' prices on an instance, and its rules."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farekern.errors import InputError, suggest
+from farekern.model.attributes import Attributes, as_number, label
+from farekern.model.expression import Column, Expression, Fare, Node, Trips, is_linear, linearise
+from farekern.model.formula import Comparison, Formula, Key, Name, parse_price, parse_rule
+from farekern.model.instance import Floats, Indices
+from farekern.model.scenario import check_value, split_key
+from farekern.model.settings import LARGEST_NUMBER, Amount, TariffSettings
+
+
+class Rule(NamedTuple):
+    """`coefficients @ fares + constant` is at least 0, or exactly 0."""
+
+    text: str
+    coefficients: Floats
+    constant: float
+    equality: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    name: str
+    fare_names: tuple[str, ...]
+    listed: Floats
+    tickets: Mapping[str, Expression]
+    rules: tuple[Rule, ...]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.fare_names)}
+
+    def position(self, name: str) -> int:
+        """Return where a fare stands in the vector. `ride['inner']` is `ride[inner]`."""
+        if name in self._positions:
+            return self._positions[name]
+        table, *keys = split_key(str(name))
+        member = table + "".join(f"[{key}]" for key in keys)
+        if member not in self._positions:
+            advice = suggest(member, self.fare_names)
+            raise InputError(f"the tariff {self.name!r} has no fare {name!r}. {advice}")
+        return self._positions[member]
+
+    def vector(self, fares: Mapping[str, float]) -> Floats:
+        """Return the listed fares, with those that are given in their place."""
+        vector = self.listed.copy()
+        for name, fare in fares.items():
+            is_number = isinstance(fare, float | Real) and not isinstance(fare, bool)
+            if not (is_number and 0 <= fare <= LARGEST_NUMBER):
+                raise InputError(f"the fare {name} must be a number of 0 or more, not {fare!r}.")
+            vector[self.position(name)] = fare
+        return vector
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put `where` in front of the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+class _Binder:
+    """Looks up the names in one tariff's formulas."""
+
+    def __init__(self, fares: Mapping[str, Any], attributes: Attributes, key: str) -> None:
+        self.names: list[str] = []
+        self.listed: list[float] = []
+        self._attributes = attributes
+        self._picks: dict[Name, Indices] = {}
+        self._fares = {name: self._number(name, v, f"{key}.{name}") for name, v in fares.items()}
+
+    def _number(self, name: str, value: Any, key: str) -> Any:
+        """Return `value` with each fare in it replaced by its position in the vector."""
+        if isinstance(value, dict):
+            return {k: self._number(f"{name}[{k}]", v, f"{key}.{k}") for k, v in value.items()}
+        self.names.append(name)
+        self.listed.append(check_value(value, Amount, key))
+        return len(self.names) - 1
+
+    def bind(self, formula: Formula, *, in_rule: bool = False) -> Expression:
+        if isinstance(formula, float):
+            return formula
+        if not isinstance(formula, Name):
+            operands = (self.bind(operand, in_rule=in_rule) for operand in formula.operands)
+            return Node(formula.symbol, tuple(operands))
+        name, others = formula.name, [] if in_rule else ["trips", *self._attributes]
+        if name in self._fares:
+            if name == "trips" or (name in others and not formula.keys):
+                raise InputError(f"{name!r} names both a fare and an attribute. Rename the fare.")
+            return self._fare(formula, in_rule)
+        if name not in others and (in_rule or name not in self._attributes):
+            raise InputError(f"unknown name {name!r}. {suggest(name, [*self._fares, *others])}")
+        if formula.keys:
+            raise InputError(f"{name!r} is not a table of fares, so it takes no [ ].")
+        return Trips() if name == "trips" else Column(self._attributes.numbers(name))
+
+    def _fare(self, formula: Name, in_rule: bool) -> Fare:
+        if in_rule or not any(map(self._is_attribute, formula.keys)):
+            return Fare(self._member(formula.name, formula.keys, in_rule))
+        if formula not in self._picks:
+            self._picks[formula] = self._pick(formula)
+        return Fare(self._picks[formula])
+
+    def _is_attribute(self, key: Key) -> bool:
+        return not key.quoted and key.text in self._attributes
+
+    def _pick(self, formula: Name) -> Indices:
+        """Return the position of the fare that each pair's attributes pick."""
+        columns = {k: self._attributes[k.text] for k in formula.keys if self._is_attribute(k)}
+        combined: Any = 0
+        for column in columns.values():
+            labels, codes = np.unique(column, return_inverse=True)
+            combined = combined * len(labels) + codes
+        _, examples, kinds = np.unique(combined, return_index=True, return_inverse=True)
+        positions = []
+        for pair in examples:
+            keys = [Key(label(columns[k][pair]), True) if k in columns else k for k in formula.keys]
+            try:
+                positions.append(self._member(formula.name, tuple(keys), False))
+            except InputError as error:
+                facts = " and ".join(f"{k.text} = {label(c[pair])!r}" for k, c in columns.items())
+                pair_name = self._attributes.pair_name(pair)
+                raise InputError(f"{pair_name} has {facts}, but {error}") from None
+        return np.array(positions, np.int32)[kinds]
+
+    def _member(self, name: str, keys: tuple[Key, ...], in_rule: bool) -> int:
+        found = self._fares[name]
+        for key in keys:
+            if not isinstance(found, dict):
+                raise InputError(f"{name} is one fare, not a table, so it takes no [{key.text}].")
+            same_number = (k for k in found if as_number(k) == as_number(key.text))
+            member = key.text if key.text in found else next(same_number, None)
+            if member is None and key.quoted:
+                raise InputError(f"{name}[{key.text}] is not listed. {suggest(key.text, found)}")
+            if member is None:
+                advice = suggest(key.text, [*found, *([] if in_rule else self._attributes)])
+                raise InputError(f"unknown name {key.text!r} in {name}[{key.text}]. {advice}")
+            name, found = f"{name}[{member}]", found[member]
+        if isinstance(found, dict):
+            example = f"{name}[{next(iter(found), 'zone')}]"
+            raise InputError(f"{name} is a table of fares. Pick one, as in {example}.")
+        return int(found)
+
+    def rule(self, link: Comparison) -> Rule:
+        low, high = (link.right, link.left) if link.symbol == ">=" else (link.left, link.right)
+        slack = Node("-", (self.bind(high, in_rule=True), self.bind(low, in_rule=True)))
+        if not is_linear(slack, Fare):
+            raise InputError("a rule must be linear: fares may be added, and scaled by numbers.")
+        coefficients = np.zeros(len(self.names))
+        constant, slopes = linearise(slack, coefficients)
+        for fare, slope in slopes:
+            coefficients[fare.index] += slope
+        if not (np.isfinite(constant) and np.isfinite(coefficients).all()):
+            raise InputError("it divides by zero, or its numbers are too large.")
+        return Rule(link.text, coefficients, float(constant), link.symbol == "==")
+
+
+def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) -> Tariff:
+    binder = _Binder(settings.fares, attributes, f"tariffs.{name}.fares")
+    tickets, rules = {}, []
+    for ticket, text in settings.tickets.items():
+        with located(f"tariffs.{name}.tickets.{ticket} = {text!r:.120}"):
+            tickets[ticket] = binder.bind(parse_price(text))
+    for text in settings.rules:
+        with located(f"tariffs.{name}.rules, {text!r:.120}"):
+            rules += [binder.rule(link) for link in parse_rule(text)]
+    return Tariff(name, tuple(binder.names), np.array(binder.listed, float), tickets, tuple(rules))

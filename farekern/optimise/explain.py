@@ -1,0 +1,52 @@
+"""What a planner should know about an outcome besides its numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from farekern.optimise.climb import Peak
+from farekern.optimise.landscape import Goal
+from farekern.optimise.search import Outcome, Terrain
+from farekern.optimise.space import Space
+
+
+class Binding(NamedTuple):
+    constraint: str
+    shadow_price: float  # what the objective gains if the constraint gives way by one unit
+
+
+def binding_constraints(goal: Goal, space: Space, peak: Peak) -> list[Binding]:
+    """Return the budget, with what one more unit of subsidy buys, then the rules that bind."""
+    worth = goal.scales[0]
+    prices = peak.multipliers * worth / goal.scales
+    names = ["budget" if held else "" for held in goal.subsidy[: goal.objectives]] + [*goal.names]
+    rules, rule_prices = space.inequalities, peak.verdict.rule_multipliers
+    found = [
+        Binding(name, float(price))
+        for name, price, multiplier in zip(
+            [*names, *rules.texts],
+            [*prices, *(rule_prices * worth / rules.scales)],
+            [*peak.multipliers, *rule_prices],
+            strict=True,
+        )
+        if name and multiplier > 1e-9
+    ]
+    if space.equalities.texts:
+        pull = (peak.slopes + rule_prices @ rules.matrix) * space.unit
+        fit = np.linalg.lstsq((space.equalities.matrix * space.unit).T, -pull)[0]
+        # The gain from one more unit on the right-hand side.
+        gains = fit * worth / space.equalities.scales
+        found += map(Binding, space.equalities.texts, gains.tolist())
+    return found
+
+
+def flagged_fares(terrain: Terrain, outcome: Outcome) -> dict[str, str]:
+    """Return the fares whose values are no advice, each with the reason."""
+    idle = terrain.out_of_use(outcome.sums)
+    return {
+        name: "priced out of use" if paid else "nobody pays it"
+        for name, paid, unused in zip(
+            terrain.market.tariff.fare_names, terrain.space.paid, idle, strict=True
+        )
+        if unused or not paid
+    }

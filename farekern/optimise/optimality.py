@@ -1,0 +1,86 @@
+"""Our own check of feasibility and first-order optimality. NLopt's return code proves neither."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from farekern.model.instance import Floats
+from farekern.optimise.space import Space
+
+# All are relative to the size of a row's terms.
+FEASIBILITY = 1e-9
+STATIONARITY = 3e-6  # the gain still to be had is about half its square
+COMPLEMENTARITY = 1e-9
+_NEARLY_BINDING = 3e-2
+
+
+class Verdict(NamedTuple):
+    violation: float  # of the worst constraint
+    residual: float  # of the optimality conditions
+    multipliers: Floats  # by row; those of the objectives sum to 1
+    rule_multipliers: Floats  # by inequality of the space
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= FEASIBILITY
+
+    @property
+    def optimal(self) -> bool:
+        return self.feasible and self.residual <= STATIONARITY
+
+
+def _nonnegative_fit(matrix: Floats, target: Floats) -> Floats:
+    """Return the x ≥ 0 that brings `matrix @ x` nearest to `target`."""
+    fit, kept = np.zeros(matrix.shape[1]), np.arange(matrix.shape[1])
+    while len(kept):
+        found = np.linalg.lstsq(matrix[:, kept], target)[0]
+        if found.min() >= 0:
+            fit[kept] = found
+            break
+        kept = np.delete(kept, found.argmin())
+    if len(kept) == len(fit) or ((target - matrix @ fit) @ matrix)[fit == 0].max() <= 1e-12:
+        return fit
+    # Dropping columns nearly always suffices, and importing this takes longer than a solve.
+    from scipy.optimize import nnls
+
+    return np.asarray(nnls(matrix, target, maxiter=100 * len(fit))[0])
+
+
+def judge(
+    rows: Floats, sizes: Floats, objectives: int, fares: Floats, space: Space, *, strict: bool
+) -> Verdict:
+    """Find the multipliers that come nearest to meeting the Karush-Kuhn-Tucker conditions.
+
+    rows    (rows, 1 + fares)  the objectives, then the constraints: a value and its slopes
+    strict  whether a multiplier on a slack row counts in full; without, it is only an estimate
+    """
+    rules, count = space.inequalities, len(rows)
+    least = int(rows[:objectives, 0].argmin())
+    slack = np.concatenate([rows[:, 0] / sizes, rules.slack(fares)])
+    slopes = np.vstack([rows[:, 1:] / sizes[:, None], rules.matrix]) @ space.basis
+    aim = slopes[least].copy()
+    slack[:objectives] -= slack[least]
+    slopes[:objectives] -= aim
+    violation = max(0.0, -slack[objectives:count].min(initial=0))
+    if not space.allows(fares):
+        violation = max(violation, 2 * FEASIBILITY, -slack.min())
+
+    near = slack <= _NEARLY_BINDING
+    near[least] = False
+    near[count:] &= space.movable
+    # Where the objective is many times its own curvature, a slope is worth that much more.
+    steepness = np.sqrt(max(sizes[0], 1.0))
+    weight = STATIONARITY / COMPLEMENTARITY if strict else 1.0
+    matrix = np.vstack([slopes[near].T * steepness, np.diag(np.maximum(slack[near], 0) * weight)])
+    target = np.zeros(len(matrix))
+    target[: len(aim)] = -aim * steepness
+    fit = np.zeros(len(slack))
+    fit[near] = _nonnegative_fit(matrix, target)
+    residual = float(np.linalg.norm(matrix @ fit[near] - target))
+
+    fit[least] = 1 - fit[:objectives].sum()
+    if fit[least] < 0:  # it leans on the other objectives by more than their whole weight
+        residual = max(residual, -fit[least])
+    # When a constraint can only just be met its multiplier has no bound, so errors scale with it.
+    residual /= max(1.0, fit[objectives:count].sum())
+    return Verdict(violation, residual, fit[:count] * sizes[0] / sizes, fit[count:] * sizes[0])

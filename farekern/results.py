@@ -1,0 +1,116 @@
+"""What an evaluation and a solve return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.model.instance import Instance
+from farekern.model.market import Market
+from farekern.optimise.service import Plan
+from farekern_kernels.launch import Sums
+from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+
+TOTAL_ROWS = {
+    "demand": DEMAND,
+    "revenue": REVENUE,
+    "benefit_lemma2": LEMMA2,
+    "benefit_logsum": LOGSUM,
+}
+TOTAL_NAMES = ("demand", "revenue", "cost", "benefit_lemma2", "benefit_logsum")
+
+
+class Detail(NamedTuple):
+    """What a result's tables are made from, when someone asks for them."""
+
+    instance: Instance
+    market: Market
+    sums: Sums
+    plan: Plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The totals at some fares. Demand is by the day, and money by the period."""
+
+    tariff: str
+    fares: dict[str, float]
+    demand: float
+    revenue: float
+    cost: float
+    benefit_lemma2: float
+    benefit_logsum: float
+    gradient: dict[str, dict[str, float]] | None = None
+    notes: tuple[str, ...] = ()
+    _detail: Detail = field(repr=False, compare=False)
+
+    @cached_property
+    def tickets(self) -> dict[str, dict[str, float]]:
+        """Each ticket's demand and revenue."""
+        _, market, sums, _ = self._detail
+        totals = zip(market.tariff.tickets, sums.by_ticket.tolist(), strict=True)
+        return {name: {"demand": row[DEMAND], "revenue": row[REVENUE]} for name, row in totals}
+
+    @cached_property
+    def frequencies(self) -> dict[str, float]:
+        """Each line's runs a day, there and back, in the cheapest service."""
+        instance, _, _, plan = self._detail
+        return dict(zip(instance.lines.id.tolist(), plan.frequencies.tolist(), strict=True))
+
+    @cached_property
+    def arcs(self) -> Columns:
+        """Columns `from`, `to` and `load`."""
+        instance, _, _, plan = self._detail
+        stops, arcs = instance.stops.id, instance.arcs
+        return {"from": stops[arcs.tail], "to": stops[arcs.head], "load": plan.loads}
+
+    @cached_property
+    def pairs(self) -> Columns:
+        """Columns `origin`, `destination`, `demand`, `revenue` and both benefits."""
+        instance, market, sums, _ = self._detail
+        stops, pairs = instance.stops.id, instance.pairs
+        totals = {
+            name: sums.by_row[row, market.rows.row_of_pair] for name, row in TOTAL_ROWS.items()
+        }
+        return {"origin": stops[pairs.origin], "destination": stops[pairs.destination], **totals}
+
+    def to_dict(self, *, detail: bool = False) -> dict[str, Any]:
+        """Return plain data, ready for JSON. `detail` adds the long tables, `arcs` and `pairs`."""
+        names = ["tariff", "fares", *TOTAL_NAMES, "tickets", "frequencies", "notes"]
+        names += ["gradient"] * (self.gradient is not None) + ["arcs", "pairs"] * detail
+        return {name: _plain(getattr(self, name)) for name in names}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Result):
+    """A model's best fares. If there are none, the totals are those of the nearest miss."""
+
+    model: str
+    status: str  # "optimal", "infeasible" or "not_converged"
+    objective: float | None  # None if infeasible
+    reason: str  # why there is no optimum, or ""
+    subsidy_needed: float | None  # the least that would make an infeasible budget feasible
+    binding: dict[str, float]  # each binding constraint's shadow price
+    flagged: dict[str, str]  # fares whose values are no advice, with the reason
+    evaluations: int
+    cuts: int
+
+    def to_dict(self, *, detail: bool = False) -> dict[str, Any]:
+        first = {"model": self.model, "status": self.status, "objective": self.objective}
+        names = ("reason", "subsidy_needed", "binding", "flagged", "evaluations", "cuts")
+        return first | super().to_dict(detail=detail) | {n: _plain(getattr(self, n)) for n in names}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float | str):
+        return value
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple) else value
