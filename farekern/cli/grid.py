@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 WIDTH = 80
 _LABEL_WIDTH = 36
+_MOST_DECIMALS = 9
 
 
 def decimals_for(values: Iterable[float], digits: int, least: int = 0) -> int:
@@ -13,12 +14,14 @@ def decimals_for(values: Iterable[float], digits: int, least: int = 0) -> int:
     largest = max(map(abs, values), default=0.0)
     if largest == 0:
         return least
-    return min(max(least, digits - 1 - math.floor(math.log10(largest))), 9)
+    return max(least, digits - 1 - math.floor(math.log10(largest)))
 
 
 def number(value: float, decimals: int | None = None) -> str:
     decimals = decimals_for([value], 4) if decimals is None else decimals
-    return f"{value:z,.{decimals}f}" if abs(value) < 1e15 else f"{value:.3e}"
+    if abs(value) < 1e15 and decimals <= _MOST_DECIMALS:
+        return f"{value:z,.{decimals}f}"
+    return f"{value:.3e}" if round(value, decimals) else "0"
 
 
 def paragraph(text: str, indent: str = "") -> str:
@@ -29,8 +32,9 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Lay out labelled rows. Columns that do not fit go into a further table below."""
     from tabulate import tabulate
 
+    labels = [textwrap.fill(row[0], _LABEL_WIDTH, subsequent_indent="    ") for row in rows]
+
     def layout(columns: Sequence[int]) -> str:
-        labels = (textwrap.fill(row[0], _LABEL_WIDTH, drop_whitespace=False) for row in rows)
         return tabulate(
             [[label, *(row[c] for c in columns)] for label, row in zip(labels, rows, strict=True)],
             [headers[0], *(headers[c] for c in columns)] if any(headers) else (),

@@ -28,11 +28,10 @@ for command in (demo, import_group, info, evaluate, solve):
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="replace"
-        )  # a stop's name may not fit the console's code page
+        # A stop's name may not fit the console's code page.
+        sys.stdout.reconfigure(errors="replace")
     try:
         farekern(arguments, prog_name="farekern")
-    except FarekernError as error:
+    except (FarekernError, OSError) as error:  # such as a file name that is too long
         click.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)

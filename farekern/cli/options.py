@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -30,7 +31,7 @@ models = click.option(
     help="max-r, max-p, max-d, max-b or max-s. Repeat for more. Default: all five.",
 )
 algorithm = click.option(
-    "--algorithm", type=click.Choice(["slsqp", "auglag"]), default="slsqp", show_default=True
+    "--algorithm", metavar="NAME", default="slsqp", help="slsqp (the default) or auglag."
 )
 overrides = click.option(
     "--set",
@@ -62,15 +63,17 @@ def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
     """Return the values of a repeated KEY=VALUE option."""
     from farekern.model.scenario import parse_value
 
-    found = {}
+    found: dict[str, Any] = {}
     for text in texts:
         key, equals, value = text.partition("=")
         if not (key.strip() and equals):
             raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
+        found.pop(key.strip(), None)  # the last one wins, also over a table set in between
         found[key.strip()] = parse_value(value)
     return found
 
 
+@cache  # once, however many commands a process runs
 def announce_compiling() -> None:
     from farekern_kernels.jit import on_first_compile
 

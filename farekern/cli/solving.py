@@ -94,7 +94,7 @@ def _solve_and_print(
     from farekern.optimise.models import MODELS, model_name
 
     names = dict.fromkeys(map(model_name, models or MODELS))
-    solutions = [problem.solve(name, tariff=tariff, algorithm=algorithm) for name in names]
+    solutions = [problem.solve(name, tariff=tariff, algorithm=algorithm.lower()) for name in names]
     if as_json:
         print_json([solution.to_dict(detail=detail) for solution in solutions])
     else:

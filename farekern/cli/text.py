@@ -100,7 +100,8 @@ def _findings(solution: "Solution") -> str:
     if price := binding.pop("budget", None):
         sentences.append(f"One more unit of subsidy adds {price:.3g} to {aim}.")
     if binding:
-        sentences.append(f"Held by {'; '.join(binding)}.")
+        rules = (f"{rule} (shadow price {number(price)})" for rule, price in binding.items())
+        sentences.append(f"Held by {'; '.join(rules)}.")
     if solution.status != "infeasible":
         sentences += [f"No advice on {fare}: {why}." for fare, why in solution.flagged.items()]
     return paragraph(" ".join(filter(None, sentences)), "  ")

@@ -1,5 +1,7 @@
 """Read a scenario, apply overrides to it and check it."""
 
+import json
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,12 +12,22 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import msgspec
 
 from farekern.errors import InputError, suggest
-from farekern.model.settings import FORMAT_VERSION, Settings
+from farekern.model.settings import FORMAT_VERSION, LARGEST_NUMBER, Settings
 
 Table = dict[str, Any]
 Section = TypeVar("Section", bound=msgspec.Struct)
 
 _KEY_PART = re.compile(r"""\.?(?:"([^"]*)"|\[\s*['"]?([^\]'"]*)['"]?\s*\]|([^.\[\]"]+))""")
+_DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MOST_NESTING = 20
+_TYPE_WORDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
+}
 
 
 def read_text(path: Path) -> str:
@@ -24,10 +36,13 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ValueError:  # a null character
+        raise InputError(f"{str(path)!r} is not a file name.") from None
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an instance, not a scenario. Give it as --instance.")
     try:
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        # Like JSON, TOML starts with ASCII, which gives UTF-16 away even without a BOM.
+        return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:
         return raw.decode("cp1252", errors="replace")
 
@@ -35,13 +50,17 @@ def read_text(path: Path) -> str:
 def read_scenario(path: Path) -> Table:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        escape = re.search(r"Unescaped|hex value|Escaped character", str(error))
+        advice = " Put a path with backslashes in single quotes." if escape else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
 def parse_value(text: str) -> Any:
     """Return `text` as a TOML value if it is one, else as it stands."""
+    if _DECIMAL.fullmatch(text.strip()):  # TOML has neither .5 nor 2.
+        return float(text)
     try:
         table = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
@@ -49,12 +68,16 @@ def parse_value(text: str) -> Any:
     return table["value"] if len(table) == 1 else text
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """Return a copy made of what TOML has, so that NumPy's numbers and integer keys pass."""
+    if depth > _MOST_NESTING:
+        raise InputError(f"tables and lists are nested more than {_MOST_NESTING} deep.")
+    if isinstance(value, int) and value.bit_length() > 1000:  # no float holds it
+        return math.inf if value > 0 else -math.inf
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, depth + 1) for item in value]
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -70,6 +93,8 @@ def split_key(key: str) -> list[str]:
 
 def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
     """Return a copy of a scenario with each dotted key set."""
+    if not isinstance(overrides, Mapping):
+        raise InputError(f"overrides must map keys to values, not be {overrides!r:.80}.")
     merged: Table = _plain(scenario)
     for key, value in overrides.items():
         parts, table = split_key(str(key)), merged
@@ -82,7 +107,7 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
             if named and part not in table and not (last and isinstance(value, Mapping)):
                 raise InputError(f"cannot set {key}: there is no {part!r}. {suggest(part, table)}")
             if last:
-                table[part] = _plain(value)
+                table[part] = _plain(value, depth)
             else:
                 table = table.setdefault(part, {})
     return merged
@@ -120,22 +145,32 @@ def _unknown(key: str, section: type[msgspec.Struct], prefix: str) -> InputError
 
 def check_value(value: Any, kind: Any, key: str) -> Any:
     """Return `value` as a `kind`, or raise an error that names the key and the value."""
-    of_sections = get_origin(kind) is dict and _is_section(get_args(kind)[1])
-    if (of_sections or _is_section(kind)) and not isinstance(value, dict):
-        raise InputError(f"{key} = {value!r}: expected a table.")
-    if of_sections:
+    is_table = get_origin(kind) is dict
+    if (is_table or _is_section(kind)) and not isinstance(value, dict):
+        raise InputError(f"{key} = {value!r:.80}: expected a table.")
+    if is_table:
         return {k: check_value(v, get_args(kind)[1], f"{key}.{k}") for k, v in value.items()}
     if _is_section(kind):
         return _check_section(value, kind, f"{key}.")
     if get_origin(kind) is Literal and value not in get_args(kind):
         raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), get_args(kind))}")
+    if kind is Any:
+        return value
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and not abs(value) <= LARGEST_NUMBER:
+        raise InputError(f"{key} = {value!r:.80}: expected a number within ±{LARGEST_NUMBER:g}.")
+    if is_number and kind is str:  # a tariff named 2024, or a ticket at a fixed price
+        return str(value)
+    if isinstance(value, str) and "\0" in value:
+        raise InputError(f"{key} = {value!r:.80}: it holds a null character.")
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)  # a range of whole numbers arrives as floats
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError as error:
-        reason = str(error).replace("`", "").replace(" | null", "").replace("Expected", "expected")
-        raise InputError(f"{key} = {value!r:.80}: {reason.partition(' - at ')[0]}.") from None
+        reason = str(error).partition(" - at ")[0].replace("Expected", "expected")
+        reason = re.sub(r"`(\w+)[^`]*`", lambda word: _TYPE_WORDS.get(word[1], word[1]), reason)
+        raise InputError(f"{key} = {value!r:.80}: {reason}.") from None
 
 
 def _check_section(table: Table, section: type[Section], prefix: str) -> Section:
@@ -158,6 +193,11 @@ def check_scenario(scenario: Table) -> Settings:
         )
     settings = _check_section(scenario, Settings, "")
     tariffs = list(settings.tariffs)
+    if not tariffs:
+        raise InputError("it has no tariff. Add one, under [tariffs.NAME.tickets].")
+    for name, tariff in settings.tariffs.items():
+        if not tariff.tickets:
+            raise InputError(f"tariffs.{name}.tickets is empty. Add a ticket and its price.")
     if not settings.baseline and len(tariffs) == 1:
         return msgspec.structs.replace(settings, baseline=tariffs[0])
     if settings.baseline not in tariffs:

@@ -30,7 +30,7 @@ class DemandSettings(Struct, frozen=True):
 
 
 class TariffSettings(Struct, frozen=True):
-    tickets: Annotated[dict[str, str], Meta(min_length=1)]
+    tickets: dict[str, str]
     fares: dict[str, Any] = {}  # numbers, or tables of them
     rules: tuple[str, ...] = ()
 

@@ -1,5 +1,6 @@
 """A tariff: its fares, its tickets' prices on an instance, and its rules."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -43,7 +44,10 @@ class Tariff:
         """Return where a fare stands in the vector. `ride['inner']` is `ride[inner]`."""
         if name in self._positions:
             return self._positions[name]
-        table, *keys = split_key(str(name))
+        try:
+            table, *keys = split_key(str(name))
+        except InputError:
+            table, keys = str(name), []
         member = table + "".join(f"[{key}]" for key in keys)
         if member not in self._positions:
             advice = suggest(member, self.fare_names)
@@ -52,12 +56,19 @@ class Tariff:
 
     def vector(self, fares: Mapping[str, float]) -> Floats:
         """Return the listed fares, with those that are given in their place."""
+        if not hasattr(fares, "items"):
+            raise InputError(f"fares must map names to numbers, not be {fares!r:.80}.")
         vector = self.listed.copy()
         for name, fare in fares.items():
+            position = self.position(name)
             is_number = isinstance(fare, float | Real) and not isinstance(fare, bool)
             if not (is_number and 0 <= fare <= LARGEST_NUMBER):
-                raise InputError(f"the fare {name} must be a number of 0 or more, not {fare!r}.")
-            vector[self.position(name)] = fare
+                huge = isinstance(fare, int) and abs(fare) > LARGEST_NUMBER  # may not print
+                raise InputError(
+                    f"the fare {name} must be a number from 0 to {LARGEST_NUMBER:g}, such as 1.6, "
+                    f"not {'one so large' if huge else repr(fare)}."
+                )
+            vector[position] = fare
         return vector
 
 
@@ -100,10 +111,19 @@ class _Binder:
                 raise InputError(f"{name!r} names both a fare and an attribute. Rename the fare.")
             return self._fare(formula, in_rule)
         if name not in others and (in_rule or name not in self._attributes):
-            raise InputError(f"unknown name {name!r}. {suggest(name, [*self._fares, *others])}")
+            raise InputError(f"unknown name {name!r}. {self._advice(name, others)}")
         if formula.keys:
             raise InputError(f"{name!r} is not a table of fares, so it takes no [ ].")
         return Trips() if name == "trips" else Column(self._attributes.numbers(name))
+
+    def _advice(self, name: str, others: list[str]) -> str:
+        if name == "trips" or name in self._attributes:
+            return "A rule compares only fares and numbers."
+        known = [*self._fares, *others]
+        for odd in known:
+            if not odd.isidentifier() and name in re.split(r"\W+", odd):
+                return f"Rename {odd!r}: a name in a formula has only letters, digits and _."
+        return suggest(name, known)
 
     def _fare(self, formula: Name, in_rule: bool) -> Fare:
         if in_rule or not any(map(self._is_attribute, formula.keys)):
@@ -143,6 +163,8 @@ class _Binder:
             member = key.text if key.text in found else next(same_number, None)
             if member is None and key.quoted:
                 raise InputError(f"{name}[{key.text}] is not listed. {suggest(key.text, found)}")
+            if member is None and in_rule and self._is_attribute(key):
+                raise InputError(f"a rule names one member of {name}. {suggest('', found)}")
             if member is None:
                 advice = suggest(key.text, [*found, *([] if in_rule else self._attributes)])
                 raise InputError(f"unknown name {key.text!r} in {name}[{key.text}]. {advice}")
