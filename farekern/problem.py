@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,14 +19,14 @@ from farekern.model.tariff import build_tariff, located
 from farekern.model.travellers import find_travellers
 from farekern.optimise.driver import algorithm_named
 from farekern.optimise.explain import binding_constraints, flagged_fares
-from farekern.optimise.landscape import Goal, build_goal
+from farekern.optimise.landscape import Goal, build_goal, goal_totals
 from farekern.optimise.models import MODELS, model_name
 from farekern.optimise.search import Outcome, Status, Terrain, solve
-from farekern.optimise.service import Service
+from farekern.optimise.service import Plan, Service
 from farekern.results import TOTAL_ROWS, Detail, Result, Solution
 from farekern.storage.instance_file import read_instance
 from farekern_kernels.launch import Sums
-from farekern_kernels.layout import DEMAND, LEMMA2, TOTALS
+from farekern_kernels.layout import DEMAND, LEMMA2
 
 FileName: TypeAlias = str | os.PathLike[str]
 
@@ -54,6 +55,10 @@ class Problem:
         self._terrains: dict[str, Terrain] = {}
         self._notes = ("The city is synthetic.",) * ("synthetic" in instance.about)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # HiGHS cannot be pickled, and calibrating again gives the same bits.
+        return Problem, (self._settings, self._instance, self._threads)
+
     @property
     def instance(self) -> Instance:
         return self._instance
@@ -81,13 +86,16 @@ class Problem:
         market = self._market(tariff)
         vector = market.tariff.vector({} if fares is None else fares)
         sums = market.sums(vector, plain=self._settings.benefit == "lemma2-plain")
+        plan = self._service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
         slopes = None
         if gradient:
             names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
             slopes = {
                 key: dict(zip(names, rows[row], strict=True)) for key, row in TOTAL_ROWS.items()
             }
-        return Result(**self._totals(market, vector, sums), gradient=slopes, notes=self._notes)
+        return Result(
+            **self._totals(market, vector, sums, plan), gradient=slopes, notes=self._notes
+        )
 
     def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "slsqp") -> Solution:
         """Return the best fares for one of max-r, max-p, max-d, max-b and max-s.
@@ -106,9 +114,9 @@ class Problem:
 
     def _market(self, tariff: str | None) -> Market:
         name = self.baseline if tariff is None else tariff
+        if not isinstance(name, str) or name not in self._tariffs:
+            raise InputError(f"unknown tariff {name!r}. {suggest(str(name), self._tariffs)}")
         if name not in self._markets:
-            if name not in self._tariffs:
-                raise InputError(f"unknown tariff {name!r}. {suggest(str(name), self._tariffs)}")
             parts = (self._tariffs[name], self._travellers, self._attributes, self._threads)
             self._markets[name] = Market(*parts)
         return self._markets[name]
@@ -121,8 +129,7 @@ class Problem:
             )
         return self._terrains[market.tariff.name]
 
-    def _totals(self, market: Market, fares: Floats, sums: Sums) -> dict[str, Any]:
-        plan = self._service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
+    def _totals(self, market: Market, fares: Floats, sums: Sums, plan: Plan) -> dict[str, Any]:
         values = sums.measures[:, 0].tolist()
         return {
             "tariff": market.tariff.name,
@@ -136,8 +143,8 @@ class Problem:
         market, sums, peak = terrain.market, outcome.sums, outcome.peak
         if self._settings.benefit == "lemma2-plain":
             sums = market.sums(outcome.fares, plain=True)
-        totals = self._totals(market, outcome.fares, sums)
-        rows = goal.scales * (goal.weights @ [*sums.measures[:TOTALS, 0], totals["cost"], 1.0])
+        totals = self._totals(market, outcome.fares, sums, outcome.plan)
+        rows = goal.scales * (goal.weights @ goal_totals(sums.measures, outcome.plan.cost))
         reason, needed = "", None
         if peak is None:
             reason = (
@@ -192,8 +199,12 @@ def load(
     overrides  scenario keys to set, such as {"demand.mu": 0.02}
     threads    the most that the kernels may use; by default every core that the process may use
     """
-    if threads is not None and not (isinstance(threads, int) and threads >= 1):
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
         raise InputError(f"threads must be a whole number of 1 or more, not {threads!r}.")
+    if not isinstance(scenario, str | os.PathLike | Mapping):
+        raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
+    if not isinstance(instance, str | os.PathLike | Instance | None):
+        raise InputError(f"instance must be a file name or an Instance, not {instance!r:.80}.")
     path = None if isinstance(scenario, Mapping) else Path(scenario)
     content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
     with located(str(path or "scenario")):
@@ -205,4 +216,4 @@ def load(
     if not isinstance(instance, Instance):
         instance = read_instance(Path(instance))
     with located(str(path or "scenario")):
-        return Problem(settings, instance, threads or available_cores())
+        return Problem(settings, instance, int(threads or available_cores()))

@@ -14,8 +14,9 @@ from farekern.model.travellers import Travellers
 from farekern_kernels import launch
 from farekern_kernels.elementary import series_coefficients
 from farekern_kernels.launch import Sums
-from farekern_kernels.layout import RHO, Request, Riders
+from farekern_kernels.layout import ODDS_FIXED, RHO, Request, Riders
 
+LARGEST_LOG_ODDS = 1e9
 _SERIES = {plain: series_coefficients(plain=plain) for plain in (False, True)}
 
 
@@ -56,6 +57,12 @@ class Market:
             listed, pricing.prices(listed), pricing.program, riders, log_odds, self.threads
         )
         self._check_finite(shifts)
+        largest = max(abs(shifts).max(), abs(riders.rows[ODDS_FIXED]).max())
+        if largest > LARGEST_LOG_ODDS:
+            raise InputError(
+                f"μ times a price or a time's value reaches {largest:.3g}, which leaves too few "
+                "digits to match the counted trips. Check demand.mu, the fares and the currency."
+            )
         odds_fixed = travellers.odds_fixed + shifts[self.rows.row_of_pair]
         self.group = self._group(replace(travellers, odds_fixed=odds_fixed), pricing)
         return self.group.travellers

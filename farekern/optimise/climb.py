@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from farekern.model.instance import Floats
+from farekern.optimise.curvature import rounding_axes, updated_curvature
 from farekern.optimise.driver import Algorithm, Visit, run_nlopt
 from farekern.optimise.landscape import Goal, Landscape, Point, Relaxation
-from farekern.optimise.optimality import Verdict, judge
+from farekern.optimise.optimality import FEASIBILITY, Verdict, judge
 from farekern.optimise.space import Space
 from farekern_kernels.layout import TOTALS
 
-MOST_ROUNDS = 60
+MOST_ROUNDS = 80
+MOST_STALLS = 6
 CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relatively
-SAME_PEAK = 0.05  # a distance in the space's coordinates
-_FIRST_TOLERANCE, _LAST_TOLERANCE = 0.1, 1e-8
+# Early runs stop early, since their cuts will change.
+_FIRST_TOLERANCE, _LAST_TOLERANCE = 0.05, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,65 +28,79 @@ class Peak:
     value: float  # of the goal's objective, scaled, at the true cost
     verdict: Verdict
     multipliers: Floats  # by row of the goal
-    slopes: Floats  # of the rows weighted by their multipliers
+    slopes: Floats  # of those rows, weighted by their multipliers
     cuts: tuple[Floats, ...]
     curvature: Floats
 
 
-class Climb:
-    def __init__(
-        self, landscape: Landscape, goal: Goal, space: Space, algorithm: Algorithm
-    ) -> None:
-        self._landscape, self._goal, self._space, self._algorithm = (
-            landscape,
-            goal,
-            space,
-            algorithm,
-        )
-        self._needs_cost, self._needs_benefit = goal.needs_cost, goal.needs_benefit
+class _KnownPeakError(Exception):
+    """Raised through NLopt to end a climb that has joined an earlier one."""
 
-    def run(
+    def __init__(self, peak: Peak) -> None:
+        self.peak = peak
+
+
+class Climb:
+    """A climb stops early, and returns that peak, if it comes near one that is `known`."""
+
+    def __init__(
         self,
-        fares: Floats,
-        cuts: Sequence[Floats] = (),
-        curvature: Floats | None = None,
+        landscape: Landscape,
+        goal: Goal,
+        space: Space,
+        algorithm: Algorithm,
         known: Sequence[Peak] = (),
-    ) -> Peak:
-        """Climb from allowed fares. If that leads to a `known` peak, stop early and return it."""
-        space = self._space
-        self._curvature = np.eye(space.basis.shape[1]) if curvature is None else curvature
+    ) -> None:
+        self._landscape, self._goal, self._space = landscape, goal, space
+        self._algorithm = algorithm
+        self._known = [(peak, space.nearness(peak.fares)) for peak in known]
+        self._curvature = np.eye(space.basis.shape[1])
+        self._reach = 1.0
+
+    def run(self, fares: Floats, cuts: Sequence[Floats], curvature: Floats | None = None) -> Peak:
+        """Climb from allowed fares. `curvature` is for a start that is nearly there."""
         self._use(list(cuts))
-        point = self._priced(self._evaluate(fares))
-        tolerance = _FIRST_TOLERANCE if curvature is None else _FIRST_TOLERANCE / 100
+        if curvature is not None:
+            self._curvature = curvature
+        try:
+            tolerance = _FIRST_TOLERANCE if curvature is None else 1e-5
+            return self._ascend(self._evaluate(fares), tolerance)
+        except _KnownPeakError as joined:
+            return joined.peak
+
+    def _ascend(self, point: Point, tolerance: float) -> Peak:
         least_error, stalls = np.inf, 0
         for _ in range(MOST_ROUNDS if len(self._curvature) else 0):
-            point, estimate = self._round(point, tolerance)
-            for peak in known:
-                if np.linalg.norm(space.coordinates @ (point.fares - peak.fares)) < SAME_PEAK:
-                    return peak
-            cuts_before = self._landscape.cuts
-            point = self._priced(point)
-            if self._landscape.cuts > cuts_before:
-                estimate = self._judge(point, strict=False)
-            if estimate.optimal and (verdict := self._judge(point, strict=True)).optimal:
-                return self._peak(point, verdict)
-            error = max(estimate.residual, estimate.violation)
-            stalls = 0 if error < 0.9 * least_error or self._gained else stalls + 1
+            trail, end, gained = self._round(point, tolerance)
+            relaxation, point = self._relaxation, self._priced(end)
+            verdict = self._judge(point, strict=False)
+            if verdict.optimal and (proof := self._judge(point, strict=True)).optimal:
+                return self._peak(point, proof)
+            error = max(verdict.residual, verdict.violation)
+            stalls = 0 if gained or error < 0.9 * least_error else stalls + 1
             least_error = min(error, least_error)
-            if stalls == 5:
+            if stalls == MOST_STALLS:
                 break
-            if stalls == 2:
-                self._curvature = np.eye(len(self._curvature))
-            tolerance = float(np.clip(error / 100, _LAST_TOLERANCE, _FIRST_TOLERANCE))
+            self._learn(trail, relaxation, verdict)
+            if stalls:
+                self._curvature = np.eye(len(self._curvature)) if stalls == 2 else self._curvature
+                tolerance /= 100
+            else:
+                tolerance = min(max(error * error, 1e-6), _FIRST_TOLERANCE)
+            self._reach = self._reach / 8 if stalls else min(1.0, self._reach * 2)
+            tolerance = max(min(tolerance, self._reach / 100), _LAST_TOLERANCE)
+        point = self._priced(point)
         return self._peak(point, self._judge(point, strict=True))
 
     def _use(self, cuts: list[Floats]) -> None:
         self._cuts = cuts
-        self._request = self._landscape.request(cuts, self._needs_benefit)
-        if cuts or not self._needs_cost:
-            self._relaxation = Relaxation(self._goal, len(cuts))
+        self._request = self._landscape.request(cuts, self._goal.needs_benefit)
+        self._relaxation = Relaxation(self._goal, len(cuts), self._space.unit)
 
     def _evaluate(self, fares: Floats) -> Point:
+        for peak, nearness in self._known:
+            if (abs(fares - peak.fares) <= nearness).all():
+                raise _KnownPeakError(peak)
         return self._landscape.evaluate(fares, self._request)
 
     def _judge(self, point: Point, *, strict: bool) -> Verdict:
@@ -95,75 +110,62 @@ class Climb:
 
     def _priced(self, point: Point) -> Point:
         """Return the point with one more cut, if those so far fall short of its true cost."""
-        if not self._needs_cost:
+        if not self._goal.needs_cost:
             return point
-        plan, bounds = self._landscape.plan(point), point.measures[TOTALS:, 0]
-        if len(bounds) and plan.cost <= bounds.max() * (1 + CUT_TOLERANCE):
+        plan, bounds = self._landscape.plan(point.demand), point.measures[TOTALS:, 0]
+        if plan.cost <= bounds.max() * (1 + CUT_TOLERANCE):
             return point
         # A vertex needs at most one cut for each free fare, and each cut slows every evaluation.
         kept = np.sort(np.argsort(-bounds, kind="stable")[: len(self._curvature) + 6])
         self._use([*(self._cuts[cut] for cut in kept), self._landscape.cut(plan)])
         return self._evaluate(point.fares)
 
-    def _round(self, start: Point, tolerance: float) -> tuple[Point, Verdict]:
+    def _round(self, start: Point, tolerance: float) -> tuple[list[Visit], Point, bool]:
+        """Run NLopt once. Return its trail, the point to go on from, and whether that is better."""
         space, relaxation = self._space, self._relaxation
-        factor = np.linalg.cholesky(self._curvature)
-        axes = np.linalg.solve(factor, space.basis.T).T
-        trail, settled = run_nlopt(
-            self._algorithm, self._evaluate, relaxation, start, space, axes, tolerance
+        region = space.region(start.fares, rounding_axes(self._curvature), self._reach)
+        trail = run_nlopt(self._algorithm, self._evaluate, relaxation, start, region, tolerance)
+        values = np.array([visit.rows[:, 0] for visit in trail]) / relaxation.sizes(start)
+        rules = space.inequalities.slack(np.array([visit.point.fares for visit in trail]))
+        slack = np.minimum(
+            values[:, relaxation.objectives :].min(axis=1, initial=0), rules.min(axis=1)
         )
-        sizes = relaxation.sizes(start)
-
-        def merit(visit: Visit) -> float:
-            values = visit.rows[:, 0] / sizes
-            broken = min(
-                values[relaxation.objectives :].min(initial=0),
-                space.inequalities.slack(visit.point.fares).min(),
+        objective = values[:, : relaxation.objectives].min(axis=1)
+        broken = np.maximum(-slack, FEASIBILITY / 10)
+        allowed = broken <= max(broken[0], tolerance / 10)
+        gains = (broken < 0.9 * broken[0]) | (
+            objective > objective[0] + 1e-9 + (broken - broken[0]) * 1e3
+        )
+        end = len(trail) - 1
+        # The last point is the most exact, unless the run was led astray.
+        if not (allowed[end] and (gains[end] or objective[end] > objective[0] - 1e-9)):
+            end = (
+                int(np.lexsort([-objective, broken, ~(allowed & gains)])[0])
+                if (allowed & gains).any()
+                else 0
             )
-            return float(values[: relaxation.objectives].min() + 100 * min(broken, 0))
+        return trail, trail[end].point, bool(gains[end])
 
-        last = trail[-1] if settled else max(reversed(trail), key=merit)
-        self._gained = merit(last) > merit(trail[0]) + 1e-7
-        point = last.point
-        estimate = self._judge(point, strict=False)
-        if not estimate.optimal:
-            self._learn_curvature(trail, estimate.multipliers / sizes[0])
-        return point, estimate
-
-    def _learn_curvature(self, trail: list[Visit], multipliers: Floats) -> None:
-        """Update the Lagrangian's Hessian by damped BFGS, for the next run to start from."""
-        space, curvature = self._space, self._curvature
-        recent = trail[-2 * len(curvature) - 6 :]
-        places = np.array([visit.point.fares for visit in recent]) @ space.coordinates.T
-        slopes = (multipliers @ np.array([visit.rows for visit in recent]))[:, 1:] @ space.basis
-        for before, after in pairwise(range(len(recent))):
-            step, change = places[after] - places[before], slopes[before] - slopes[after]
-            expected = curvature @ step
-            bend, seen = float(step @ expected), float(step @ change)
-            if bend < 1e-18:
-                continue
-            if seen < 0.2 * bend:
-                mix = 0.8 * bend / (bend - seen)
-                change, seen = mix * change + (1 - mix) * expected, 0.2 * bend
-            curvature = (
-                curvature
-                + change[:, None] * (change / seen)
-                - expected[:, None] * (expected / bend)
-            )
-        sizes, directions = np.linalg.eigh(curvature)
-        self._curvature = (directions * np.clip(sizes, 1e-5, 1e5)) @ directions.T
+    def _learn(self, trail: list[Visit], relaxation: Relaxation, verdict: Verdict) -> None:
+        # Cuts differ little in curvature, so a row's multiplier can go to any of its copies.
+        by_source = np.bincount(self._relaxation.source, verdict.multipliers)
+        last_copy = np.diff(relaxation.source, append=-1) != 0
+        weights = by_source[relaxation.source] * last_copy / relaxation.sizes(trail[-1].point)[0]
+        recent = trail[-2 * len(self._curvature) - 6 :]
+        places = np.array([visit.point.fares for visit in recent]) @ self._space.coordinates.T
+        slopes = (weights @ np.array([visit.rows for visit in recent]))[:, 1:] @ self._space.basis
+        self._curvature = updated_curvature(self._curvature, places, slopes)
 
     def _peak(self, point: Point, verdict: Verdict) -> Peak:
-        relaxation = self._relaxation
+        relaxation, multipliers = self._relaxation, verdict.multipliers
         rows = relaxation.rows(point)
-        value, slopes = (
-            float(rows[: relaxation.objectives, 0].min()),
-            verdict.multipliers @ rows[:, 1:],
-        )
-        multipliers = np.bincount(relaxation.source, verdict.multipliers, len(self._goal.weights))
-        binding = set(relaxation.cut[verdict.multipliers > 0]) | {len(self._cuts) - 1}
-        cuts = tuple(cut for number, cut in enumerate(self._cuts) if number in binding)
-        fares = self._space.snap(point.fares)
+        binding = {*relaxation.cut[multipliers > 0], len(self._cuts) - 1}
         return Peak(
-            fares, value, verdict, np.asarray(multipliers, float), slopes, cuts, self._curvature
+            fares=np.maximum(point.fares, 0.0),
+            value=float(rows[: relaxation.objectives, 0].min()),
+            verdict=verdict,
+            multipliers=np.asarray(np.bincount(relaxation.source, multipliers), float),
+            slopes=multipliers @ rows[:, 1:],
+            cuts=tuple(cut for number, cut in enumerate(self._cuts) if number in binding),
+            curvature=self._curvature,
         )

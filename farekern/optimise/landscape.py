@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,16 @@ from farekern.model.sensitivity import Sensitivity
 from farekern.model.settings import Settings
 from farekern.optimise.models import Combination, Model
 from farekern.optimise.service import Plan, Service
+from farekern_kernels.launch import Sums
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE, TOTALS, Request
 
 # Columns of a goal's weights, after the kernels' totals.
 COST, CONSTANT = TOTALS, TOTALS + 1
+
+
+def goal_totals(measures: Floats, cost: float) -> Floats:
+    """Return what the columns of a goal's weights multiply."""
+    return np.array([*measures[:TOTALS, 0], cost, 1.0])
 
 
 class Point(NamedTuple):
@@ -34,11 +41,11 @@ class Goal:
     subsidy: Floats  # (rows,) how much of the subsidy each row holds, unscaled
     names: tuple[str, ...]  # of the constraints
 
-    @property
+    @cached_property
     def needs_cost(self) -> bool:
         return bool(self.weights[:, COST].any())
 
-    @property
+    @cached_property
     def needs_benefit(self) -> bool:
         return bool(self.weights[:, LEMMA2:TOTALS].any())
 
@@ -76,6 +83,15 @@ class Landscape:
     def __init__(self, market: Market, service: Service) -> None:
         self.market, self._service = market, service
         self.evaluations = self.cuts = 0
+        self._last: tuple[bytes, tuple[Sums, Plan]] | None = None
+
+    def in_full(self, fares: Floats) -> tuple[Sums, Plan]:
+        """Return every total at these fares, and the service that they need."""
+        if self._last is None or self._last[0] != fares.tobytes():
+            self.evaluations += 1
+            sums = self.market.sums(fares)
+            self._last = fares.tobytes(), (sums, self.plan(sums.by_row[DEMAND]))
+        return self._last[1]
 
     def request(self, cuts: Sequence[Floats], benefit: bool) -> Request:
         weights = np.array(cuts).reshape(len(cuts), len(self.market.rows))
@@ -86,20 +102,23 @@ class Landscape:
         sums = self.market.sums(fares, request)
         return Point(fares, sums.measures, sums.by_row[DEMAND])
 
-    def plan(self, point: Point) -> Plan:
-        return self._service.plan(point.demand[self.market.rows.row_of_pair])
+    def plan(self, demand: Floats) -> Plan:
+        """Return the service for each row's demand."""
+        return self._service.plan(demand[self.market.rows.row_of_pair])
 
     def cut(self, plan: Plan) -> Floats:
         """Return the weights on each row's demand that give the cut (11)."""
         self.cuts += 1
-        return self._service.network.along_paths(plan.arc_prices)[self.market.rows.pair_of_row]
+        by_pair = self._service.network.along_paths(plan.arc_prices)
+        return np.asarray(by_pair[self.market.rows.pair_of_row])
 
 
 class Relaxation:
     """A goal with some cuts in place of the cost: each row that holds the cost, once for each."""
 
-    def __init__(self, goal: Goal, cuts: int) -> None:
-        self.goal = goal
+    def __init__(self, goal: Goal, cuts: int, unit: Floats) -> None:
+        # Free travel earns exactly nothing, so a small step in each fare counts toward a size.
+        self._reach = np.concatenate([[1.0], 0.01 * unit])
         weights = goal.weights
         copies = [
             (r, c) for r in range(len(weights)) for c in (range(cuts) if weights[r, COST] else [-1])
@@ -121,6 +140,6 @@ class Relaxation:
 
     def sizes(self, point: Point) -> Floats:
         """Return the size of each row's terms, against which its errors are judged."""
-        sizes = np.maximum(abs(self._matrix) @ abs(point.measures[:, 0]), 1e-9)
-        sizes[: self.objectives] = sizes[: self.objectives].max()
+        sizes = abs(self._matrix) @ (abs(point.measures) @ self._reach) + 1e-30
+        sizes[: self.objectives] = max(sizes[: self.objectives].max(), 1e-9)
         return np.asarray(sizes)

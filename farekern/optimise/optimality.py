@@ -1,5 +1,6 @@
 """Our own check of feasibility and first-order optimality. NLopt's return code proves neither."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -55,32 +56,24 @@ def judge(
     strict  whether a multiplier on a slack row counts in full; without, it is only an estimate
     """
     rules, count = space.inequalities, len(rows)
-    least = int(rows[:objectives, 0].argmin())
     slack = np.concatenate([rows[:, 0] / sizes, rules.slack(fares)])
-    slopes = np.vstack([rows[:, 1:] / sizes[:, None], rules.matrix]) @ space.basis
-    aim = slopes[least].copy()
-    slack[:objectives] -= slack[least]
-    slopes[:objectives] -= aim
-    violation = max(0.0, -slack[objectives:count].min(initial=0))
+    slack[:objectives] -= slack[:objectives].min()
+    violation = max(0.0, -float(slack[:count].min()))
     if not space.allows(fares):
-        violation = max(violation, 2 * FEASIBILITY, -slack.min())
+        violation = max(2 * FEASIBILITY, -float(slack.min()))
 
     near = slack <= _NEARLY_BINDING
-    near[least] = False
     near[count:] &= space.movable
+    chosen = np.flatnonzero(near)
+    slopes = np.concatenate([rows[:, 1:] / sizes[:, None], rules.matrix])[chosen] @ space.basis
     # Where the objective is many times its own curvature, a slope is worth that much more.
-    steepness = np.sqrt(max(sizes[0], 1.0))
-    weight = STATIONARITY / COMPLEMENTARITY if strict else 1.0
-    matrix = np.vstack([slopes[near].T * steepness, np.diag(np.maximum(slack[near], 0) * weight)])
-    target = np.zeros(len(matrix))
-    target[: len(aim)] = -aim * steepness
+    steepness = math.sqrt(max(sizes[0], 1.0))
+    gaps = np.maximum(slack[chosen], 0) * (STATIONARITY / COMPLEMENTARITY if strict else 1.0)
+    # The last row asks the objectives' multipliers to sum to 1. Any shortfall only scales the fit.
+    matrix = np.concatenate([slopes.T * steepness, np.diag(gaps), [chosen < objectives]])
     fit = np.zeros(len(slack))
-    fit[near] = _nonnegative_fit(matrix, target)
-    residual = float(np.linalg.norm(matrix @ fit[near] - target))
-
-    fit[least] = 1 - fit[:objectives].sum()
-    if fit[least] < 0:  # it leans on the other objectives by more than their whole weight
-        residual = max(residual, -fit[least])
+    fit[chosen] = _nonnegative_fit(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0])
+    fit /= fit[:objectives].sum()
     # When a constraint can only just be met its multiplier has no bound, so errors scale with it.
-    residual /= max(1.0, fit[objectives:count].sum())
+    residual = math.hypot(*matrix[:-1] @ fit[chosen]) / max(1.0, fit[objectives:count].sum())
     return Verdict(violation, residual, fit[:count] * sizes[0] / sizes, fit[count:] * sizes[0])

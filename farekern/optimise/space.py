@@ -22,7 +22,15 @@ class Rows(NamedTuple):
     scales: Floats  # what each rule was divided by
 
     def slack(self, fares: Floats) -> Floats:
-        return self.matrix @ fares + self.constants
+        return fares @ self.matrix.T + self.constants
+
+
+class Region(NamedTuple):
+    """Where one run may go from its start: along `axes`, keeping `slack + matrix @ move` ≥ 0."""
+
+    axes: Floats
+    matrix: Floats
+    slack: Floats
 
 
 def _scaled(rules: list[Rule], unit: Floats) -> Rows:
@@ -39,6 +47,7 @@ class Space:
     def __init__(self, tariff: Tariff, sensitivity: Sensitivity) -> None:
         count = len(tariff.listed)
         self.listed, self.paid = tariff.listed, sensitivity.unit > 0
+        self._fares_per_ticket = sensitivity.fares_per_ticket
         self.unit = self._units(tariff, sensitivity)
         floors = [
             Rule(f"{name} >= 0", row, 0.0, False)
@@ -78,6 +87,24 @@ class Space:
         factor = np.linalg.cholesky(free.T @ curvature @ free)
         return np.asarray(self.unit[:, None] * np.linalg.solve(factor, free.T).T)
 
+    def region(self, fares: Floats, axes: Floats, reach: float) -> Region:
+        """At full reach, fares may about treble: a longer leap could land where nobody buys."""
+        rules, limit = self.inequalities, reach * (2 * abs(fares) / self.unit + 3)
+        matrix = [rules.matrix[self.movable], -np.diag(1 / self.unit)]
+        # The hair of slack keeps two opposite rules from shutting each other out by rounding.
+        slack = [rules.slack(fares)[self.movable] + 1e-13, limit]
+        if reach < 1:
+            matrix, slack = [*matrix, -matrix[-1]], [*slack, limit]
+        return Region(self.basis @ axes, np.concatenate(matrix), np.concatenate(slack))
+
+    def balanced(self, level: float | Floats) -> Floats:
+        """Return fares at which each ticket costs about `level` / μ, whatever the listed fares."""
+        return np.where(self.paid, level * self.unit / self._fares_per_ticket, self.listed)
+
+    def nearness(self, fares: Floats) -> Floats:
+        """Return how far from a peak's fares a climb is taken to be on its way there."""
+        return np.where(self.paid, 0.1 * self.unit + 0.04 * fares, np.inf)
+
     def allows(self, fares: Floats) -> bool:
         tolerance = RULE_TOLERANCE * max(1.0, abs(fares / self.unit).max(initial=0))
         broken = -self.inequalities.slack(fares).min(initial=0)
@@ -91,8 +118,8 @@ class Space:
                 snapped[fare] = edge
         return snapped
 
-    def nearest(self, fares: Floats) -> Floats | None:
-        """Return allowed fares near these, or None if the rules contradict each other."""
+    def nearest(self, fares: Floats, held: int | None = None) -> Floats | None:
+        """Return allowed fares near these, moving `held` last; None if the rules allow none."""
         if self.allows(fares):
             return fares
         lower = -np.concatenate([self.inequalities.slack(fares), self.equalities.slack(fares)])
@@ -102,7 +129,7 @@ class Space:
         if not count:
             return None
         # The least total move, as a rise and a fall of each fare. Fares nobody pays move first.
-        costs = np.tile(np.where(self.paid, 1.0, 1e-3), 2)
+        costs = np.tile(np.where(self.paid, 1.0, 1e-3) + 1e3 * (np.arange(count) == held), 2)
         highs.addCols(
             2 * count, costs, np.zeros(2 * count), np.full(2 * count, np.inf), 0, [], [], []
         )

@@ -1,48 +1,59 @@
-"""A cheap look over all fares, from which the further starts of a solve are chosen."""
+"""Cheap looks over the fares, from which the further starts of a solve are chosen."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats
-from farekern.model.sensitivity import Sensitivity
-from farekern.optimise.landscape import Goal, Landscape
+from farekern.optimise.climb import Peak
+from farekern.optimise.landscape import CONSTANT, Goal, Landscape, goal_totals
 from farekern.optimise.space import Space
-from farekern_kernels.layout import ODDS_FIXED, ODDS_PER_TRIP, TOTALS
+from farekern_kernels.layout import ODDS_FIXED, ODDS_PER_TRIP
 
 
-class Survey(NamedTuple):
+class Sample(NamedTuple):
     """Allowed fares and their totals. These hold for every model and every subsidy."""
 
     fares: Floats  # (points, fares)
     totals: Floats  # (points, CONSTANT + 1): the columns of a goal's weights
-    ladder: int  # the first so many points rise step by step, all fares together
+
+    def scores(self, goal: Goal, multipliers: Floats) -> Floats:
+        """Return each point's objective, with room in a constraint valued at its multiplier."""
+        rows = self.totals @ goal.weights.T
+        room = rows[:, goal.objectives :] @ multipliers[goal.objectives :]
+        return np.asarray(rows[:, : goal.objectives].min(axis=1) + room)
+
+
+def _humps(scores: Floats) -> NDArray[np.bool_]:
+    padded = np.concatenate([[-np.inf], scores, [-np.inf]])
+    return np.asarray((scores > padded[:-2]) & (scores >= padded[2:]))
+
+
+class Survey(NamedTuple):
+    ladder: Sample  # all fares rising together
+    scattered: Sample
 
     def ranked(self, goal: Goal, multipliers: Floats) -> list[Floats]:
-        """Return the fares, the most promising first: the ladder's peaks, then the scattered."""
-        rows = self.totals @ goal.weights.T
-        score = rows[:, : goal.objectives].min(axis=1)
-        score += rows[:, goal.objectives :] @ multipliers[goal.objectives :]
-        rungs = np.concatenate([[-np.inf], score[: self.ladder], [-np.inf]])
-        rank = np.ones(len(score))
-        rank[: self.ladder] = np.where(
-            (rungs[1:-1] > rungs[:-2]) & (rungs[1:-1] >= rungs[2:]), 0, 2
-        )
-        return list(self.fares[np.lexsort([-score, rank])])
+        """Return the fares, the most promising first: the ladder's humps, then the scattered."""
+        rungs, others = (sample.scores(goal, multipliers) for sample in self)
+        rank = np.concatenate([np.where(_humps(rungs), 0, 2), np.ones(len(others))])
+        order = np.lexsort([-np.concatenate([rungs, others]), rank])
+        return list(np.concatenate([sample.fares for sample in self])[order])
 
 
-def balanced_fares(space: Space, sensitivity: Sensitivity, level: float | Floats) -> Floats:
-    """Return fares at which each ticket costs about `level` / μ, whatever the listed fares."""
-    return np.where(space.paid, level * space.unit / sensitivity.fares_per_ticket, space.listed)
-
-
-def _highest_level(landscape: Landscape) -> float:
-    """Return the price, in units of 1/μ, at which the most faithful riders begin to leave."""
+def _levels(landscape: Landscape, count: int) -> Floats:
+    """Return prices, in units of 1/μ, up to where the most faithful riders begin to leave."""
     riders = landscape.market.group.riders
-    trips = riders.weights[0] @ np.arange(1, riders.weights.shape[1] + 1)
-    log_odds = riders.rows[ODDS_FIXED] + riders.rows[ODDS_PER_TRIP] * trips
-    return max(float(log_odds.max()), 0.0) + 3
+    ends = (
+        riders.rows[ODDS_FIXED] + riders.rows[ODDS_PER_TRIP] * k
+        for k in (1, riders.weights.shape[1])
+    )
+    highest = max(0.0, *(float(log_odds.max()) for log_odds in ends)) + 2
+    return np.geomspace(min(0.3, highest / 30), highest, count)
 
 
 def _scatter(points: int, dimensions: int) -> Floats:
@@ -54,25 +65,44 @@ def _scatter(points: int, dimensions: int) -> Floats:
     return np.asarray((0.5 + np.outer(np.arange(1, points + 1), steps)) % 1)
 
 
-def make_survey(
-    landscape: Landscape, space: Space, sensitivity: Sensitivity, starts: int
-) -> Survey:
-    highest = _highest_level(landscape)
-    lowest = min(0.3, highest / 30)
-    rungs = np.geomspace(lowest, highest, min(2 * starts + 2, 48))
-    scattered = lowest * (highest / lowest) ** np.sqrt(_scatter(4 * starts - 12, len(space.unit)))
+def _sample(landscape: Landscape, candidates: Iterable[Floats | None]) -> Sample:
     request = landscape.request([], True)
-    fares: list[Floats] = []
-    totals, ladder = [], 0
-    for number, level in enumerate([*rungs, *scattered]):
-        allowed = space.nearest(balanced_fares(space, sensitivity, level))
-        if allowed is None or (fares and np.allclose(allowed, fares[-1], rtol=1e-9, atol=0)):
+    kept: list[Floats] = []
+    totals = []
+    for fares in candidates:
+        if fares is None or (kept and (abs(fares - kept[-1]) <= 1e-9 * fares).all()):
             continue
-        try:
-            point = landscape.evaluate(allowed, request)
-        except InputError:  # a price is not finite there
-            continue
-        fares.append(allowed)
-        totals.append([*point.measures[:TOTALS, 0], landscape.plan(point).cost, 1.0])
-        ladder += number < len(rungs)
-    return Survey(np.array(fares), np.array(totals).reshape(-1, TOTALS + 2), ladder)
+        with suppress(InputError):  # a price is not finite there
+            point = landscape.evaluate(fares, request)
+            totals.append(goal_totals(point.measures, landscape.plan(point.demand).cost))
+            kept.append(fares)
+    shape = (len(kept), len(landscape.market.tariff.listed))
+    return Sample(np.reshape(kept, shape), np.reshape(totals, (len(kept), CONSTANT + 1)))
+
+
+def make_survey(landscape: Landscape, space: Space, starts: int) -> Survey:
+    rungs = _levels(landscape, min(2 * starts + 2, 48))
+    spread = np.sqrt(_scatter(4 * starts - 12, len(space.unit)))
+    scattered = rungs[0] * (rungs[-1] / rungs[0]) ** spread
+    ladder, others = (
+        _sample(landscape, (space.nearest(space.balanced(level)) for level in levels))
+        for levels in (rungs, scattered)
+    )
+    return Survey(ladder, others)
+
+
+def scan_each_fare(landscape: Landscape, space: Space, goal: Goal, peak: Peak) -> list[Floats]:
+    """Move one fare at a time away from a peak, and return the other humps, the highest first.
+
+    This finds the peaks at which one ticket or zone is priced for its most faithful riders alone.
+    """
+    levels, found = _levels(landscape, 14), []
+    levels = np.append(levels, levels[-1] * np.array([3, 10, 30]))  # a single ticket's rare riders
+    for fare in np.flatnonzero(space.paid).tolist():
+        line = np.tile(peak.fares, (len(levels) + 1, 1))
+        line[:, fare] = np.sort(np.append(levels * space.unit[fare], peak.fares[fare]))
+        sample = _sample(landscape, (space.nearest(fares, held=fare) for fares in line))
+        scores = sample.scores(goal, peak.multipliers)
+        elsewhere = (abs(sample.fares - peak.fares) > space.nearness(peak.fares)).any(axis=1)
+        found += [(scores[i], sample.fares[i]) for i in np.flatnonzero(_humps(scores) & elsewhere)]
+    return [fares for _, fares in sorted(found, key=lambda hump: -hump[0])]

@@ -1,5 +1,6 @@
 """Choose a kernel and a number of threads, and run it."""
 
+import os
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -20,6 +21,31 @@ MOST_AFFINE_TICKETS = 8
 
 # Numba's fallback threading layer aborts the process if two threads launch at once.
 _launching = threading.Lock()
+_most_threads: int = numba.config.NUMBA_NUM_THREADS
+_launched = False
+
+
+def _after_fork() -> None:
+    # OpenMP ends a forked child that uses it after its parent has.
+    global _most_threads
+    if _launched:
+        _most_threads = 1
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def _start_threads() -> None:
+    """Have idle threads sleep soon. By default they spin for milliseconds, and starve a busy core."""
+    global _launched
+    chosen = "GOMP_SPINCOUNT" in os.environ or "OMP_WAIT_POLICY" in os.environ
+    if not chosen:
+        os.environ["GOMP_SPINCOUNT"] = "10000"
+    numba.get_num_threads()  # loads the threading layer, which reads the variable once
+    if not chosen:
+        del os.environ["GOMP_SPINCOUNT"]
+    _launched = True
 
 
 class Sums(NamedTuple):
@@ -30,13 +56,15 @@ class Sums(NamedTuple):
 
 def _shares(riders: Riders, threads: int) -> int:
     cells = riders.rows.shape[1] * riders.weights.shape[1]
-    return max(1, min(threads, cells // CELLS_PER_THREAD, numba.config.NUMBA_NUM_THREADS))
+    return max(1, min(threads, cells // CELLS_PER_THREAD, _most_threads))
 
 
 def _run(serial: Callable[..., Any], parallel: Callable[..., Any], shares: int, *args: Any) -> Any:
     if shares == 1:
         return serial(0, 1, *args)
     with _launching:
+        if not _launched:
+            _start_threads()
         before = numba.get_num_threads()
         if before == shares:
             return parallel(shares, *args)
