@@ -18,7 +18,7 @@ LEAST_SHARE_OF_BEST = 0.995
 
 
 def refereed(seed):
-    """Return a problem, its referee and the best objective that the referee finds for each model."""
+    """Return a problem, its referee and the best that the referee finds for each model."""
     case = awkward_problem(seed)
     referee = Referee(case.instance, case.scenario, case.tariff)
     richest = referee.best("profit")

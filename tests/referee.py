@@ -73,7 +73,7 @@ class Referee:
         }
 
     def judge(self, model, totals):
-        """Return the objective, and the budget's slack as a part of the money that changes hands."""
+        """Return the objective, and the budget's slack as a part of the money involved."""
         revenue, cost = totals["revenue"], totals["cost"]
         objective = {
             "profit": revenue - cost,

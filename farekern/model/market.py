@@ -45,7 +45,9 @@ class Market:
         rows[RHO, self.rows.pairs :] = 0
         appeal = np.zeros(len(pricing.tickets))
         mu, nest = float(travellers.mu), float(travellers.nest)
-        riders = Riders(rows, travellers.weights, appeal, _SERIES[False], mu, nest)
+        riders = Riders(
+            rows, travellers.weights, appeal, _SERIES[False], mu, nest, travellers.per_trip
+        )
         return Group(travellers, pricing, riders)
 
     def calibrate(self) -> Travellers:

@@ -19,6 +19,7 @@ class Travellers:
     mu: float
     nest: float
     weights: Floats  # (2, N): of people, and as counted in demand
+    per_trip: float  # what a trip counts in demand; 0 where demand counts people
     rho: Floats
     share: Floats  # of transit, as observed and clipped
     odds_fixed: Floats  # log-odds of free transit, without y
@@ -61,6 +62,7 @@ def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
         mu=mu,
         nest=settings.ticket_nest,
         weights=np.array([people, counted]),
+        per_trip=1 / settings.days if settings.counts == "trips" else 0.0,
         rho=rho,
         share=np.clip(pairs.transit / everyone, settings.share_floor, 1 - settings.share_floor),
         odds_fixed=np.full(len(rho), mu * settings.car_fixed),

@@ -7,14 +7,13 @@ sum weighted by k, at the price of an addition.
 
 from typing import TypeAlias
 
-from numba import int64, prange
+from numba import int64, prange, uint64
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch, sum_block
 from farekern_kernels.elementary import exp, lemma2, log, log1p
 from farekern_kernels.jit import inlined, inner, kernel, parallel_kernel
 from farekern_kernels.layout import (
     BLOCK,
-    COUNTED,
     DEMAND,
     LEMMA2,
     LOGSUM,
@@ -32,6 +31,7 @@ from farekern_kernels.layout import (
 )
 from farekern_kernels.simd import (
     LANES,
+    WIDE,
     Vector,
     absolute,
     fma,
@@ -39,6 +39,7 @@ from farekern_kernels.simd import (
     lane_sum,
     larger,
     load,
+    load_wide,
     registers,
     smaller,
     splat,
@@ -50,6 +51,9 @@ Tickets: TypeAlias = tuple[int, ...]
 
 # Within e^±230, a product of three odds or shares is still a normal number.
 LARGEST_EXPONENT = 230.0
+
+# Rows of `cells`, which has a vector for each number of trips.
+_ODDS, _SOFTPLUS, _WORTH, _SERIES, _CELL_ROWS = range(5)
 
 
 @inner
@@ -68,17 +72,20 @@ def _start_sequences(
             per_trip = fma(load(slots, 2 * a + 1, at), -riders.mu, per_trip)
             last = fma(per_trip, trips, fixed)
             extreme = larger(larger(absolute(fixed), absolute(last)), extreme)
-            store(sequences, 2 * a, at, exp(last))
-            store(sequences, 2 * a + 1, at, exp(0.0 - per_trip))
+            store(sequences, 2 * a, at, last)
+            store(sequences, 2 * a + 1, at, 0.0 - per_trip)
+    for sequence in range(2 * len(tickets)):
+        for at in range(0, end - start, WIDE):  # past the last row, nothing reads the result
+            store(sequences, sequence, at, exp(load_wide(sequences, sequence, at)))
     return bool(lane_max(extreme) <= LARGEST_EXPONENT)
 
 
 @inlined
 def _store_slopes(
-    slopes: Floats, a: int, total: int, at: int, fixed: Vector, per_trip: Vector
+    slopes: Floats, a: int, total: int, at: int, factor: Vector, fixed: Vector, per_trip: Vector
 ) -> None:
-    store(slopes, 2 * a * TOTALS + total, at, fixed)
-    store(slopes, (2 * a + 1) * TOTALS + total, at, per_trip)
+    store(slopes, 2 * a * TOTALS + total, at, factor * fixed)
+    store(slopes, (2 * a + 1) * TOTALS + total, at, factor * per_trip)
 
 
 @inner
@@ -90,103 +97,131 @@ def _demand_and_revenue(
     slots: Floats,
     sequences: Floats,
     slopes: Floats,
-    values: Floats,
+    out: Partials,
 ) -> None:
-    """Equations (3) and (4), with their slopes (8). Prices are in units of 1/μ."""
+    """Equations (3) and (4), their slopes (8) and the log-sum's. Prices are in units of 1/μ.
+
+    A name ending in 0 sums over k, in 1 sums that running sum, and in 2 sums that again. They are
+    the sums weighted by 1, by k and by k(k + 1)/2.
+    """
     mu, weights = riders.mu, riders.weights
     trips = weights.shape[1]
+    by_person, by_trip = (0.0, riders.per_trip) if riders.per_trip else (1.0, 0.0)
+    ticket_demand, ticket_revenue = registers(tickets), registers(tickets)
     for row in range(start, end, LANES):
         at = row - start
-        odds, ratio = registers(tickets), registers(tickets)
+        odds, ratio, ahead = registers(tickets), registers(tickets), registers(tickets)
         price, step = registers(tickets), registers(tickets)
-        lost, lost_by_k = registers(tickets), registers(tickets)
-        gain, gain_by_k = registers(tickets), registers(tickets)
+        buyers0, buyers1, buyers2 = registers(tickets), registers(tickets), registers(tickets)
+        lost0, lost1, lost2 = registers(tickets), registers(tickets), registers(tickets)
+        kept0, kept1 = registers(tickets), registers(tickets)
+        everyone = next_everyone = splat(1.0)
         for a in range(len(tickets)):
             odds[a], ratio[a] = load(sequences, 2 * a, at), load(sequences, 2 * a + 1, at)
+            ahead[a] = odds[a] * ratio[a]
+            everyone, next_everyone = everyone + odds[a], next_everyone + ahead[a]
             step[a] = load(slots, 2 * a + 1, at) * mu
             price[a] = fma(step[a], trips, load(slots, 2 * a, at) * mu)
-        demand = revenue = splat(0.0)
-        for k in range(trips - 1, -1, -1):
-            transit, paid = odds[0], odds[0] * price[0]
+        # Each division starts two cells before it is needed, so that nothing waits for it.
+        car, next_car = 1.0 / everyone, 1.0 / next_everyone
+        for done in range(trips):
+            people = car * weights[PEOPLE, uint64(trips - 1 - done)]
+            paid = odds[0] * price[0]
             for a in range(1, len(tickets)):
-                transit += odds[a]
                 paid = fma(odds[a], price[a], paid)
-            car = 1.0 / (transit + 1.0)
-            people, counted = car * weights[PEOPLE, k], car * weights[COUNTED, k]
-            demand = fma(counted, transit, demand)
-            revenue = fma(people, paid, revenue)
-            leaving, margin = counted * car, fma(paid, car, 1.0)
+            leaving = people * car
+            spent, everyone = leaving * paid, splat(1.0)
             for a in range(len(tickets)):
-                lost[a] = fma(odds[a], leaving, lost[a])
-                lost_by_k[a] += lost[a]
-                gain[a] = fma(odds[a] * people, margin - price[a], gain[a])
-                gain_by_k[a] += gain[a]
-                odds[a] *= ratio[a]
+                buyers0[a] = fma(odds[a], people, buyers0[a])
+                buyers1[a] += buyers0[a]
+                buyers2[a] += buyers1[a]
+                lost0[a] = fma(odds[a], leaving, lost0[a])
+                lost1[a] += lost0[a]
+                lost2[a] += lost1[a]
+                kept0[a] = fma(odds[a], spent, kept0[a])
+                kept1[a] += kept0[a]
                 price[a] -= step[a]
-        rho = load(riders.rows, RHO, row)
-        store(values, DEMAND, row, rho * demand)
-        store(values, REVENUE, row, rho * revenue * (1.0 / mu))
+                odds[a], ahead[a] = ahead[a], ahead[a] * ratio[a]
+                everyone += ahead[a]
+            car, next_car = next_car, 1.0 / everyone
+        rho, demand, revenue = load(riders.rows, RHO, row), splat(0.0), splat(0.0)
         for a in range(len(tickets)):
-            _store_slopes(slopes, a, DEMAND, at, rho * -mu * lost[a], rho * -mu * lost_by_k[a])
-            _store_slopes(slopes, a, REVENUE, at, rho * gain[a], rho * gain_by_k[a])
+            fixed, per_trip = load(slots, 2 * a, at), load(slots, 2 * a + 1, at)
+            n0, n1, n2 = buyers0[a], buyers1[a], fma(buyers2[a], 2.0, 0.0 - buyers1[a])
+            riding, paid = rho * fma(n0, by_person, n1 * by_trip), fma(fixed, n0, per_trip * n1)
+            demand, revenue = demand + riding, fma(rho, paid, revenue)
+            ticket_demand[a] += riding
+            ticket_revenue[a] = fma(rho, paid, ticket_revenue[a])
+            gain0 = fma(paid, -mu, n0 + kept0[a])
+            gain1 = fma(fma(fixed, n1, per_trip * n2), -mu, n1 + kept1[a])
+            loss0 = fma(lost0[a], by_person, lost1[a] * by_trip)
+            loss1 = fma(lost1[a], by_person - by_trip, lost2[a] * (2 * by_trip))
+            _store_slopes(slopes, a, DEMAND, at, rho * -mu, loss0, loss1)
+            _store_slopes(slopes, a, REVENUE, at, rho, gain0, gain1)
+            _store_slopes(slopes, a, LOGSUM, at, 0.0 - rho, n0, n1)
+        store(out.values, DEMAND, row, demand)
+        store(out.values, REVENUE, row, revenue)
+    for a in range(len(tickets)):
+        out.by_ticket[start // BLOCK, a, DEMAND] = lane_sum(ticket_demand[a])
+        out.by_ticket[start // BLOCK, a, REVENUE] = lane_sum(ticket_revenue[a])
+
+
+@inner
+def _benefit_cells(series: Floats, cells: Floats) -> None:
+    """Turn the odds of transit into ln(1 + odds), its ratio to the odds, and L of equation (6)."""
+    for k in range(0, cells.shape[1], WIDE):
+        odds = load_wide(cells, _ODDS, k)
+        softplus, inverse = log1p(odds), 1.0 / odds
+        store(cells, _SOFTPLUS, k, softplus)
+        store(cells, _WORTH, k, softplus * inverse)
+        store(cells, _SERIES, k, lemma2(log(odds), smaller(odds, inverse), series))
 
 
 @inner
 def _benefits(
     tickets: Tickets,
     riders: Riders,
-    block: int,
+    start: int,
     end: int,
-    slots: Floats,
     sequences: Floats,
+    cells: Floats,
     slopes: Floats,
-    out: Partials,
+    values: Floats,
 ) -> None:
-    """Equations (6) and (7), with their slopes (8), and demand and revenue by ticket."""
-    weights, series = riders.weights, riders.series
-    ticket_demand, ticket_revenue = registers(tickets), registers(tickets)
-    for row in range(block * BLOCK, end, LANES):
-        at = row - block * BLOCK
-        odds, ratio, counted = registers(tickets), registers(tickets), registers(tickets)
-        buyers, buyers_by_k = registers(tickets), registers(tickets)
-        worth, worth_by_k = registers(tickets), registers(tickets)
+    """Equations (6) and (7), and the slopes (8) of the first."""
+    weights = riders.weights
+    trips = weights.shape[1]
+    for row in range(start, end, LANES):
+        at = row - start
+        odds, ratio = registers(tickets), registers(tickets)
         for a in range(len(tickets)):
             odds[a], ratio[a] = load(sequences, 2 * a, at), load(sequences, 2 * a + 1, at)
-        paper = logsum = splat(0.0)
-        for k in range(weights.shape[1] - 1, -1, -1):
+        for done in range(trips):
             transit = odds[0]
             for a in range(1, len(tickets)):
                 transit += odds[a]
-            everyone = transit + 1.0
-            both = 1.0 / (transit * everyone)  # one division serves for two
-            car, inverse = both * transit, both * everyone
-            softplus = log1p(transit) * weights[PEOPLE, k]
-            logsum += softplus
-            benefit = lemma2(log(transit), smaller(transit, inverse), series)
-            paper = fma(benefit, weights[PEOPLE, k], paper)
-            people, riding = car * weights[PEOPLE, k], car * weights[COUNTED, k]
-            softplus *= inverse
+            store(cells, _ODDS, done * LANES, transit)
             for a in range(len(tickets)):
-                counted[a] = fma(odds[a], riding, counted[a])
-                buyers[a] = fma(odds[a], people, buyers[a])
-                buyers_by_k[a] += buyers[a]
-                worth[a] = fma(odds[a], softplus, worth[a])
-                worth_by_k[a] += worth[a]
+                odds[a] *= ratio[a]
+        _benefit_cells(riders.series, cells)
+        worth0, worth1 = registers(tickets), registers(tickets)
+        paper = logsum = splat(0.0)
+        for a in range(len(tickets)):
+            odds[a] = load(sequences, 2 * a, at)
+        for done in range(trips):
+            k, weight = done * LANES, weights[PEOPLE, uint64(trips - 1 - done)]
+            logsum = fma(load(cells, _SOFTPLUS, k), weight, logsum)
+            paper = fma(load(cells, _SERIES, k), weight, paper)
+            worth = load(cells, _WORTH, k) * weight
+            for a in range(len(tickets)):
+                worth0[a] = fma(odds[a], worth, worth0[a])
+                worth1[a] += worth0[a]
                 odds[a] *= ratio[a]
         rho = load(riders.rows, RHO, row)
-        store(out.values, LEMMA2, row, rho * paper * (1.0 / riders.mu))
-        store(out.values, LOGSUM, row, rho * logsum * (1.0 / riders.mu))
+        store(values, LEMMA2, row, rho * paper * (1.0 / riders.mu))
+        store(values, LOGSUM, row, rho * logsum * (1.0 / riders.mu))
         for a in range(len(tickets)):
-            _store_slopes(slopes, a, LEMMA2, at, rho * -1.0 * worth[a], rho * -1.0 * worth_by_k[a])
-            _store_slopes(
-                slopes, a, LOGSUM, at, rho * -1.0 * buyers[a], rho * -1.0 * buyers_by_k[a]
-            )
-            paid = load(slots, 2 * a, at) * buyers[a] + load(slots, 2 * a + 1, at) * buyers_by_k[a]
-            ticket_demand[a] = fma(rho, counted[a], ticket_demand[a])
-            ticket_revenue[a] = fma(rho, paid, ticket_revenue[a])
-    for a in range(len(tickets)):
-        out.by_ticket[block, a, DEMAND] = lane_sum(ticket_demand[a])
-        out.by_ticket[block, a, REVENUE] = lane_sum(ticket_revenue[a])
+            _store_slopes(slopes, a, LEMMA2, at, 0.0 - rho, worth0[a], worth1[a])
 
 
 @kernel
@@ -203,6 +238,9 @@ def affine_share(
     """Work one share of the blocks. Return how many are too extreme, and are marked as pending."""
     slots, sequences = scratch(2 * len(tickets), BLOCK), scratch(2 * len(tickets), BLOCK)
     slopes = scratch(2 * len(tickets) * TOTALS, BLOCK)
+    cells = scratch(_CELL_ROWS, -(-riders.weights.shape[1] * LANES // WIDE) * WIDE)
+    for k in range(0, cells.shape[1], LANES):
+        store(cells, _ODDS, k, 1.0)  # for the padding
     blocks, left = len(out.pending), 0
     for block in range(blocks * share // shares, blocks * (share + 1) // shares):
         start, end = block_rows(prices, block)
@@ -211,9 +249,9 @@ def affine_share(
             out.pending[block] = True
             left += 1
             continue
-        _demand_and_revenue(tickets, riders, start, end, slots, sequences, slopes, out.values)
+        _demand_and_revenue(tickets, riders, start, end, slots, sequences, slopes, out)
         if request.benefit:
-            _benefits(tickets, riders, block, end, slots, sequences, slopes, out)
+            _benefits(tickets, riders, start, end, sequences, cells, slopes, out.values)
         sum_block(prices, request, block, slopes, out)
     return left
 

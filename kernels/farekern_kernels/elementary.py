@@ -4,6 +4,7 @@ import math
 from itertools import accumulate
 
 import numpy as np
+from numba import uint64
 
 from farekern_kernels.jit import inlined
 from farekern_kernels.layout import Floats
@@ -15,7 +16,6 @@ from farekern_kernels.simd import (
     larger,
     mantissa,
     power_of_two,
-    splat,
 )
 
 _LOG2_E = 1 / math.log(2)
@@ -82,18 +82,13 @@ def series_coefficients(*, plain: bool = False) -> Floats:
 
 
 @inlined
-def _every_fourth(series: Floats, first: int, t4: Vector) -> Vector:
-    total = splat(series[first + 16])
-    total = fma(fma(total, t4, series[first + 12]), t4, series[first + 8])
-    return fma(fma(total, t4, series[first + 4]), t4, series[first])
-
-
-@inlined
 def lemma2(z: Vector, t: Vector, series: Floats) -> Vector:
-    """Return L(z) of equation (6), given t = e^−|z|. Four short chains hide the latency."""
+    """Return L(z) of equation (6), given t = e^−|z|. Two chains hide half the latency."""
     t2 = t * t
-    t4 = t2 * t2
-    low = fma(_every_fourth(series, 1, t4), t, _every_fourth(series, 0, t4))
-    high = fma(_every_fourth(series, 3, t4), t, _every_fourth(series, 2, t4))
-    tail = t * fma(high, t2, low)
+    even = fma(series[18], t2, series[16])
+    odd = fma(series[19], t2, series[17])
+    for step in range(8):
+        n = uint64(14 - 2 * step)
+        even, odd = fma(even, t2, series[n]), fma(odd, t2, series[n + uint64(1)])
+    tail = t * fma(odd, t, even)
     return if_less(0.0, z, fma(z * 0.5, z, _PI_SQUARED_SIXTH) - tail, tail)

@@ -37,7 +37,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _start_threads() -> None:
-    """Have idle threads sleep soon. By default they spin for milliseconds, and starve a busy core."""
+    """Have idle threads sleep soon. By default they spin for long, and starve a busy core."""
     global _launched
     chosen = "GOMP_SPINCOUNT" in os.environ or "OMP_WAIT_POLICY" in os.environ
     if not chosen:

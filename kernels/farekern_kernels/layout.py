@@ -61,6 +61,7 @@ class Riders(NamedTuple):
     series: Floats  # (20,) from series_coefficients
     mu: float
     nest: float
+    per_trip: float  # COUNTED is PEOPLE × k × this; or PEOPLE itself, if this is 0
 
 
 class Request(NamedTuple):
@@ -68,7 +69,7 @@ class Request(NamedTuple):
 
     weights: Floats  # (further measures, rows)
     weighted_total: Indices  # (further measures,)
-    benefit: bool  # whether to compute the benefits and the sums by ticket
+    benefit: bool  # whether the benefits and the sums by ticket are wanted
 
 
 class Partials(NamedTuple):

@@ -28,47 +28,60 @@ def _native_lanes() -> int:
 
 
 LANES = _native_lanes()
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_WORDS = ir.VectorType(ir.IntType(64), LANES)
-_INTS = ir.VectorType(ir.IntType(32), LANES)
+# A wide vector is several registers. Their instructions alternate, which hides each one's latency.
+WIDE = 4 * LANES if LANES == 8 else 2 * LANES
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"float64x{LANES}")
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"float64x{width}")
+        self.doubles = ir.VectorType(ir.DoubleType(), width)
 
 
-_VECTOR = _VectorType()
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+_VECTOR, _WIDE_VECTOR = _VectorType(LANES), _VectorType(WIDE)
+register_model(_VectorType)(lambda table, kind: models.PrimitiveModel(table, kind, kind.doubles))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _VECTOR:
+def _integers(vector: Any, bits: int) -> Any:
+    return ir.VectorType(ir.IntType(bits), vector.type.count)
+
+
+def _common(*kinds: Any) -> Any:
+    """Return the one type of vector among some operands, or None if they do not go together."""
+    vectors = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    return vectors.pop() if vectors in ({_VECTOR}, {_WIDE_VECTOR}) else None
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    if kind == wanted:
         return value
     number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_DOUBLES(None), number, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, first, _INTS(None))
+    first = builder.insert_element(wanted.doubles(None), number, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, _integers(first, 32)(None))
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        typed = zip(values, signature.args, strict=True)
-        return emit(builder, *(_as_vector(context, builder, *pair) for pair in typed))
+        wanted, typed = (
+            _common(*signature.args) or _VECTOR,
+            zip(values, signature.args, strict=True),
+        )
+        return emit(builder, *(_as_vector(context, builder, *pair, wanted) for pair in typed))
 
     return lower
 
 
-def _operation(emit: Callable[..., Any], result: Any = _VECTOR) -> Any:
+def _operation(emit: Callable[..., Any], result: Any = None) -> Any:
     """Turn `emit(builder, *vectors)`, which writes LLVM instructions, into a compiled function."""
 
     def name() -> None:
         raise NotImplementedError("vectors exist only in compiled code")
 
     typers = {
-        1: lambda a: result,
-        2: lambda a, b: result,
-        3: lambda a, b, c: result,
-        4: lambda a, b, c, d: result,
+        1: lambda a: result or _common(a) or _VECTOR,
+        2: lambda a, b: _common(a, b),
+        3: lambda a, b, c: _common(a, b, c),
+        4: lambda a, b, c, d: _common(a, b, c, d),
     }
     type_callable(name)(lambda context: typers[emit.__code__.co_argcount - 1])
     lower_builtin(name, types.VarArg(types.Any))(_lowering(emit))
@@ -77,9 +90,10 @@ def _operation(emit: Callable[..., Any], result: Any = _VECTOR) -> Any:
 
 def _define_operator(plain: Any, in_place: Any, instruction: str) -> None:
     lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    vector, number = _VectorType, types.Number
     for symbol in (plain, in_place):
-        type_callable(symbol)(lambda context: lambda a, b: _VECTOR if _VECTOR in (a, b) else None)
-        for kinds in [(_VECTOR, _VECTOR), (_VECTOR, types.Number), (types.Number, _VECTOR)]:
+        type_callable(symbol)(lambda context: lambda a, b: _common(a, b))
+        for kinds in [(vector, vector), (vector, number), (number, vector)]:
             lower_builtin(symbol, *kinds)(lower)
 
 
@@ -90,9 +104,12 @@ _define_operator(operator.truediv, operator.itruediv, "fdiv")
 
 
 def _call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, vectors)
+    doubles = vectors[0].type
+    kind, name = (
+        ir.FunctionType(doubles, [doubles] * len(vectors)),
+        f"llvm.{name}.v{doubles.count}f64",
+    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
 
 
 def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -100,26 +117,33 @@ def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    width = LANES // 2
+    width = vector.type.count // 2
     while width:
-        partner = _INTS([lane ^ width for lane in range(LANES)])
+        partner = _integers(vector, 32)([lane ^ width for lane in range(vector.type.count)])
         vector = combine(vector, builder.shuffle_vector(vector, vector, partner))
         width //= 2
     return builder.extract_element(vector, cgutils.int32_t(0))
 
 
 def _power_of_two(builder: Any, biased: Any) -> Any:
-    return builder.bitcast(builder.shl(builder.bitcast(biased, _WORDS), _WORDS(52)), _DOUBLES)
+    words = _integers(biased, 64)
+    return builder.bitcast(builder.shl(builder.bitcast(biased, words), words(52)), biased.type)
 
 
 def _exponent_bits(builder: Any, x: Any) -> Any:
-    above_root_half = builder.sub(builder.bitcast(x, _WORDS), _WORDS(0x3FE6A09E667F3BCD))
-    return builder.ashr(above_root_half, _WORDS(52))
+    words = _integers(x, 64)
+    above_root_half = builder.sub(builder.bitcast(x, words), words(0x3FE6A09E667F3BCD))
+    return builder.ashr(above_root_half, words(52))
 
 
 def _mantissa(builder: Any, x: Any) -> Any:
-    scale = builder.shl(_exponent_bits(builder, x), _WORDS(52))
-    return builder.bitcast(builder.sub(builder.bitcast(x, _WORDS), scale), _DOUBLES)
+    words = _integers(x, 64)
+    scale = builder.shl(_exponent_bits(builder, x), words(52))
+    return builder.bitcast(builder.sub(builder.bitcast(x, words), scale), x.type)
+
+
+def _exponent(builder: Any, x: Any) -> Any:
+    return builder.sitofp(builder.trunc(_exponent_bits(builder, x), _integers(x, 32)), x.type)
 
 
 splat = _operation(lambda builder, x: x)
@@ -130,7 +154,7 @@ if_less = _operation(_if_less)
 smaller = _operation(lambda builder, a, b: _if_less(builder, a, b, a, b))
 larger = _operation(lambda builder, a, b: _if_less(builder, b, a, a, b))
 lane_numbers_from = _operation(
-    lambda builder, first: builder.fadd(first, _DOUBLES([float(i) for i in range(LANES)]))
+    lambda builder, first: builder.fadd(first, first.type([float(i) for i in range(LANES)]))
 )
 lane_sum = _operation(lambda builder, x: _fold(builder, x, builder.fadd), types.float64)
 lane_max = _operation(
@@ -140,37 +164,39 @@ lane_max = _operation(
 power_of_two = _operation(_power_of_two)
 # A positive, normal x is mantissa(x) * 2^exponent(x), with the mantissa in [√½, √2).
 mantissa = _operation(_mantissa)
-exponent = _operation(
-    lambda builder, x: builder.sitofp(builder.trunc(_exponent_bits(builder, x), _INTS), _DOUBLES)
-)
+exponent = _operation(_exponent)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> Any:
     array = context.make_array(kinds[0])(context, builder, values[0])
     at = [context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2)]
     first = cgutils.get_item_pointer(context, builder, kinds[0], array, at)
-    return builder.bitcast(first, _DOUBLES.as_pointer())
+    return builder.bitcast(first, vector.doubles.as_pointer())
 
 
 def _is_table(kind: Any) -> bool:
     return bool(kind.ndim == 2 and kind.layout == "C" and kind.dtype == types.float64)
 
 
-def _load(typing: Any, table: Any, row: Any, column: Any) -> Any:
-    """Return `table[row, column:column + LANES]`."""
+def _loader(vector: Any) -> Any:
+    """Make a function that returns the vector that starts at `table[row, column]`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, values), align=8)
+        return builder.load(_address(context, builder, signature.args, values, vector), align=8)
 
-    return (_VECTOR(table, row, column), lower) if _is_table(table) else None
+    def typer(typing: Any, table: Any, row: Any, column: Any) -> Any:
+        return (vector(table, row, column), lower) if _is_table(table) else None
+
+    return intrinsic(typer)
 
 
 def _store(typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """Set `table[row, column:column + LANES]`."""
+    """Set the vector that starts at `table[row, column]`."""
+    kind = _common(value) or _VECTOR
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _as_vector(context, builder, values[3], signature.args[3])
-        builder.store(vector, _address(context, builder, signature.args, values), align=8)
+        vector = _as_vector(context, builder, values[3], signature.args[3], kind)
+        builder.store(vector, _address(context, builder, signature.args, values, kind), align=8)
 
     return (types.void(table, row, column, value), lower) if _is_table(table) else None
 
@@ -182,14 +208,14 @@ def _registers(typing: Any, items: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.ArrayType(_DOUBLES, len(items))
+        kind = ir.ArrayType(_VECTOR.doubles, len(items))
         memory = cgutils.alloca_once(builder, kind)
         builder.store(kind(None), memory)
-        return builder.bitcast(memory, _DOUBLES.as_pointer())
+        return builder.bitcast(memory, _VECTOR.doubles.as_pointer())
 
     return types.CPointer(_VECTOR)(items), lower
 
 
-load = intrinsic(_load)
+load, load_wide = _loader(_VECTOR), _loader(_WIDE_VECTOR)
 store = intrinsic(_store)
 registers = intrinsic(_registers)
