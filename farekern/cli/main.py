@@ -6,6 +6,7 @@ import sys
 import click
 
 from farekern import __version__
+from farekern.cli.benchmarking import bench
 from farekern.cli.importing import import_group, info
 from farekern.cli.solving import demo, evaluate, solve
 from farekern.errors import FarekernError
@@ -22,7 +23,7 @@ def farekern() -> None:
     """
 
 
-for command in (demo, import_group, info, evaluate, solve):
+for command in (demo, import_group, info, evaluate, solve, bench):
     farekern.add_command(command)
 
 

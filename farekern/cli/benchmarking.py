@@ -1,0 +1,104 @@
+"""The command that measures speed on the user's machine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from farekern.cli import options
+from farekern.cli.grid import decimals_for, number, paragraph, table
+from farekern.cli.text import print_json
+from farekern.errors import InputError
+
+if TYPE_CHECKING:
+    from farekern.problem import Problem
+    from farekern.speed import Speed
+
+
+@click.command()
+@click.argument("scenario", type=options.FILE, required=False)
+@click.option("--instance", type=options.FILE, help="In place of the scenario's instance.")
+@options.overrides
+@options.tariff
+@options.threads
+@click.option(
+    "--seconds", type=float, default=2.0, metavar="S", help="Time to measure each city. Default: 2."
+)
+@options.as_json
+def bench(
+    scenario: Path | None,
+    instance: Path | None,
+    overrides: Sequence[str],
+    tariff: str | None,
+    threads: int | None,
+    seconds: float,
+    as_json: bool,
+) -> None:
+    """Measure evaluations a second, solves a second and thread scaling.
+
+    Measures a synthetic city of the paper's size, and SCENARIO if given. --set and --tariff apply
+    to SCENARIO, or without one to the synthetic city.
+    """
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--seconds must be a finite number above 0, not {seconds:g}.")
+    if instance is not None and scenario is None:
+        raise InputError("--instance needs a scenario: farekern bench SCENARIO --instance FILE.")
+
+    from farekern import data, speed
+    from farekern.importers.synthetic import synthetic_city
+
+    def measure(name: str, path: Path, city: Any, keys: Sequence[str], of: str | None) -> "Speed":
+        def load(count: int) -> "Problem":
+            nonlocal city
+            problem = options.load_problem(path, city, keys, count)
+            city = problem.instance  # so that its file is read once
+            return problem
+
+        return speed.measure(name, load, tariff=of, threads=threads, seconds=seconds)
+
+    own = []
+    if scenario is not None:  # first, so that a mistake in it is reported at once
+        own = [measure(str(scenario), scenario, instance, overrides, tariff)]
+        overrides, tariff = (), None
+    demo = Path(data.__file__).with_name("demo.toml")
+    cases = [measure("synthetic city", demo, synthetic_city(), overrides, tariff), *own]
+    machine, versions = speed.machine(), speed.versions()
+    if as_json:
+        print_json({"machine": machine, "versions": versions, "cases": list(map(asdict, cases))})
+        return
+    hardware = "{processor}, {system}. Cores available: {cores}. Doubles a vector: {vector_lanes}."
+    software = ", ".join(f"{name}={version}" for name, version in versions.items())
+    heading = f"{paragraph(hardware.format_map(machine))}\n{paragraph(software)}"
+    click.echo("\n\n".join([heading, *map(_describe, cases)]))
+
+
+def _rate(per_second: float) -> str:
+    return number(per_second, decimals_for([per_second], 3))
+
+
+def _describe(case: "Speed") -> str:
+    compiled = (
+        f"Compiling took {case.compile_seconds:.1f} s, which no figure includes."
+        if case.compile_seconds
+        else "Nothing had to be compiled."
+    )
+    title = f"{case.name}, tariff {case.tariff}. Pairs: {case.pairs:,}. Fares: {case.fares:,}."
+    scaling = [
+        [str(row.threads), _rate(row.evaluations_per_second), f"{row.speedup:.2f}"]
+        for row in case.scaling
+    ]
+    solves = [
+        [row.model, _rate(row.solves_per_second), f"{row.evaluations:,}", row.status]
+        for row in case.solves
+    ]
+    threads = f"{case.threads} thread{'s' * (case.threads > 1)}"
+    return "\n\n".join(
+        [
+            f"{paragraph(title)}\n{compiled}",
+            table(["threads", "evaluations/s", "speed-up"], scaling),
+            table([f"model, {threads}", "solves/s", "evaluations", "status"], solves),
+        ]
+    )
