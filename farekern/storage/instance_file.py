@@ -189,7 +189,7 @@ class _Reader:
     def text(self, name: str) -> NDArray[np.str_]:
         labels = self.json(f"{name}/labels", list)
         codes = checks.indices(name, self.array(f"{name}/codes"), None, below=len(labels))
-        if not all(isinstance(label, str) for label in labels):
+        if set(map(type, labels)) - {str}:
             raise InputError(f"{name} has a label that is not text")
         if 4 * max(map(len, labels), default=0) * max(len(labels), len(codes)) > MAX_TEXT_BYTES:
             raise InputError(f"{name} declares more than {MAX_TEXT_BYTES:,} bytes of text")
