@@ -22,6 +22,7 @@ from farekern_kernels.elementary import exp, log, log1p, series_coefficients
 from farekern_kernels.jit import kernel
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
 from farekern_kernels.simd import LANES, load, store
+from farekern_kernels.threads import useful_threads
 
 
 @kernel
@@ -92,8 +93,8 @@ def with_log_odds(market, fixed, per_trip):
 @pytest.fixture
 def general_runs(monkeypatch):
     """A list that grows whenever the general kernel runs."""
-    calls, real = [], launch.general_share
-    monkeypatch.setattr(launch, "general_share", lambda *args: calls.append(real(*args)))
+    calls, real = [], launch.general_blocks
+    monkeypatch.setattr(launch, "general_blocks", lambda *args: calls.append(real(*args)))
     return calls
 
 
@@ -168,7 +169,7 @@ def results_by_threads():
     city, found = farekern.synthetic_city(), {}
     for threads in (1, 2, 3, 7):
         problem = farekern.load(scenario_with(max_trips=68), instance=city, threads=threads)
-        shares = launch._shares(problem._market(None).group.riders, threads)
+        shares = useful_threads(len(city.pairs.km) * 68, threads)
         found[shares] = [problem._travellers.odds_fixed.tolist()] + [
             problem.evaluate(fares, gradient=True).to_dict(detail=True)
             # The second sends one zone's blocks to the general kernel.

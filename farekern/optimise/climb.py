@@ -112,7 +112,7 @@ class Climb:
         """Return the point with one more cut, if those so far fall short of its true cost."""
         if not self._goal.needs_cost:
             return point
-        plan, bounds = self._landscape.plan(point.demand), point.measures[TOTALS:, 0]
+        plan, bounds = self._landscape.plan(point), point.measures[TOTALS:, 0]
         if plan.cost <= bounds.max() * (1 + CUT_TOLERANCE):
             return point
         # A vertex needs at most one cut for each free fare, and each cut slows every evaluation.

@@ -83,15 +83,9 @@ class Landscape:
     def __init__(self, market: Market, service: Service) -> None:
         self.market, self._service = market, service
         self.evaluations = self.cuts = 0
-        self._last: tuple[bytes, tuple[Sums, Plan]] | None = None
-
-    def in_full(self, fares: Floats) -> tuple[Sums, Plan]:
-        """Return every total at these fares, and the service that they need."""
-        if self._last is None or self._last[0] != fares.tobytes():
-            self.evaluations += 1
-            sums = self.market.sums(fares)
-            self._last = fares.tobytes(), (sums, self.plan(sums.by_row[DEMAND]))
-        return self._last[1]
+        # A solve ends by asking again about its last point.
+        self._last_sums: tuple[bytes, Sums] | None = None
+        self._last_plan: tuple[bytes, Plan] | None = None
 
     def request(self, cuts: Sequence[Floats], benefit: bool) -> Request:
         weights = np.array(cuts).reshape(len(cuts), len(self.market.rows))
@@ -100,11 +94,23 @@ class Landscape:
     def evaluate(self, fares: Floats, request: Request) -> Point:
         self.evaluations += 1
         sums = self.market.sums(fares, request)
+        if request.benefit:
+            self._last_sums = fares.tobytes(), sums
         return Point(fares, sums.measures, sums.by_row[DEMAND])
 
-    def plan(self, demand: Floats) -> Plan:
-        """Return the service for each row's demand."""
-        return self._service.plan(demand[self.market.rows.row_of_pair])
+    def plan(self, point: Point) -> Plan:
+        if self._last_plan is None or self._last_plan[0] != point.fares.tobytes():
+            demand = point.demand[self.market.rows.row_of_pair]
+            self._last_plan = point.fares.tobytes(), self._service.plan(demand)
+        return self._last_plan[1]
+
+    def in_full(self, fares: Floats) -> tuple[Sums, Plan]:
+        """Return every total at these fares, and the service that they need."""
+        if self._last_sums is None or self._last_sums[0] != fares.tobytes():
+            self.evaluations += 1
+            self._last_sums = fares.tobytes(), self.market.sums(fares)
+        sums = self._last_sums[1]
+        return sums, self.plan(Point(fares, sums.measures, sums.by_row[DEMAND]))
 
     def cut(self, plan: Plan) -> Floats:
         """Return the weights on each row's demand that give the cut (11)."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.model.instance import Floats
+from farekern.optimise.fit import nonnegative_fit
 from farekern.optimise.space import Space
 
 # All are relative to the size of a row's terms.
@@ -28,23 +29,6 @@ class Verdict(NamedTuple):
     @property
     def optimal(self) -> bool:
         return self.feasible and self.residual <= STATIONARITY
-
-
-def _nonnegative_fit(matrix: Floats, target: Floats) -> Floats:
-    """Return the x ≥ 0 that brings `matrix @ x` nearest to `target`."""
-    fit, kept = np.zeros(matrix.shape[1]), np.arange(matrix.shape[1])
-    while len(kept):
-        found = np.linalg.lstsq(matrix[:, kept], target)[0]
-        if found.min() >= 0:
-            fit[kept] = found
-            break
-        kept = np.delete(kept, found.argmin())
-    if len(kept) == len(fit) or ((target - matrix @ fit) @ matrix)[fit == 0].max() <= 1e-12:
-        return fit
-    # Dropping columns nearly always suffices, and importing this takes longer than a solve.
-    from scipy.optimize import nnls
-
-    return np.asarray(nnls(matrix, target, maxiter=100 * len(fit))[0])
 
 
 def judge(
@@ -72,7 +56,7 @@ def judge(
     # The last row asks the objectives' multipliers to sum to 1. Any shortfall only scales the fit.
     matrix = np.concatenate([slopes.T * steepness, np.diag(gaps), [chosen < objectives]])
     fit = np.zeros(len(slack))
-    fit[chosen] = _nonnegative_fit(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0])
+    fit[chosen] = nonnegative_fit(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0])
     fit /= fit[:objectives].sum()
     # When a constraint can only just be met its multiplier has no bound, so errors scale with it.
     residual = math.hypot(*matrix[:-1] @ fit[chosen]) / max(1.0, fit[objectives:count].sum())

@@ -74,7 +74,7 @@ def _sample(landscape: Landscape, candidates: Iterable[Floats | None]) -> Sample
             continue
         with suppress(InputError):  # a price is not finite there
             point = landscape.evaluate(fares, request)
-            totals.append(goal_totals(point.measures, landscape.plan(point.demand).cost))
+            totals.append(goal_totals(point.measures, landscape.plan(point).cost))
             kept.append(fares)
     shape = (len(kept), len(landscape.market.tariff.listed))
     return Sample(np.reshape(kept, shape), np.reshape(totals, (len(kept), CONSTANT + 1)))

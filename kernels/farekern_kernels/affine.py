@@ -7,7 +7,7 @@ sum weighted by k, at the price of an addition.
 
 from typing import TypeAlias
 
-from numba import int64, prange, uint64
+from numba import prange, uint64
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch, sum_block
 from farekern_kernels.elementary import exp, lemma2, log, log1p
@@ -29,6 +29,7 @@ from farekern_kernels.layout import (
     Request,
     Riders,
 )
+from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import (
     LANES,
     WIDE,
@@ -225,9 +226,8 @@ def _benefits(
 
 
 @kernel
-def affine_share(
-    share: int,
-    shares: int,
+def affine_blocks(
+    queue: Queue,
     tickets: Tickets,
     fares: Floats,
     prices: Prices,
@@ -235,30 +235,34 @@ def affine_share(
     request: Request,
     out: Partials,
 ) -> int:
-    """Work one share of the blocks. Return how many are too extreme, and are marked as pending."""
+    """Work blocks from the queue. Return how many are too extreme, and are marked as pending."""
     slots, sequences = scratch(2 * len(tickets), BLOCK), scratch(2 * len(tickets), BLOCK)
     slopes = scratch(2 * len(tickets) * TOTALS, BLOCK)
     cells = scratch(_CELL_ROWS, -(-riders.weights.shape[1] * LANES // WIDE) * WIDE)
     for k in range(0, cells.shape[1], LANES):
         store(cells, _ODDS, k, 1.0)  # for the padding
-    blocks, left = len(out.pending), 0
-    for block in range(blocks * share // shares, blocks * (share + 1) // shares):
-        start, end = block_rows(prices, block)
-        fill_slots(fares, prices, block, slots)
-        if not _start_sequences(tickets, riders, start, end, slots, sequences):
-            out.pending[block] = True
-            left += 1
-            continue
-        _demand_and_revenue(tickets, riders, start, end, slots, sequences, slopes, out)
-        if request.benefit:
-            _benefits(tickets, riders, start, end, sequences, cells, slopes, out.values)
-        sum_block(prices, request, block, slopes, out)
+    left = 0
+    first, stop = take_blocks(queue)
+    while first < stop:
+        for block in range(first, stop):
+            start, end = block_rows(prices, block)
+            fill_slots(fares, prices, block, slots)
+            if not _start_sequences(tickets, riders, start, end, slots, sequences):
+                out.pending[block] = True
+                left += 1
+                continue
+            _demand_and_revenue(tickets, riders, start, end, slots, sequences, slopes, out)
+            if request.benefit:
+                _benefits(tickets, riders, start, end, sequences, cells, slopes, out.values)
+            sum_block(prices, request, block, slopes, out)
+        first, stop = take_blocks(queue)
     return left
 
 
 @parallel_kernel
 def affine_parallel(
-    shares: int,
+    threads: int,
+    queue: Queue,
     tickets: Tickets,
     fares: Floats,
     prices: Prices,
@@ -267,6 +271,6 @@ def affine_parallel(
     out: Partials,
 ) -> int:
     left = 0
-    for share in prange(shares):
-        left += affine_share(int64(share), shares, tickets, fares, prices, riders, request, out)
+    for _ in prange(threads):
+        left += affine_blocks(queue, tickets, fares, prices, riders, request, out)
     return left

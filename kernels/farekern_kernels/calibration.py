@@ -1,6 +1,6 @@
 """Calibration, equation (5): the shift of each row's log-odds that gives its observed share."""
 
-from numba import int64, prange
+from numba import prange
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch
 from farekern_kernels.choice import LOG_ODDS, SHARES, choose_tickets, logistic
@@ -8,6 +8,7 @@ from farekern_kernels.elementary import log
 from farekern_kernels.jit import inner, kernel, parallel_kernel
 from farekern_kernels.layout import BLOCK, COUNTED, Floats, Prices, Program, Riders
 from farekern_kernels.program import run_forward
+from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import (
     LANES,
     Vector,
@@ -63,33 +64,40 @@ def _find_shift(target: Vector, weights: Floats, cells: Floats) -> Vector:
 
 
 @kernel
-def calibrate_share(
-    share: int,
-    shares: int,
+def calibrate_blocks(
+    queue: Queue,
     program: Program,
     fares: Floats,
     prices: Prices,
     riders: Riders,
     shifts: Floats,
 ) -> None:
-    """Replace the observed log-odds in `shifts`, (1, rows), with −μy, in one share of blocks."""
+    """Replace the observed log-odds in `shifts`, (1, rows), with −μy, block by block."""
     columns = riders.weights.shape[1] * LANES
     slots = scratch(len(prices.base), BLOCK)
     nodes = scratch(len(program.nodes), columns)
     cells = scratch(SHARES + len(riders.appeal), columns)
-    blocks = len(prices.block_runs) - 1
-    for block in range(blocks * share // shares, blocks * (share + 1) // shares):
-        start, end = block_rows(prices, block)
-        fill_slots(fares, prices, block, slots)
-        for row in range(start, end, LANES):
-            run_forward(program, slots, row - start, nodes)
-            choose_tickets(program, riders, row, nodes, cells)
-            store(shifts, 0, row, _find_shift(load(shifts, 0, row), riders.weights, cells))
+    first, stop = take_blocks(queue)
+    while first < stop:
+        for block in range(first, stop):
+            start, end = block_rows(prices, block)
+            fill_slots(fares, prices, block, slots)
+            for row in range(start, end, LANES):
+                run_forward(program, slots, row - start, nodes)
+                choose_tickets(program, riders, row, nodes, cells)
+                store(shifts, 0, row, _find_shift(load(shifts, 0, row), riders.weights, cells))
+        first, stop = take_blocks(queue)
 
 
 @parallel_kernel
 def calibrate_parallel(
-    shares: int, program: Program, fares: Floats, prices: Prices, riders: Riders, shifts: Floats
+    threads: int,
+    queue: Queue,
+    program: Program,
+    fares: Floats,
+    prices: Prices,
+    riders: Riders,
+    shifts: Floats,
 ) -> None:
-    for share in prange(shares):
-        calibrate_share(int64(share), shares, program, fares, prices, riders, shifts)
+    for _ in prange(threads):
+        calibrate_blocks(queue, program, fares, prices, riders, shifts)

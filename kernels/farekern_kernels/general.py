@@ -1,6 +1,6 @@
 """The general kernel: any prices, nested tickets and extreme utilities, with an `exp` per cell."""
 
-from numba import int64, prange
+from numba import prange
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch, sum_block
 from farekern_kernels.choice import LOG_ODDS, MEAN_PRICE, SHARES, choose_tickets, logistic
@@ -25,6 +25,7 @@ from farekern_kernels.layout import (
     Riders,
 )
 from farekern_kernels.program import run_backward, run_forward
+from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import LANES, fma, lane_sum, larger, load, splat, store
 
 # Rows of `factors`: what the slopes (8) share between tickets, weighted by w_k.
@@ -120,9 +121,8 @@ def _add_tickets(
 
 
 @kernel
-def general_share(
-    share: int,
-    shares: int,
+def general_blocks(
+    queue: Queue,
     program: Program,
     fares: Floats,
     prices: Prices,
@@ -130,32 +130,35 @@ def general_share(
     request: Request,
     out: Partials,
 ) -> None:
-    """Work the pending blocks in one share of the blocks."""
+    """Work the pending blocks from the queue."""
     columns = riders.weights.shape[1] * LANES
     slots = scratch(len(prices.base), BLOCK)
     slopes = scratch(len(prices.base) * TOTALS, BLOCK)
     nodes, by_node = scratch(len(program.nodes), columns), scratch(len(program.nodes), columns)
     cells, factors = scratch(SHARES + len(riders.appeal), columns), scratch(_FACTORS, columns)
-    blocks = len(out.pending)
-    for block in range(blocks * share // shares, blocks * (share + 1) // shares):
-        if not out.pending[block]:
-            continue
-        start, end = block_rows(prices, block)
-        fill_slots(fares, prices, block, slots)
-        for row in range(start, end, LANES):
-            run_forward(program, slots, row - start, nodes)
-            choose_tickets(program, riders, row, nodes, cells)
-            _choose_mode(riders, row, request.benefit, cells, factors, out.values)
-            run_backward(program, nodes, by_node)
-            _slot_slopes(program, riders, row, nodes, by_node, cells, factors, slopes)
-            if request.benefit:
-                _add_tickets(program, riders, row, nodes, cells, factors, out.by_ticket)
-        sum_block(prices, request, block, slopes, out)
+    first, stop = take_blocks(queue)
+    while first < stop:
+        for block in range(first, stop):
+            if not out.pending[block]:
+                continue
+            start, end = block_rows(prices, block)
+            fill_slots(fares, prices, block, slots)
+            for row in range(start, end, LANES):
+                run_forward(program, slots, row - start, nodes)
+                choose_tickets(program, riders, row, nodes, cells)
+                _choose_mode(riders, row, request.benefit, cells, factors, out.values)
+                run_backward(program, nodes, by_node)
+                _slot_slopes(program, riders, row, nodes, by_node, cells, factors, slopes)
+                if request.benefit:
+                    _add_tickets(program, riders, row, nodes, cells, factors, out.by_ticket)
+            sum_block(prices, request, block, slopes, out)
+        first, stop = take_blocks(queue)
 
 
 @parallel_kernel
 def general_parallel(
-    shares: int,
+    threads: int,
+    queue: Queue,
     program: Program,
     fares: Floats,
     prices: Prices,
@@ -163,5 +166,5 @@ def general_parallel(
     request: Request,
     out: Partials,
 ) -> None:
-    for share in prange(shares):
-        general_share(int64(share), shares, program, fares, prices, riders, request, out)
+    for _ in prange(threads):
+        general_blocks(queue, program, fares, prices, riders, request, out)

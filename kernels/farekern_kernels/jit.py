@@ -2,11 +2,14 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,13 +21,31 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing the whole compiler, which takes longer than
+    a small solve. On a miss, the compiler sets itself up."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged entry, or a Numba that works differently: compile afresh
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the next run's time
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: Function, *, parallel: bool = False) -> Function:
     """Compile a function that Python calls, and cache it wherever a folder is writable."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(Function, njit(cache=True, parallel=parallel, **_OPTIONS)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, njit(parallel=parallel, **_OPTIONS)(function))
+    compiled = njit(parallel=parallel, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no writable cache folder
+        compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
 
 
 def parallel_kernel(function: Function) -> Function:
