@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint type format bench
+.PHONY: demo test lint type format bench performance
 
 demo: $(VENV)/.has-demo
 	$(BIN)/farekern demo
@@ -23,8 +23,13 @@ format: $(VENV)/.has-dev
 	$(BIN)/ruff format .
 
 # These two variables can hold NumPy to an older processor's code, which would flatter us.
-bench: $(VENV)/.has-dev
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench
+# Each run is saved under .benchmarks with a number: `make bench COMPARE=0001` compares with one.
+bench: $(VENV)/.has-bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest bench --benchmark-autosave \
+		--benchmark-columns=median,min,iqr,rounds $(if $(COMPARE),--benchmark-compare=$(COMPARE))
+
+performance: bench
+	$(BIN)/python bench/publish.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,40 +1,78 @@
-"""Print each rival's time as a multiple of farekern's, from the same run."""
+"""Fixtures for every benchmark: `race` times sides, `report` adds a row, `city` is an HDF5 file."""
 
-from collections import defaultdict
+from dataclasses import asdict
+from functools import cache
 from importlib.metadata import version
 
+import ours
 import pytest
-from ours import MACHINE
-from tabulate import tabulate
+import timing
+from table import Row, markdown, notes
 
-TIMES = pytest.StashKey[dict]()
+import farekern
+
+ROWS = pytest.StashKey[list]()
+PACKAGES = ("farekern", "numba", "numpy", "scipy", "nlopt", "highspy", "jax", "casadi")
+FIRST_FILES = ("test_evaluation", "test_solves", "test_scaling", "test_command", "test_floor")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="one round of each race, as a check")
+
+
+def pytest_collection_modifyitems(items):
+    place = {name: number for number, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
+
+
+def pytest_benchmark_update_machine_info(config, machine_info):
+    machine_info["cores"] = ours.MACHINE
+    machine_info["versions"] = {name: version(name) for name in PACKAGES}
 
 
 @pytest.fixture
 def race(benchmark, request):
-    """Time one side's call. Sides that do the same `work` are compared at the end."""
+    """Time named `Side`s in turns, farekern's first, and return their median seconds."""
+    benchmark.group = request.node.name  # only a saved run of the same work is comparable
+    quick = request.config.getoption("--quick", False)
+    return lambda sides, rounds: timing.race(benchmark, sides, 1 if quick else rounds)
 
-    def run(work, side, function, *args):
-        benchmark.group = work
-        benchmark(function, *args)
-        if benchmark.stats:  # None under --benchmark-disable
-            times = request.config.stash.setdefault(TIMES, defaultdict(dict))
-            times[work][side] = benchmark.stats.stats
 
-    return run
+class Report:
+    """Adds rows to the table, and saves them with the run. Keywords are those of `Row`."""
+
+    def __init__(self, saved: list[dict], printed: list[Row]) -> None:
+        self.saved, self.printed = saved, printed
+
+    def __call__(self, *args, **keywords) -> None:
+        self.printed.append(Row(*args, **keywords))
+        self.saved.append(asdict(self.printed[-1]))
+
+    def ratio(self, work: str, seconds: dict, above: str, below: str, **keywords) -> None:
+        both = {name: seconds[name] for name in (above, below)}
+        self(work, seconds[above] / seconds[below], both, **keywords)
+
+
+@pytest.fixture
+def report(benchmark, request):
+    saved = benchmark.extra_info.setdefault("rows", [])
+    return Report(saved, request.config.stash.setdefault(ROWS, []))
+
+
+@pytest.fixture(scope="session")
+def city(tmp_path_factory):
+    """Return the file of a synthetic city with so many times the paper's pairs."""
+
+    @cache
+    def file(times=1):
+        path = tmp_path_factory.mktemp("city") / "city.h5"
+        farekern.write_instance(farekern.synthetic_city(**ours.SIZES[times]), path)
+        return path
+
+    return file
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    rows = [
-        (work, rival, side, theirs.median / ours.median, theirs.min / ours.min)
-        for work, sides in config.stash.get(TIMES, {}).items()
-        for rival, theirs in sides.items()
-        for side, ours in sides.items()
-        if side.startswith("farekern") and not rival.startswith("farekern")
-    ]
-    if rows:
-        terminalreporter.section("the rival's time divided by ours")
-        headers = ("work", "rival", "ours", "medians", "minima")
-        terminalreporter.line(tabulate(rows, headers, floatfmt=".1f"))
-        versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba"))
-        terminalreporter.line(f"{MACHINE}; {versions}; compilation is left out")
+    if rows := config.stash.get(ROWS, []):
+        terminalreporter.section(f"ratios, on {ours.MACHINE}")
+        terminalreporter.line(f"{markdown(rows)}\n\n{notes(rows)}")

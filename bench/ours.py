@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from importlib.resources import as_file, files
+from itertools import cycle
 
 import numpy as np
 from rival_numpy import City, Floats
+from timing import Side
 
 import farekern
 from farekern.cores import available_cores
@@ -13,11 +15,19 @@ from farekern_kernels.simd import LANES
 
 CORES = available_cores()
 MACHINE = f"{CORES} cores, vectors of {LANES} doubles"
+MODELS = ("max-r", "max-p", "max-d", "max-b", "max-s")
+FARES = np.array([1.6, 2.5, 30.0, 55.0])  # single, then monthly; not those of the calibration
+SIZES = {
+    1: {},
+    3: {"districts": 149, "lines": 80, "arcs": 2000, "pairs": 20_490},
+    10: {"districts": 272, "lines": 200, "arcs": 6000, "pairs": 68_300},
+    100: {"districts": 860, "lines": 200, "arcs": 6000, "pairs": 683_000},
+}
 
 
-def demo_problem(instance: farekern.Instance, threads: int) -> farekern.Problem:
+def demo_problem(instance, threads: int = CORES, **overrides) -> farekern.Problem:
     with as_file(files("farekern.data") / "demo.toml") as scenario:
-        return farekern.load(scenario, instance=instance, threads=threads)
+        return farekern.load(scenario, instance, overrides, threads=threads)
 
 
 def plain_arrays(problem: farekern.Problem) -> City:
@@ -28,9 +38,41 @@ def plain_arrays(problem: farekern.Problem) -> City:
     return City(riders.mu, riders.weights[0], *columns, zone)
 
 
+def listed_fares(problem: farekern.Problem) -> Floats:
+    return np.array(list(problem.evaluate().fares.values()))
+
+
 def evaluator(problem: farekern.Problem) -> Callable[[Floats, bool], Floats]:
     """Return the call that the optimiser makes, with the rivals' arguments and result."""
     market = problem._market(None)
     no_cuts = np.empty((0, len(market.rows))), np.empty(0, np.int32)
     requests = [Request(*no_cuts, benefit) for benefit in (False, True)]
     return lambda fares, benefit: market.sums(fares, requests[benefit]).measures[: 2 + benefit]
+
+
+def _varied(fares: Floats) -> list[Floats]:
+    return list(fares * np.random.default_rng(0).uniform(0.8, 1.25, (64, len(fares))))
+
+
+def evaluations(evaluate, benefit: bool, calls: int, fares: Floats = FARES) -> Side:
+    """Time `evaluator`'s result or a rival, at other fares on each call."""
+    return Side(lambda x: evaluate(x, benefit), calls, cycle(_varied(fares)).__next__)
+
+
+def public_evaluations(problem: farekern.Problem, calls: int) -> Side:
+    """Time `problem.evaluate`, at other fares on each call."""
+    names, varied = problem.evaluate().fares, _varied(listed_fares(problem))
+    fares = cycle([dict(zip(names, x.tolist(), strict=True)) for x in varied])
+    return Side(lambda x: problem.evaluate(x, gradient=True), calls, fares.__next__)
+
+
+def solve_all(problem: farekern.Problem) -> dict[str, farekern.Solution]:
+    solutions = {model: problem.solve(model) for model in MODELS}
+    statuses = {model: solution.status for model, solution in solutions.items()}
+    assert set(statuses.values()) == {"optimal"}, statuses
+    return solutions
+
+
+def solves(file, calls: int = 1, **overrides) -> Side:
+    """Time five solves on a Problem that is loaded anew, so that it has cached nothing."""
+    return Side(solve_all, calls, lambda: demo_problem(file, **overrides))

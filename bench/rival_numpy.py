@@ -1,14 +1,15 @@
 """Rivals in vectorised NumPy, with hand-written gradients. They share no code with farekern.
 
 Each returns a row for demand, revenue and, if asked, Lemma 2: the value, then a slope for each
-fare. They work in blocks that fit the cache and reuse their buffers. Neither guards against
-overflow, which farekern does.
+fare. With `by_pair`, such a row for each pair's demand comes too. They work in blocks that fit the
+cache and reuse their buffers. Neither guards against overflow, which farekern does.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Floats = NDArray[np.float64]
 BLOCK = 256
@@ -64,6 +65,12 @@ class AnyTariff:
         self.city, self.shape = city, design.shape[:3]
         self.design = design.reshape(-1, design.shape[3])
         self.chain = (design * city.rho[:, None, None]).reshape(self.design.shape)
+        part, fare = np.nonzero(self.chain)
+        pairs, fares = len(city.rho), design.shape[3]
+        self.pair_chain = csr_array(
+            (-city.mu * self.chain[part, fare], (part // 2 % pairs * fares + fare, part)),
+            shape=(pairs * fares, len(self.chain)),
+        )
         k = np.arange(1.0, len(city.w) + 1)
         self.powers = np.array([np.ones_like(k), k])
         self.moments = np.column_stack([city.w, city.w * k])
@@ -71,7 +78,7 @@ class AnyTariff:
         self.by_ticket = np.empty((3, len(design), BLOCK, len(k)))
         self.by_cell = np.empty((4, BLOCK, len(k)))
 
-    def __call__(self, fares: Floats, benefit: bool) -> Floats:
+    def __call__(self, fares: Floats, benefit: bool, by_pair: bool = False):
         mu, w, rho, moments = self.city.mu, self.city.w, self.city.rho, self.moments
         parts = (self.design @ fares).reshape(self.shape)
         exponents = self.free - mu * parts
@@ -101,7 +108,13 @@ class AnyTariff:
             [(rho @ buyers)[:, 0].sum(), *(-mu * by_fare[0])],
             [sold @ fares, *(sold - mu * by_fare[1])],
         ]
-        return np.array([*totals, [lemma2 / mu, *-by_fare[2]]] if benefit else totals)
+        totals = np.array([*totals, [lemma2 / mu, *-by_fare[2]]] if benefit else totals)
+        if not by_pair:
+            return totals
+        pairs = np.empty((len(rho), 1 + len(fares)))
+        pairs[:, 0] = rho * buyers[:, :, 0].sum(axis=0)
+        pairs[:, 1:] = (self.pair_chain @ slopes[0].reshape(-1)).reshape(len(rho), -1)
+        return totals, pairs
 
 
 def zones_design(zone: NDArray[np.intp]) -> Floats:

@@ -1,0 +1,84 @@
+"""All five models on the demo city, against the paper's formulation under SLSQP and IPOPT."""
+
+from functools import partial
+
+import numpy as np
+import ours
+import rivals
+from rival_solvers import BUDGETED, OBJECTIVES, RULES, Formulation, ipopt, network_of, slsqp
+from timing import Side, fastest
+
+# Of the objective, not the fares: max-p has a long ridge on which fares hardly matter.
+AGREEMENT = 1e-6
+
+
+def shortfall(problem, model, fares, best) -> float:
+    """Return by what fraction `fares` miss the best objective, or break the budget or a rule."""
+    found = problem.evaluate(dict(zip(best.fares, np.maximum(fares, 0).tolist(), strict=True)))
+    totals = (found.demand, found.revenue, found.benefit_lemma2, found.cost)
+    gap = 1 - np.dot(OBJECTIVES[model], totals) / best.objective
+    overspent = (found.cost - found.revenue) / found.cost if model in BUDGETED else 0
+    broken = max(0, overspent, -(RULES @ fares).min() / max(1, fares.max()))
+    assert broken > AGREEMENT or gap > -AGREEMENT, f"{model}: {fares} beat farekern by {-gap:.1e}"
+    return float(max(gap, broken))
+
+
+def fastest_evaluator(problem, benefit):
+    candidates = {"NumPy": rivals.in_numpy(problem, benefit)} | rivals.in_jax(problem, benefit)
+    calls = {name: partial(f, ours.FARES, benefit, True) for name, f in candidates.items()}
+    for call in calls.values():
+        np.testing.assert_allclose(call()[1], calls["NumPy"]()[1], rtol=1e-9, atol=1e-12)
+    name = fastest({name: Side(call, 3) for name, call in calls.items()})
+    return name, candidates[name]
+
+
+def test_five_models(race, report, city):
+    problem = ours.demo_problem(city())
+    best, listed = ours.solve_all(problem), ours.listed_fares(problem)
+    network = network_of(problem.instance)
+    evaluators = {benefit: fastest_evaluator(problem, benefit) for benefit in (False, True)}
+    once = ours.solve_all(ours.demo_problem(city(), starts=1))
+    gaps = {"farekern": {}, "SLSQP": {}, "IPOPT": {}}
+    counts = dict.fromkeys(gaps, 0)
+    sides = {
+        "farekern": ours.solves(city(), 5, starts=1),
+        "default": ours.solves(city(), 3),
+        "NumPy": rivals.numpy_evaluations(problem),
+    }
+    for model in ours.MODELS:
+        fares = np.array(list(once[model].fares.values()))
+        gaps["farekern"][model] = shortfall(problem, model, fares, best[model])
+        counts["farekern"] += once[model].evaluations
+        form = Formulation(model, evaluators[bool(OBJECTIVES[model][2])][1], network, listed)
+        for name, solver in {"SLSQP": slsqp, "IPOPT": ipopt}.items():
+            solve = solver(form)
+            gaps[name][model] = shortfall(problem, model, solve(), best[model])
+            counts[name] += form.evaluations
+            sides[f"{name} {model}"] = rivals.best_blas(Side(solve), rounds=1)
+
+    t = race(sides, rounds=4)
+    for name in ("SLSQP", "IPOPT"):
+        t[name] = sum(t[f"{name} {model}"] for model in ours.MODELS)
+    # Even a rival that stops short may win a model: leaving it out would flatter us.
+    t["fastest rival"] = sum(min(t[f"SLSQP {m}"], t[f"IPOPT {m}"]) for m in ours.MODELS)
+
+    def outcome(name):
+        short = [f"{m} by {gap:.1e}" for m, gap in gaps[name].items() if not gap <= AGREEMENT]
+        reached = f"stops short on {', '.join(short)}" if short else "reaches all five optima"
+        return f"From one start, {name} {reached}, in {counts[name]} evaluations."
+
+    work = "Five models, `starts = 1`:"
+    report.ratio(
+        f"{work} speed against the faster of SLSQP and IPOPT on each",
+        *(t, "fastest rival", "farekern"),
+        at_least=50,
+        headline=True,
+        note=f"The solvers evaluate with {evaluators[False][0]}, "
+        f"and with {evaluators[True][0]} where they need Lemma 2.",
+    )
+    for name in ("SLSQP", "IPOPT"):
+        report.ratio(f"{work} speed against {name}", t, name, "farekern", note=outcome(name))
+    text = f"{work} time against one NumPy evaluation"
+    report.ratio(text, t, "farekern", "NumPy", at_most=10, note=outcome("farekern"))
+    text = "Five models, default settings: time against `starts = 1`"
+    report.ratio(text, t, "default", "farekern", at_most=4)
