@@ -21,11 +21,16 @@ def with_block(path: Path, name: str, text: str) -> str:
 
 
 def plot(by_pairs: dict, by_workers: dict) -> Figure:
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
-    sizes, threads = figure.subplots(1, 2, width_ratios=(3, 1.4))
+    figure = Figure(figsize=(12, 4.2), layout="constrained")
+    sizes, threads = figure.subplots(1, 2, width_ratios=(3, 1.8))
     for work, points in by_pairs.items():
         pairs, seconds = zip(*points, strict=True)
-        sizes.loglog(pairs, [1e3 * s for s in seconds], "o-", label=work)
+        sizes.loglog(
+            pairs,
+            [1e3 * s for s in seconds],
+            "o-",
+            label=work.replace("evaluate", "problem.evaluate"),
+        )
         linear = [1e3 * seconds[0] * count / pairs[0] for count in pairs]
         (guide,) = sizes.loglog(pairs, linear, ":", color="grey")
     guide.set_label("in proportion to the pairs")
@@ -37,6 +42,7 @@ def plot(by_pairs: dict, by_workers: dict) -> Figure:
     names = sorted(by_workers)
     threads.bar_label(threads.bar(names, [1 / by_workers[name] for name in names]), fmt="%.0f")
     threads.set(title=f"Throughput at {pairs[-1]:,} pairs", ylabel="evaluations a second")
+    threads.margins(y=0.1)
     threads.set_visible(bool(names))
     return figure
 

@@ -177,7 +177,8 @@ def ipopt(form: Formulation):
     rows = mix @ measures(v[: form.fares]) + linear @ v
     settings = {
         "hessian_approximation": "limited-memory",
-        "limited_memory_max_history": 10,
+        "limited_memory_max_history": 30,  # with 10, max-p stalls on its ridge
+        "obj_scaling_factor": 100,  # the best of the settings tried
         "mu_strategy": "adaptive",
         "tol": 1e-8,
         "bound_relax_factor": 0,

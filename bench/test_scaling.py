@@ -40,7 +40,7 @@ def test_memory(race, report, city):
     ours.solve_all(ours.demo_problem(city()))  # compiles, so that the worker does not
     command, peaks = [*WORKER, "solve", city(100)], []
     t = race({"process": Side(lambda: peaks.append(int(subprocess.check_output(command))))}, 1)
-    work = "A hundred times the pairs: peak memory of five solves"
+    work = "A hundred times the pairs: peak memory of five solves, `starts = 1`"
     report(work, max(peaks) / 1e9, t, at_most=2, unit=" GB")
 
 

@@ -18,7 +18,7 @@ def evaluate(file: str) -> None:
 
 def solve(file: str) -> None:
     """Solve the five models, and print the peak resident bytes."""
-    ours.solve_all(ours.demo_problem(file))
+    ours.solve_all(ours.demo_problem(file, starts=1))  # more starts would take minutes
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss would include the parent's peak
         print(1024 * int(status.read_text().split("VmHWM:")[1].split()[0]))
