@@ -17,7 +17,7 @@ from test_evaluate import assert_agree, both
 
 import farekern
 from farekern_kernels import launch, layout
-from farekern_kernels.affine import LARGEST_EXPONENT
+from farekern_kernels.affine import LARGEST_EXPONENT, LEAST_EXPONENT
 from farekern_kernels.elementary import exp, log, log1p, series_coefficients
 from farekern_kernels.jit import kernel
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
@@ -143,9 +143,10 @@ def test_the_affine_kernel_agrees_with_the_general_one(tickets, counts, general_
 @pytest.mark.parametrize("margin", [-1, 1], ids=["inside", "outside"])
 @pytest.mark.parametrize(("first", "last"), [(1, 1), (-1, -1), (1, -1), (-1, 1), (0, 1), (-1, 0)])
 def test_both_kernels_agree_at_the_edge_of_the_affine_range(first, last, margin, general_runs):
-    market, edge = market_of(scenario_with(2)), LARGEST_EXPONENT + margin
+    market = market_of(scenario_with(2))
+    edges = {1: LARGEST_EXPONENT + margin, 0: 0, -1: LEAST_EXPONENT - margin}
     fares = market.tariff.listed / 100  # these move no exponent by more than 0.05
-    riders = with_log_odds(market, first * edge, (last - first) * edge / 60)
+    riders = with_log_odds(market, edges[first], (edges[last] - edges[first]) / 60)
     found = run(market, fares, affine=True, riders=riders)
     assert bool(general_runs) == (margin > 0)
     assert_same_sums(found, run(market, fares, affine=False, riders=riders))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from farekern.model.instance import Floats
-from farekern.optimise.curvature import rounding_axes, updated_curvature
+from farekern.optimise.curvature import updated_curvature
 from farekern.optimise.driver import Algorithm, Visit, run_nlopt
 from farekern.optimise.landscape import Goal, Landscape, Point, Relaxation
 from farekern.optimise.optimality import FEASIBILITY, Verdict, judge
 from farekern.optimise.space import Space
 from farekern_kernels.layout import TOTALS
 
-MOST_ROUNDS = 80
+MOST_ROUNDS = 200
 MOST_STALLS = 6
 CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relatively
 # Early runs stop early, since their cuts will change.
@@ -54,8 +54,10 @@ class Climb:
         self._landscape, self._goal, self._space = landscape, goal, space
         self._algorithm = algorithm
         self._known = [(peak, space.nearness(peak.fares)) for peak in known]
-        self._curvature = np.eye(space.basis.shape[1])
+        self._curvature = space.curvature
         self._reach = 1.0
+        # SLSQP's own updates mix the groups of fares, so with many groups its runs are kept short.
+        self._steps = 40 if space.groups == 1 else max(4, 16 // space.groups)
 
     def run(self, fares: Floats, cuts: Sequence[Floats], curvature: Floats | None = None) -> Peak:
         """Climb from allowed fares. `curvature` is for a start that is nearly there."""
@@ -70,7 +72,7 @@ class Climb:
 
     def _ascend(self, point: Point, tolerance: float) -> Peak:
         least_error, stalls = np.inf, 0
-        for _ in range(MOST_ROUNDS if len(self._curvature) else 0):
+        for _ in range(MOST_ROUNDS if self._space.basis.size else 0):
             trail, end, gained = self._round(point, tolerance)
             relaxation, point = self._relaxation, self._priced(end)
             verdict = self._judge(point, strict=False)
@@ -83,7 +85,7 @@ class Climb:
                 break
             self._learn(trail, relaxation, verdict)
             if stalls:
-                self._curvature = np.eye(len(self._curvature)) if stalls == 2 else self._curvature
+                self._curvature = self._space.curvature if stalls == 2 else self._curvature
                 tolerance /= 100
             else:
                 tolerance = min(max(error * error, 1e-6), _FIRST_TOLERANCE)
@@ -123,8 +125,10 @@ class Climb:
     def _round(self, start: Point, tolerance: float) -> tuple[list[Visit], Point, bool]:
         """Run NLopt once. Return its trail, the point to go on from, and whether that is better."""
         space, relaxation = self._space, self._relaxation
-        region = space.region(start.fares, rounding_axes(self._curvature), self._reach)
-        trail = run_nlopt(self._algorithm, self._evaluate, relaxation, start, region, tolerance)
+        region = space.region(start.fares, self._curvature, self._reach)
+        trail = run_nlopt(
+            self._algorithm, self._evaluate, relaxation, start, region, tolerance, self._steps
+        )
         values = np.array([visit.rows[:, 0] for visit in trail]) / relaxation.sizes(start)
         rules = space.inequalities.slack(np.array([visit.point.fares for visit in trail]))
         slack = np.minimum(
@@ -136,14 +140,11 @@ class Climb:
         gains = (broken < 0.9 * broken[0]) | (
             objective > objective[0] + 1e-9 + (broken - broken[0]) * 1e3
         )
-        end = len(trail) - 1
-        # The last point is the most exact, unless the run was led astray.
-        if not (allowed[end] and (gains[end] or objective[end] > objective[0] - 1e-9)):
-            end = (
-                int(np.lexsort([-objective, broken, ~(allowed & gains)])[0])
-                if (allowed & gains).any()
-                else 0
-            )
+        # The last point is the most exact, unless another beats it or the run was led astray.
+        better = (broken <= broken[-1]) & (objective > objective[-1] + 1e-9)
+        end = int(np.where(better, objective, -np.inf).argmax()) if better.any() else -1
+        if not allowed[end]:
+            end = int(np.lexsort([-objective, broken, ~(allowed & gains)])[0])
         return trail, trail[end].point, bool(gains[end])
 
     def _learn(self, trail: list[Visit], relaxation: Relaxation, verdict: Verdict) -> None:
@@ -151,10 +152,10 @@ class Climb:
         by_source = np.bincount(self._relaxation.source, verdict.multipliers)
         last_copy = np.diff(relaxation.source, append=-1) != 0
         weights = by_source[relaxation.source] * last_copy / relaxation.sizes(trail[-1].point)[0]
-        recent = trail[-2 * len(self._curvature) - 6 :]
-        places = np.array([visit.point.fares for visit in recent]) @ self._space.coordinates.T
-        slopes = (weights @ np.array([visit.rows for visit in recent]))[:, 1:] @ self._space.basis
-        self._curvature = updated_curvature(self._curvature, places, slopes)
+        recent = trail[-20:]
+        places = np.array([visit.point.fares for visit in recent])
+        slopes = (weights @ np.array([visit.rows for visit in recent]))[:, 1:]
+        self._curvature = updated_curvature(self._curvature, self._space.linked, places, slopes)
 
     def _peak(self, point: Point, verdict: Verdict) -> Peak:
         relaxation, multipliers = self._relaxation, verdict.multipliers

@@ -16,13 +16,13 @@ from farekern.optimise.space import Region
 class Algorithm(NamedTuple):
     method: int
     local_method: int | None
-    most_evaluations: int  # in one run
+    evaluations_per_step: int
     sharpness: float  # its stopping tolerance, as a part of the one asked for
 
 
 ALGORITHMS = {
-    "slsqp": Algorithm(nlopt.LD_SLSQP, None, 40, 1.0),
-    "auglag": Algorithm(nlopt.LD_AUGLAG, nlopt.LD_LBFGS, 1500, 1e-3),
+    "slsqp": Algorithm(nlopt.LD_SLSQP, None, 1, 1.0),
+    "auglag": Algorithm(nlopt.LD_AUGLAG, nlopt.LD_LBFGS, 60, 1e-3),
 }
 
 
@@ -106,6 +106,7 @@ def run_nlopt(
     start: Point,
     region: Region,
     tolerance: float,
+    steps: int,
 ) -> list[Visit]:
     """Return every point visited. What NLopt itself returns is of no use: see `optimality`."""
     run = _Run(evaluate, relaxation, start, region)
@@ -117,7 +118,7 @@ def run_nlopt(
     optimiser.set_min_objective(run.objective)
     optimiser.add_inequality_mconstraint(run.violations, [tolerance * 1e-3] * run.constraints)
     optimiser.set_xtol_abs(tolerance * algorithm.sharpness)
-    optimiser.set_maxeval(algorithm.most_evaluations)
+    optimiser.set_maxeval((2 * steps + 1) * algorithm.evaluations_per_step)
     # NLopt's own failures often come at the optimum. An InputError means a price is not finite.
     with suppress(nlopt.RoundoffLimited, nlopt.runtime_error, FloatingPointError, InputError):
         optimiser.optimize(np.zeros(run.variables))

@@ -151,8 +151,8 @@ class Search:
             trials = [space.balanced(v) for v in (level, 1.0)]
             for lower in (*trials, space.listed):
                 fares = space.nearest(np.where(idle, np.minimum(lower, best.fares), best.fares))
-                if fares is not None:
-                    self.climb(fares)
+                if fares is not None and self.climb(fares) is best:
+                    break  # it climbed all the way back, so this is a peak and not flat ground
             if not _is_higher(_best(self.peaks), best):
                 return best
 

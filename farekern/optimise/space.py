@@ -8,6 +8,7 @@ import numpy as np
 from farekern.model.instance import Floats
 from farekern.model.sensitivity import Sensitivity
 from farekern.model.tariff import Rule, Tariff
+from farekern.optimise.curvature import linked_groups, rounding_axes
 from farekern.optimise.service import quiet_highs
 
 RULE_TOLERANCE = 1e-10  # in the fares' own units of scale
@@ -56,8 +57,13 @@ class Space:
         rules = [*floors, *tariff.rules]
         self.inequalities = _scaled([rule for rule in rules if not rule.equality], self.unit)
         self.equalities = _scaled([rule for rule in rules if rule.equality], self.unit)
-        self.basis = self._round_basis(sensitivity)
-        self.coordinates = np.linalg.pinv(self.basis / self.unit[:, None]) / self.unit
+        # The floor is for fares that nobody pays, and for fares that only ever appear together.
+        floor = np.where(self.paid, 1e-12, 1e-6) / self.unit**2
+        floor += 1e-4 * sensitivity.curvature.diagonal()
+        self.curvature = sensitivity.curvature + np.diag(floor)
+        self.linked = linked_groups(self.curvature)
+        self.groups = round(float((1 / self.linked.sum(axis=0)).sum()))
+        self.basis = self._round_basis()
         # A rule that the equalities settle has no say in a search.
         self.movable = abs(self.inequalities.matrix @ self.basis).max(axis=1, initial=0) > 1e-9
         self._edges = [
@@ -76,10 +82,8 @@ class Space:
                 unit[tied & ~self.paid] = reach / abs(rule.coefficients[tied & ~self.paid])
         return unit
 
-    def _round_basis(self, sensitivity: Sensitivity) -> Floats:
-        curvature = sensitivity.curvature * np.outer(self.unit, self.unit)
-        # The floor is for fares that nobody pays, and for fares that only ever appear together.
-        curvature += np.diag(np.where(self.paid, 1e-4 * curvature.diagonal() + 1e-12, 1e-6))
+    def _round_basis(self) -> Floats:
+        curvature = self.curvature * np.outer(self.unit, self.unit)
         free = np.eye(len(self.unit))
         if self.equalities.texts and len(free):
             _, sizes, directions = np.linalg.svd(self.equalities.matrix * self.unit)
@@ -87,7 +91,7 @@ class Space:
         factor = np.linalg.cholesky(free.T @ curvature @ free)
         return np.asarray(self.unit[:, None] * np.linalg.solve(factor, free.T).T)
 
-    def region(self, fares: Floats, axes: Floats, reach: float) -> Region:
+    def region(self, fares: Floats, curvature: Floats, reach: float) -> Region:
         """At full reach, fares may about treble: a longer leap could land where nobody buys."""
         rules, limit = self.inequalities, reach * (2 * abs(fares) / self.unit + 3)
         matrix = [rules.matrix[self.movable], -np.diag(1 / self.unit)]
@@ -95,7 +99,9 @@ class Space:
         slack = [rules.slack(fares)[self.movable] + 1e-13, limit]
         if reach < 1:
             matrix, slack = [*matrix, -matrix[-1]], [*slack, limit]
-        return Region(self.basis @ axes, np.concatenate(matrix), np.concatenate(slack))
+        return Region(
+            rounding_axes(curvature, self.basis), np.concatenate(matrix), np.concatenate(slack)
+        )
 
     def balanced(self, level: float | Floats) -> Floats:
         """Return fares at which each ticket costs about `level` / μ, whatever the listed fares."""

@@ -34,7 +34,6 @@ from farekern_kernels.simd import (
     LANES,
     WIDE,
     Vector,
-    absolute,
     fma,
     lane_max,
     lane_sum,
@@ -50,8 +49,8 @@ from farekern_kernels.simd import (
 # One item a ticket. Only its length matters: that is compiled in, so sums stay in registers.
 Tickets: TypeAlias = tuple[int, ...]
 
-# Within e^±230, a product of three odds or shares is still a normal number.
-LARGEST_EXPONENT = 230.0
+# Between these, odds are normal numbers, and so is the square of the car's share.
+LEAST_EXPONENT, LARGEST_EXPONENT = -600.0, 230.0
 
 # Rows of `cells`, which has a vector for each number of trips.
 _ODDS, _SOFTPLUS, _WORTH, _SERIES, _CELL_ROWS = range(5)
@@ -63,7 +62,7 @@ def _start_sequences(
 ) -> bool:
     """Set each ticket's odds at k = N and their ratio, and return whether they stay in range."""
     trips = riders.weights.shape[1]
-    extreme = splat(0.0)
+    least = largest = splat(0.0)
     for row in range(start, end, LANES):
         at = row - start
         for a in range(len(tickets)):
@@ -72,13 +71,14 @@ def _start_sequences(
             per_trip = load(riders.rows, ODDS_PER_TRIP, row)
             per_trip = fma(load(slots, 2 * a + 1, at), -riders.mu, per_trip)
             last = fma(per_trip, trips, fixed)
-            extreme = larger(larger(absolute(fixed), absolute(last)), extreme)
+            least = smaller(smaller(fixed, last), least)
+            largest = larger(larger(fixed, last), largest)
             store(sequences, 2 * a, at, last)
             store(sequences, 2 * a + 1, at, 0.0 - per_trip)
     for sequence in range(2 * len(tickets)):
         for at in range(0, end - start, WIDE):  # past the last row, nothing reads the result
             store(sequences, sequence, at, exp(load_wide(sequences, sequence, at)))
-    return bool(lane_max(extreme) <= LARGEST_EXPONENT)
+    return bool(-lane_max(0.0 - least) >= LEAST_EXPONENT and lane_max(largest) <= LARGEST_EXPONENT)
 
 
 @inlined

@@ -19,19 +19,11 @@ from farekern_kernels.simd import (
 # row SHARES + a.
 LOG_ODDS, MEAN_PRICE, SHARES = range(3)
 
-# Smaller odds are taken as 0: their products would be subnormal, and a hundred times slower.
-_LEAST_EXPONENT = -300.0
-
-
-@inlined
-def _odds(exponent: Vector) -> Vector:
-    return exp(if_less(exponent, _LEAST_EXPONENT, -1e3, exponent))
-
 
 @inlined
 def logistic(z: Vector) -> tuple[Vector, Vector, Vector]:
     """Return e^−|z|, and the shares of transit and of the car at log-odds z."""
-    t = _odds(0.0 - absolute(z))
+    t = exp(0.0 - absolute(z))
     more = 1.0 / (t + 1.0)
     less = t * more
     return t, if_less(z, 0.0, less, more), if_less(z, 0.0, more, less)
@@ -57,7 +49,7 @@ def choose_tickets(
     for a in range(tickets):
         for k in every_k:
             behind_best = load(cells, SHARES + a, k) - load(cells, LOG_ODDS, k)
-            store(cells, SHARES + a, k, _odds(behind_best * sharpness))
+            store(cells, SHARES + a, k, exp(behind_best * sharpness))
     fixed, per_trip = load(riders.rows, ODDS_FIXED, row), load(riders.rows, ODDS_PER_TRIP, row)
     for k in every_k:
         total = splat(0.0)

@@ -48,6 +48,7 @@ def _grow(
     ends: Indices,
     junctions: Indices,
     steps: Indices,
+    first_steps: Indices,
 ) -> tuple[int, int]:
     junction_count = step_count = 1
     for group in range(len(groups) - 1):
@@ -66,7 +67,12 @@ def _grow(
             marks[ends[pair], 0] = ends[pair] > 0
         for node in range(1, size):
             junction, before = marks[paths[node, PARENT], 0], marks[paths[node, PARENT], 1]
-            step = _child(steps, step_count, before, paths[node, LABEL])
+            arc = paths[node, LABEL]
+            if before == 0:  # the root has a child for most arcs: too many to search
+                steps[0, CHILD] = first_steps[arc]
+            step = _child(steps, step_count, before, arc)
+            if before == 0:
+                first_steps[arc] = step
             step_count += step == step_count
             if marks[node, 0] or paths[paths[node, CHILD], SIBLING]:
                 junctions[junction_count, PARENT], junctions[junction_count, LABEL] = junction, step
@@ -88,7 +94,9 @@ def build_routes(origin: Indices, start: NDArray[np.int64], arcs: Indices) -> Ro
     junctions = np.zeros((2 * len(origin) + 1, 2), np.int32)
     steps = np.zeros((len(arcs) + 1, 4), np.int32)
     paths, marks = np.zeros((largest, 4), np.int32), np.zeros((largest, 2), np.int32)
-    junction_count, step_count = _grow(groups, start, arcs, paths, marks, ends, junctions, steps)
+    first_steps = np.zeros(arcs.max(initial=0) + 1, np.int32)
+    work = (paths, marks, ends, junctions, steps, first_steps)
+    junction_count, step_count = _grow(groups, start, arcs, *work)
     return Routes(
         ends.astype(np.uint32),
         junctions[:junction_count].astype(np.uint32),
