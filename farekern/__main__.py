@@ -1,4 +1,4 @@
-from farekern.cli.main import main
+from farekern.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,6 @@
 """The `farekern` command. Commands import their work when they run, so that help is instant."""
 
+import gc
 import io
 import sys
 
@@ -36,3 +37,14 @@ def main(arguments: list[str] | None = None) -> None:
     except (FarekernError, OSError) as error:  # such as a file name that is too long
         click.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
+
+
+def run() -> None:
+    """Run as a process of its own."""
+    # Numba's imports make so many lasting objects that looking for garbage among them, on the way
+    # and again at exit, takes as long as a small solve.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,0 +1,1 @@
+"""Many solves: what varies, where they run, and the file that keeps them."""
