@@ -2,11 +2,13 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
+
+from msgspec.structs import replace
 
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
@@ -17,6 +19,7 @@ from farekern.model.scenario import check_scenario, read_scenario, with_override
 from farekern.model.settings import Settings
 from farekern.model.tariff import build_tariff, located
 from farekern.model.travellers import find_travellers
+from farekern.optimise.chain import solve_chain
 from farekern.optimise.driver import algorithm_named
 from farekern.optimise.explain import binding_constraints, flagged_fares
 from farekern.optimise.landscape import Goal, build_goal, goal_totals
@@ -107,6 +110,20 @@ class Problem:
         return self._solution(
             model, terrain, goal, solve(terrain, goal, algorithm_named(algorithm))
         )
+
+    def _solve_along(
+        self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
+    ) -> list[Solution]:
+        """Solve for each subsidy in place of the scenario's, faster than one by one."""
+        model, terrain, rising = model_name(model), self._terrain(tariff), sorted(set(subsidies))
+        goals = [
+            build_goal(MODELS[model], replace(self._settings, subsidy=s), terrain.sensitivity)
+            for s in rising
+        ]
+        outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
+        found = zip(rising, goals, outcomes, strict=True)
+        solutions = {s: self._solution(model, terrain, goal, outcome) for s, goal, outcome in found}
+        return [solutions[subsidy] for subsidy in subsidies]
 
     @cached_property
     def _service(self) -> Service:

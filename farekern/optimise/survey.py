@@ -37,6 +37,11 @@ class Survey(NamedTuple):
     ladder: Sample  # all fares rising together
     scattered: Sample
 
+    def best_feasible(self, goal: Goal) -> float:
+        rows = np.concatenate([sample.totals for sample in self]) @ goal.weights.T
+        feasible = (rows[:, goal.objectives :] >= 0).all(axis=1)
+        return float(rows[feasible, : goal.objectives].min(axis=1).max(initial=-np.inf))
+
     def ranked(self, goal: Goal, multipliers: Floats) -> list[Floats]:
         """Return the fares, the most promising first: the ladder's humps, then the scattered."""
         rungs, others = (sample.scores(goal, multipliers) for sample in self)
@@ -65,8 +70,11 @@ def _scatter(points: int, dimensions: int) -> Floats:
     return np.asarray((0.5 + np.outer(np.arange(1, points + 1), steps)) % 1)
 
 
-def _sample(landscape: Landscape, candidates: Iterable[Floats | None]) -> Sample:
-    request = landscape.request([], True)
+def _sample(
+    landscape: Landscape, candidates: Iterable[Floats | None], goal: Goal | None = None
+) -> Sample:
+    """Evaluate every total, or only those that `goal` needs."""
+    request = landscape.request([], goal is None or goal.needs_benefit)
     kept: list[Floats] = []
     totals = []
     for fares in candidates:
@@ -74,7 +82,8 @@ def _sample(landscape: Landscape, candidates: Iterable[Floats | None]) -> Sample
             continue
         with suppress(InputError):  # a price is not finite there
             point = landscape.evaluate(fares, request)
-            totals.append(goal_totals(point.measures, landscape.plan(point).cost))
+            cost = landscape.plan(point).cost if goal is None or goal.needs_cost else 0.0
+            totals.append(goal_totals(point.measures, cost))
             kept.append(fares)
     shape = (len(kept), len(landscape.market.tariff.listed))
     return Sample(np.reshape(kept, shape), np.reshape(totals, (len(kept), CONSTANT + 1)))
@@ -101,7 +110,7 @@ def scan_each_fare(landscape: Landscape, space: Space, goal: Goal, peak: Peak) -
     for fare in np.flatnonzero(space.paid).tolist():
         line = np.tile(peak.fares, (len(levels) + 1, 1))
         line[:, fare] = np.sort(np.append(levels * space.unit[fare], peak.fares[fare]))
-        sample = _sample(landscape, (space.nearest(fares, held=fare) for fares in line))
+        sample = _sample(landscape, (space.nearest(fares, held=fare) for fares in line), goal)
         scores = sample.scores(goal, peak.multipliers)
         elsewhere = (abs(sample.fares - peak.fares) > space.nearness(peak.fares)).any(axis=1)
         found += [(scores[i], sample.fares[i]) for i in np.flatnonzero(_humps(scores) & elsewhere)]
