@@ -1,0 +1,198 @@
+"""What a varied key means, and the check of every point before the first is run."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import msgspec
+
+from farekern.errors import InputError, suggest
+from farekern.model.attributes import Attributes
+from farekern.model.instance import Instance
+from farekern.model.scenario import (
+    Table,
+    check_scenario,
+    check_value,
+    split_key,
+    with_overrides,
+)
+from farekern.model.settings import Amount, DemandSettings, Settings
+from farekern.model.tariff import Tariff, build_tariff, located
+from farekern.model.travellers import find_travellers, trip_weights
+from farekern.sweeps.values import Axis
+
+_TOP = {field.name: field.type for field in msgspec.structs.fields(Settings)}
+_DEMAND = {field.name: field.type for field in msgspec.structs.fields(DemandSettings)}
+# Keys whose values are right or wrong whatever the others are, so they need no crossing to check.
+_INDEPENDENT: dict[tuple[str, ...], Any] = {
+    **{(name,): _TOP[name] for name in ("subsidy", "benefit", "starts")},
+    **{("demand", n): kind for n, kind in _DEMAND.items() if "trip" not in n},
+}
+
+
+class Key(NamedTuple):
+    name: str  # as the user wrote it
+    parts: tuple[str, ...]
+
+    @property
+    def is_fare(self) -> bool:
+        """Whether it is a fare's bare name, not a key of the scenario."""
+        return self.parts[0] not in _TOP
+
+    @property
+    def fare(self) -> str:
+        return _fare_name(self.parts)
+
+    @property
+    def lists_fare(self) -> bool:
+        return self.parts[0] == "tariffs" and self.parts[2:3] == ("fares",)
+
+    def in_scenario(self, tariff: str) -> str:
+        """Return the scenario key of a bare fare."""
+        return ".".join(f'"{part}"' for part in ("tariffs", tariff, "fares", *self.parts))
+
+
+def _fare_name(parts: Sequence[str]) -> str:
+    return parts[0] + "".join(f"[{part}]" for part in parts[1:])
+
+
+def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
+    for name, value in table.items():
+        yield (name,)
+        if isinstance(value, dict):
+            yield from ((name, *path) for path in _paths(value))
+
+
+def known_keys(scenario: Table) -> list[str]:
+    """Return the usual spellings of everything that can be varied."""
+    keys = [*_TOP, *(f"demand.{name}" for name in _DEMAND)]
+    for path in _paths(scenario):
+        keys.append(".".join(path))
+        if path[0] == "tariffs" and path[2:3] == ("fares",) and len(path) > 3:
+            keys += [_fare_name(path[3:]), f"tariffs.{path[1]}.fares.{_fare_name(path[3:])}"]
+    return list(dict.fromkeys(keys))
+
+
+def read_keys(names: Iterable[str], scenario: Table) -> list[Key]:
+    keys = [Key(name, tuple(split_key(name.strip()))) for name in names]
+    known = known_keys(scenario)
+    # A varied table may bring fares of its own. Each point's tariff has the last word.
+    open_ended = any(key.parts[0] == "tariffs" and len(key.parts) <= 3 for key in keys)
+    for key in keys:
+        if key.parts == ("instance",) or (
+            key.parts in (("model",), ("tariff",)) and key.name not in known
+        ):
+            word = key.parts[0]
+            raise InputError(f"to vary the {word}, repeat --{word} (from Python, give {word}s).")
+        if key.is_fare and key.fare not in known and not open_ended:
+            advice = suggest(f"demand.{key.name}" if key.name in _DEMAND else key.name, known)
+            raise InputError(f"cannot vary {key.name!r}: it is no scenario key or fare. {advice}")
+    _refuse_overlap([(key.name, key.parts) for key in keys])
+    return keys
+
+
+def _refuse_overlap(paths: Sequence[tuple[str, tuple[str, ...]]]) -> None:
+    for at, (name, parts) in enumerate(paths):
+        for earlier, others in paths[:at]:
+            if parts[: len(others)] == others[: len(parts)]:
+                also = "" if earlier == name else f", also through {earlier}"
+                raise InputError(f"{name} is varied twice{also}. Vary it once.")
+
+
+def independent_kind(key: Key, first: Any) -> Any:
+    """Return the type of a key that can be checked alone, or None."""
+    if key.is_fare or (key.lists_fare and len(key.parts) > 3 and not isinstance(first, dict)):
+        return Amount
+    return _INDEPENDENT.get(key.parts)
+
+
+def check_axis(axis: Axis, keys: Mapping[str, Key]) -> Axis:
+    """Return an axis of plain values, with those of independent keys checked and converted."""
+    columns = {}
+    for name, given in axis.columns.items():
+        values = with_overrides({"values": list(given)}, {})["values"]
+        kind = independent_kind(keys[name], values[0])
+        if kind is not None:
+            for at, value in enumerate(values):
+                try:
+                    values[at] = check_value(value, kind, name)
+                except InputError as error:
+                    raise InputError(f"{axis.where(at)}{error}") from None
+        columns[name] = tuple(values)
+    return axis._replace(columns=columns)
+
+
+class Checker:
+    """Checks the points' scenarios against the instances, and learns their fares' names."""
+
+    def __init__(
+        self,
+        scenario: Table,
+        keys: Sequence[Key],
+        instances: Mapping[str, Instance],
+        tariffs: Sequence[str],
+        solving: bool,
+    ) -> None:
+        self._scenario, self._keys, self._tariffs = scenario, keys, tariffs
+        self._solving = solving
+        self._attributes = {label: Attributes(city) for label, city in instances.items()}
+        self._built: dict[str, Tariff] = {}
+        self.fares: dict[str, None] = {}  # in order of appearance
+        self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
+        for label, city in instances.items():
+            with located(label):
+                if not len(city.pairs.origin):
+                    raise InputError("the instance has no trips. Import it again with its demand.")
+                find_travellers(city, DemandSettings())
+
+    def check(self, axes: Sequence[Axis]) -> None:
+        """Check every combination of the values that `check_axis` could not judge alone."""
+        for positions in product(*map(self._distinct, axes)):
+            chosen = list(zip(axes, positions, strict=True))
+            point = {name: row[at] for axis, at in chosen for name, row in axis.columns.items()}
+            try:
+                self._check_point(point)
+            except InputError as error:
+                where = "".join(axis.where(at) for axis, at in chosen if at)
+                raise InputError(f"{where}{error}") from None
+
+    def _distinct(self, axis: Axis) -> list[int]:
+        linked = [
+            axis.columns[key.name]
+            for key in self._keys
+            if key.name in axis.columns and not independent_kind(key, axis.columns[key.name][0])
+        ]
+        first: dict[str, int] = {}
+        for at, values in enumerate(zip(*linked, strict=True)):
+            first.setdefault(repr(values), at)
+        return list(first.values()) or [0]
+
+    def _check_point(self, point: Mapping[str, Any]) -> None:
+        overrides = {key.name.strip(): point[key.name] for key in self._keys if not key.is_fare}
+        settings = check_scenario(with_overrides(self._scenario, overrides))
+        trip_weights(settings.demand)
+        built = {name: self._tariff(name, settings) for name in settings.tariffs}
+        for name in self._tariffs or [settings.baseline]:
+            if name not in built:
+                raise InputError(f"unknown tariff {name!r}. {suggest(name, built)}")
+            self.fares |= dict.fromkeys(built[name].fare_names)
+            paths = []
+            for key in self._keys:
+                if key.is_fare:
+                    built[name].position(key.fare)
+                listed = key.is_fare and self._solving
+                parts = ("tariffs", name, "fares", *key.parts) if listed else key.parts
+                paths.append((key.name, parts))
+                if parts[:2] == ("tariffs", settings.baseline) and parts[2:3] != ("rules",):
+                    self.recalibrating[key.name] = None
+            _refuse_overlap(paths)
+
+    def _tariff(self, name: str, settings: Settings) -> Tariff:
+        content = repr((name, settings.tariffs[name]))
+        if content not in self._built:
+            if len(self._built) > 256:
+                self._built.clear()
+            for label, attributes in self._attributes.items():
+                with located(f"with {label}"):
+                    self._built[content] = build_tariff(name, settings.tariffs[name], attributes)
+        return self._built[content]

@@ -1,0 +1,271 @@
+"""A sweep's plan: its checked grid of points, cut into batches."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from farekern.errors import InputError
+from farekern.model.instance import Instance
+from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
+from farekern.model.tariff import located
+from farekern.optimise.driver import algorithm_named
+from farekern.optimise.models import model_name
+from farekern.results import TOTAL_NAMES
+from farekern.storage.instance_file import read_instance
+from farekern.sweeps.batch import Batch, Recipe, Task
+from farekern.sweeps.draws import check_samples, draws_axis
+from farekern.sweeps.identity import describe_axis, differences
+from farekern.sweeps.keys import Checker, Key, check_axis, independent_kind, known_keys, read_keys
+from farekern.sweeps.values import Axis, check_size, parse_values, points_axis
+
+__all__ = ["Batch", "Plan", "differences", "make_plan"]
+
+CHAIN_LENGTH = 24
+SOLVES_A_BATCH = 8
+EVALUATIONS_A_BATCH = 200
+BEFORE_FARES = ("model", "status", "objective", *TOTAL_NAMES)
+AFTER_FARES = ("reason", "flagged", "subsidy_needed")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The grid is axes × instances × tariffs × models, the last of them fastest."""
+
+    recipe: Recipe
+    axes: tuple[Axis, ...]
+    instances: tuple[tuple[str, str], ...]  # label and digest
+    tariffs: tuple[str, ...]  # none is the baseline
+    models: tuple[str, ...]  # none evaluates
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        crossed = (self.instances, self.tariffs, self.models)
+        return math.prod([axis.size for axis in self.axes] + [len(c) or 1 for c in crossed])
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.recipe.columns)
+
+    def identity(self) -> dict[str, Any]:
+        """Return all that decides the rows, as JSON would give it back."""
+        content = {
+            # With the defaults, so that spelling one out is no change.
+            "scenario": msgspec.to_builtins(check_scenario(self.recipe.scenario)),
+            "instances": [digest for _, digest in self.instances],
+            "axes": [describe_axis(axis) for axis in self.axes],
+            "models": self.models,
+            "tariffs": self.tariffs,
+            "algorithm": self.recipe.algorithm,
+        }
+        del content["scenario"]["instance"]
+        return dict(json.loads(json.dumps(content)))
+
+    def task(self, positions: Sequence[int], instance: int, tariff: int, model: int) -> Task:
+        """Return the row at a position on each axis."""
+        row, values = 0, []
+        for axis, at in zip(self.axes, positions, strict=True):
+            row = row * axis.size + at
+            values += [column[at] for column in axis.columns.values()]
+        tariffs, models = self.tariffs or (None,), self.models or (None,)
+        row = ((row * len(self.instances) + instance) * len(tariffs) + tariff) * len(models) + model
+        return Task(row, tuple(values), tariffs[tariff], models[model])
+
+    def batches(self) -> Iterator[Batch]:
+        """Yield every row once. The cuts depend on nothing but the plan."""
+        tariffs, models = range(len(self.tariffs) or 1), range(len(self.models) or 1)
+        size = EVALUATIONS_A_BATCH
+        if self.models:
+            size = len(models) * max(1, round(SOLVES_A_BATCH / len(models)))
+        along, chains, alone = self._chains()
+        for city, (label, digest) in enumerate(self.instances):
+            for point in self._points(along, range(len(chains))):
+                before, chain, after = point[:along], chains[point[along]], point[along + 1 :]
+                for tariff, model in product(tariffs, models):
+                    tasks = (self.task((*before, at, *after), city, tariff, model) for at in chain)
+                    yield Batch(self.recipe, digest, label, tuple(tasks), chain=True)
+            others = (
+                self.task(point, city, tariff, model)
+                for point in self._points(along, alone)
+                for tariff, model in product(tariffs, models)
+            )
+            while some := tuple(islice(others, size)):
+                yield Batch(self.recipe, digest, label, some)
+
+    def _points(self, along: int, positions: Sequence[int] | None) -> Iterator[list[int]]:
+        """Yield positions on every axis, with only those given on the axis `along`."""
+        if along < 0 and positions is not None:
+            return
+        ranges = [
+            positions if at == along and positions is not None else range(axis.size)
+            for at, axis in enumerate(self.axes)
+        ]
+        # Axes that need no new calibration move fastest, so that neighbours share one.
+        free = {
+            key.name
+            for key in self.recipe.keys
+            if key.parts == ("subsidy",) or (key.is_fare and not self.models)
+        }
+        order = sorted(range(len(ranges)), key=lambda at: free.issuperset(self.axes[at].columns))
+        for point in product(*(ranges[at] for at in order)):
+            yield [position for _, position in sorted(zip(order, point, strict=True))]
+
+    def _chains(self) -> tuple[int, list[list[int]], list[int] | None]:
+        """Return the subsidy's axis, its chains of positions, and the positions in no chain."""
+        name = next((key.name for key in self.recipe.keys if key.parts == ("subsidy",)), None)
+        if name is None or not self.models:
+            return -1, [], None
+        along = next(at for at, axis in enumerate(self.axes) if name in axis.columns)
+        columns = dict(self.axes[along].columns)
+        subsidies = columns.pop(name)
+        groups: dict[str, list[int]] = {}
+        for at in range(len(subsidies)):
+            groups.setdefault(repr([column[at] for column in columns.values()]), []).append(at)
+        chains, alone = [], []
+        for group in groups.values():
+            if len(group) == 1:
+                alone += group
+                continue
+            group.sort(key=subsidies.__getitem__)
+            count = math.ceil(len(group) / CHAIN_LENGTH)
+            size = len(group)
+            chains += [group[size * n // count : size * (n + 1) // count] for n in range(count)]
+        return along, chains, alone
+
+
+def make_plan(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    instances: Iterable[str | os.PathLike[str] | Instance] = (),
+    overrides: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Any] | None = None,
+    points: Any = None,
+    draws: Mapping[str, str] | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    models: Iterable[str] = (),
+    tariffs: Iterable[str] = (),
+    algorithm: str = "slsqp",
+) -> tuple[Plan, dict[str, Instance]]:
+    """Check every point of a sweep. Return its plan, and its instances by digest."""
+    if not isinstance(scenario, str | os.PathLike | Mapping):
+        raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
+    for name, given in (("vary", vary), ("draws", draws)):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name} must map keys to their values, not be {given!r:.80}.")
+    path = None if isinstance(scenario, Mapping) else Path(scenario)
+    content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
+    with located(str(path or "scenario")):
+        content = with_overrides(content, overrides or {})
+        named = check_scenario(content).instance
+        sources = _several(instances)
+        if not sources and named is None:
+            raise InputError('it names no instance. Add instance = "city.h5", or give one.')
+    sources = sources or [(path.parent if path else Path()) / str(named)]
+    model_names = tuple(dict.fromkeys(map(model_name, _several(models))))
+    tariff_names = tuple(dict.fromkeys(map(str, _several(tariffs))))
+    algorithm_named(algorithm)
+
+    copies = len(sources) * (len(model_names) or 1) * (len(tariff_names) or 1)
+    keys, axes = _axes(content, vary or {}, points, draws or {}, samples, seed, copies)
+    cities = _read_instances(sources)
+    checker = Checker(content, keys, cities, tariff_names, bool(model_names))
+    checker.check(axes)
+
+    several = ["instance"] * (len(cities) > 1) + ["tariff"] * (len(tariff_names) > 1)
+    names = _columns(keys, several, checker.fares, bool(model_names))
+    plan = Plan(
+        Recipe(content, tuple(keys), algorithm.lower(), *names),
+        tuple(Axis(axis.columns) for axis in axes),
+        tuple((label, city.digest) for label, city in cities.items()),
+        tariff_names,
+        model_names,
+        _notes(keys, checker.recalibrating, bool(model_names)),
+    )
+    return plan, {city.digest: city for city in cities.values()}
+
+
+def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _axes(
+    scenario: Table,
+    vary: Mapping[str, Any],
+    points: Any,
+    draws: Mapping[str, str],
+    samples: int | None,
+    seed: int,
+    copies: int,
+) -> tuple[list[Key], list[Axis]]:
+    varied = {str(name): parse_values(name, given) for name, given in vary.items()}
+    listed = [] if points is None else [points_axis(points, known_keys(scenario))]
+    names = [*varied, *(name for axis in listed for name in axis.columns), *map(str, draws)]
+    keys = {key.name: key for key in read_keys(names, scenario)}
+    for name, values in varied.items():
+        only = values[0] if isinstance(values, list) and len(values) == 1 else None
+        if isinstance(only, list) and only and independent_kind(keys[name], only[0]):
+            varied[name] = only  # subsidy=[0, 1e6] can only mean two values
+    count = check_samples(draws, samples, seed)
+    check_size(math.prod([copies, count, *map(len, varied.values()), *(a.size for a in listed)]))
+    axes = [Axis({name: list(values)}) for name, values in varied.items()] + listed
+    if draws:
+        axes.append(draws_axis(draws, count, seed))
+    return list(keys.values()), [check_axis(axis, keys) for axis in axes]
+
+
+def _read_instances(sources: Sequence[Any]) -> dict[str, Instance]:
+    """Return the instances by the label that their rows carry."""
+    cities = {}
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, Instance):
+            cities[f"instance {number}"] = source
+        elif isinstance(source, str | os.PathLike):
+            cities[str(source)] = read_instance(Path(source))
+        else:
+            raise InputError(f"instance must be a file name or an Instance, not {source!r:.80}.")
+    return cities
+
+
+def _columns(
+    keys: Sequence[Key], several: Sequence[str], fares: Iterable[str], solving: bool
+) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, str]]:
+    """Return all columns, those of the keys, and those of the fares, with no name used twice."""
+    taken = {"instance", "tariff", *BEFORE_FARES, *AFTER_FARES}
+
+    def claim(name: str, prefix: str) -> str:
+        while name in taken:
+            name = prefix + name
+        taken.add(name)
+        return name
+
+    # The table `demand` may be varied whole, and a fare may be called `cost`.
+    of_keys = tuple(claim(key.name, "varied.") for key in keys)
+    # An evaluated fare is its key's value, so one column serves both.
+    shared = {k.fare: c for k, c in zip(keys, of_keys, strict=True) if k.is_fare and not solving}
+    of_fares = {fare: shared.get(fare) or claim(fare, "fare.") for fare in fares}
+    columns = (*of_keys, *several, *BEFORE_FARES, *of_fares.values(), *AFTER_FARES)
+    return tuple(dict.fromkeys(columns)), of_keys, of_fares
+
+
+def _notes(keys: Sequence[Key], recalibrating: Iterable[str], solving: bool) -> tuple[str, ...]:
+    notes = [
+        f"{name} changes the baseline tariff, so each point is calibrated anew, as if the trips "
+        "had been counted at its fares. To see how riders answer a fare, vary its bare name, such "
+        "as single[1], with no model."
+        for name in recalibrating
+    ]
+    notes += [
+        f"{key.name} changes no evaluation. Name a model to solve."
+        for key in keys
+        if key.parts in (("subsidy",), ("starts",)) and not solving
+    ]
+    return tuple(notes)

@@ -1,0 +1,138 @@
+"""Turn one batch into rows. This is all that a worker does."""
+
+import json
+import math
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any, TypeAlias
+
+from farekern.errors import FarekernError
+from farekern.model.instance import Instance
+from farekern.model.scenario import check_scenario, with_overrides
+from farekern.problem import Problem
+from farekern.results import TOTAL_NAMES, Result, Solution
+from farekern.sweeps.batch import Batch, Task
+from farekern.sweeps.plan import Plan
+
+Row: TypeAlias = dict[str, Any]
+
+KEPT_PROBLEMS = 3
+
+
+class _Kept(threading.local):
+    """The latest problems. A problem holds a HiGHS model, which threads must not share."""
+
+    def __init__(self) -> None:
+        self.problems: dict[str, Problem] = {}
+
+
+_kept = _Kept()
+
+
+def run_batch(batch: Batch, instance: Instance, threads: int) -> list[tuple[int, Row]]:
+    """Return each row with its number. A point that fails is a row too."""
+    if not batch.chain and len(batch.tasks) > 1:
+        return [row for one in batch.split() for row in run_batch(one, instance, threads)]
+    try:
+        results = _results(batch, instance, threads)
+        return [(t.row, _row(batch, t, r)) for t, r in zip(batch.tasks, results, strict=True)]
+    except Exception as error:
+        _kept.problems.clear()  # one may have been left half changed
+        if len(batch.tasks) > 1:
+            return run_batch(replace(batch, chain=False), instance, threads)
+        ours = isinstance(error, FarekernError)
+        return failed_rows(batch, str(error) if ours else f"{type(error).__name__}: {error}")
+
+
+def failed_rows(batch: Batch, reason: str) -> list[tuple[int, Row]]:
+    failure = {"status": "failed", "reason": reason}
+    return [(task.row, _blank_row(batch, task) | failure) for task in batch.tasks]
+
+
+def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
+    """Compile the kernels that a plan needs, so that its workers do not all compile them."""
+    # The smallest city compiles the same code, and so does a solve from one start.
+    city, (label, digest) = min(
+        enumerate(plan.instances), key=lambda item: len(instances[item[1][1]].pairs.origin)
+    )
+    recipe = plan.recipe._replace(scenario=plan.recipe.scenario | {"starts": 1})
+    first = (0,) * len(plan.axes)
+    points = [first]
+    # These keys can send a point down another path through the kernels.
+    switches = {
+        key.name
+        for key in recipe.keys
+        if key.parts in (("demand",), ("demand", "ticket_nest"), ("benefit",), ("baseline",))
+        or (key.parts[0] == "tariffs" and not key.lists_fare)
+    }
+    for along, axis in enumerate(plan.axes):
+        if switches.intersection(axis.columns):
+            others = {1, 2, axis.size - 1}.intersection(range(1, axis.size))
+            points += [(*first[:along], at, *first[along + 1 :]) for at in sorted(others)]
+    choices = product(points, range(len(plan.tariffs) or 1), range(len(plan.models) or 1))
+    tasks = tuple(plan.task(point, city, tariff, model) for point, tariff, model in choices)
+    run_batch(Batch(recipe, digest, label, tasks), instances[digest], 1)
+    _kept.problems.clear()
+
+
+def _results(batch: Batch, instance: Instance, threads: int) -> Sequence[Result]:
+    """Return the results of a chain, or of a lone task."""
+    task, keys = batch.tasks[0], batch.recipe.keys
+    problem = _problem(batch, instance, threads)
+    if task.model is None:
+        fares = {k.fare: value for k, value in zip(keys, task.values, strict=True) if k.is_fare}
+        return [problem.evaluate(fares, tariff=task.tariff)]
+    for at, key in enumerate(keys):
+        if key.parts == ("subsidy",):
+            subsidies = [each.values[at] for each in batch.tasks]
+            return problem._solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
+    return [problem.solve(task.model, tariff=task.tariff, algorithm=batch.recipe.algorithm)]
+
+
+def _problem(batch: Batch, instance: Instance, threads: int) -> Problem:
+    """Return the first task's problem, but for its subsidy and any fares to be evaluated."""
+    task, scenario = batch.tasks[0], batch.recipe.scenario
+    point = list(zip(batch.recipe.keys, task.values, strict=True))
+    overrides = {k.name.strip(): v for k, v in point if not k.is_fare and k.parts != ("subsidy",)}
+    listed = [(key, value) for key, value in point if key.is_fare and task.model]
+    name = repr((batch.digest, threads, scenario, overrides, listed and (listed, task.tariff)))
+    problem = _kept.problems.pop(name, None)
+    if problem is None:
+        content = with_overrides(scenario, overrides)
+        if listed:
+            tariff = task.tariff or check_scenario(content).baseline
+            content = with_overrides(content, {k.in_scenario(tariff): v for k, v in listed})
+        problem = Problem(check_scenario(content), instance, threads)
+    _kept.problems[name] = problem
+    if len(_kept.problems) > KEPT_PROBLEMS:
+        del _kept.problems[next(iter(_kept.problems))]
+    return problem
+
+
+def _blank_row(batch: Batch, task: Task) -> Row:
+    row: Row = dict.fromkeys(batch.recipe.columns)
+    for column, value in zip(batch.recipe.key_columns, task.values, strict=True):
+        nested = isinstance(value, list | dict)
+        row[column] = json.dumps(value, ensure_ascii=False) if nested else value
+    labels = {"instance": batch.label, "tariff": task.tariff, "model": task.model}
+    return row | {column: label for column, label in labels.items() if column in row}
+
+
+def _row(batch: Batch, task: Task, result: Result) -> Row:
+    row = _blank_row(batch, task) | {"status": "evaluated"}
+    if isinstance(result, Solution):
+        row |= {
+            "status": result.status,
+            "objective": result.objective,
+            "reason": result.reason or None,
+            "subsidy_needed": result.subsidy_needed,
+        }
+        if result.status == "infeasible":  # its fares are only the nearest miss
+            return row
+        row["flagged"] = "; ".join(f"{fare}: {why}" for fare, why in result.flagged.items()) or None
+    totals = {name: float(getattr(result, name)) for name in TOTAL_NAMES}
+    if not all(map(math.isfinite, totals.values())):
+        raise FarekernError(f"a total is not a finite number: {totals}.")
+    return row | totals | {batch.recipe.fare_columns[n]: fare for n, fare in result.fares.items()}
