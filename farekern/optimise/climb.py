@@ -16,6 +16,7 @@ from farekern_kernels.layout import TOTALS
 MOST_ROUNDS = 200
 MOST_STALLS = 6
 CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relatively
+_FAR = 20  # units
 # Early runs stop early, since their cuts will change.
 _FIRST_TOLERANCE, _LAST_TOLERANCE = 0.05, 1e-9
 
@@ -71,13 +72,17 @@ class Climb:
             return joined.peak
 
     def _ascend(self, point: Point, tolerance: float) -> Peak:
-        least_error, stalls = np.inf, 0
+        least_error, stalls, proven = np.inf, 0, None
         for _ in range(MOST_ROUNDS if self._space.basis.size else 0):
             trail, end, gained = self._round(point, tolerance)
             relaxation, point = self._relaxation, self._priced(end)
             verdict = self._judge(point, strict=False)
             if verdict.optimal and (proof := self._judge(point, strict=True)).optimal:
-                return self._peak(point, proof)
+                proven = self._peak(point, proof)
+                # Far out, ridges are so flat that a slope within tolerance can still hide a gain.
+                far = (point.fares * self._space.paid > _FAR * self._space.unit).any()
+                if not (far and gained and verdict.residual > 1e-9):
+                    return proven
             error = max(verdict.residual, verdict.violation)
             stalls = 0 if gained or error < 0.9 * least_error else stalls + 1
             least_error = min(error, least_error)
@@ -92,7 +97,8 @@ class Climb:
             self._reach = self._reach / 8 if stalls else min(1.0, self._reach * 2)
             tolerance = max(min(tolerance, self._reach / 100), _LAST_TOLERANCE)
         point = self._priced(point)
-        return self._peak(point, self._judge(point, strict=True))
+        last = self._peak(point, self._judge(point, strict=True))
+        return last if last.verdict.optimal else proven or last
 
     def _use(self, cuts: list[Floats]) -> None:
         self._cuts = cuts
