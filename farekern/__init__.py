@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from farekern.problem import Problem, load
     from farekern.results import Result, Solution
     from farekern.storage.instance_file import read_instance, write_instance
+    from farekern.sweeps.run import sweep
+    from farekern.sweeps.store import read_sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +29,8 @@ __all__ = [
     "import_tables",
     "load",
     "read_instance",
+    "read_sweep",
+    "sweep",
     "synthetic_city",
     "write_instance",
 ]
@@ -41,6 +45,8 @@ _HOMES = {
     "import_tables": "importers.tables",
     "load": "problem",
     "read_instance": "storage.instance_file",
+    "read_sweep": "sweeps.store",
+    "sweep": "sweeps.run",
     "synthetic_city": "importers.synthetic",
     "write_instance": "storage.instance_file",
 }

@@ -8,8 +8,10 @@ import click
 
 from farekern import __version__
 from farekern.cli.benchmarking import bench
+from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
 from farekern.cli.solving import demo, evaluate, solve
+from farekern.cli.sweeping import sweep
 from farekern.errors import FarekernError
 
 BAD_INPUT = 2
@@ -24,7 +26,7 @@ def farekern() -> None:
     """
 
 
-for command in (demo, import_group, info, evaluate, solve, bench):
+for command in (demo, import_group, info, evaluate, solve, sweep, export, bench):
     farekern.add_command(command)
 
 
