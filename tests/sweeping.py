@@ -10,7 +10,7 @@ from cities import DATA, small_city
 
 import farekern
 
-POINTS = 400
+POINTS = 720  # long enough to be killed part of the way
 WHAT = {"models": ["max-d"], "vary": {"subsidy": f"1e5:2e6:{POINTS}"}}
 FLAGS = ["--model", "max-d", "--vary", f"subsidy=1e5:2e6:{POINTS}"]
 
@@ -18,7 +18,7 @@ FLAGS = ["--model", "max-d", "--vary", f"subsidy=1e5:2e6:{POINTS}"]
 def write_case(folder):
     farekern.write_instance(small_city(), folder / "city.h5")
     text = (DATA / "demo.toml").read_text(encoding="utf-8")
-    (folder / "case.toml").write_text('instance = "city.h5"\n' + text, encoding="utf-8")
+    (folder / "case.toml").write_text('instance = "city.h5"\nstarts = 1\n' + text, encoding="utf-8")
     return folder / "case.toml"
 
 

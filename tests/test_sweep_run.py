@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 from itertools import product
 
 import psutil
@@ -42,6 +43,14 @@ def undisturbed(case):
     rows = farekern.sweep(case, case.with_name("whole.sqlite"), **WHAT, workers=1)
     assert Counter(row["status"] for row in rows) == {"optimal": POINTS}
     return rows
+
+
+@pytest.fixture
+def interruptible():
+    """A shell's background job starts with Ctrl-C ignored, and its children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
@@ -108,6 +117,7 @@ def test_a_resumed_sweep_runs_nothing_and_a_changed_one_is_refused(case, undistu
 
 
 @posix
+@pytest.mark.usefixtures("interruptible")
 def test_a_running_sweep_fits_the_cores_bars_a_second_and_stops_at_ctrl_c(case, output):
     flags = [*LONG, "--workers", "99", "--threads", "99"]
     with started(case, output, *flags, start_new_session=True) as parent:
@@ -133,7 +143,7 @@ def test_a_disk_that_fills_keeps_finished_rows(case, undisturbed, output):
     import resource
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     status, _, err = finished(case, output, *FLAGS, preexec_fn=limit)
     assert status == 2
@@ -141,6 +151,19 @@ def test_a_disk_that_fills_keeps_finished_rows(case, undisturbed, output):
     rows = farekern.read_sweep(output)
     assert rows
     assert all(row in undisturbed for row in rows)
+
+
+@pytest.mark.usefixtures("interruptible")
+def test_ctrl_c_stops_a_sweep_even_if_a_library_swallows_it(case, output, monkeypatch):
+    def swallow(*_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(run, "warm_up", swallow)
+    with pytest.raises(KeyboardInterrupt):
+        farekern.sweep(case, output, **WHAT)
+    assert rows_in(output) == 0
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_work_in_flight_is_bounded(case, undisturbed, output, monkeypatch):

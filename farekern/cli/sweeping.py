@@ -10,6 +10,7 @@ import click
 from farekern.cli import options
 from farekern.cli.solving import NO_OPTIMUM
 from farekern.errors import InputError
+from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
 
 if TYPE_CHECKING:
     from farekern.sweeps.run import Summary
@@ -61,9 +62,11 @@ def sweep(
     """
     began = monotonic()
     try:
-        from farekern.sweeps.run import run_sweep
+        with remembering_interrupts():
+            from farekern.sweeps.run import run_sweep
 
-        options.announce_compiling()
+            options.announce_compiling()
+            stop_if_interrupted()
         what |= {
             "overrides": options.assignments("--set", overrides),
             "vary": _texts("--vary", vary),

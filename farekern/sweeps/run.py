@@ -16,6 +16,7 @@ from farekern.model.instance import Instance
 from farekern.progress import Progress
 from farekern.storage.atomic import StrPath
 from farekern.sweeps.cluster import DaskPool, connected
+from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
 from farekern.sweeps.plan import Batch, differences, make_plan
 from farekern.sweeps.pool import LocalPool
 from farekern.sweeps.recorder import Recorder, recording
@@ -81,6 +82,7 @@ def sweep(
     return read_sweep(output)
 
 
+@remembering_interrupts()
 def run_sweep(
     scenario: StrPath | Mapping[str, Any],
     output: StrPath,
@@ -96,6 +98,7 @@ def run_sweep(
     if not isinstance(output, str | os.PathLike):
         raise InputError(f"output must be a file name, not {output!r:.80}.")
     plan, instances = make_plan(scenario, **what)
+    stop_if_interrupted()
     identity = plan.identity()
     about = {"identity": identity, "columns": list(plan.columns), "total": len(plan)}
     about["notes"] = list(plan.notes)
@@ -185,6 +188,7 @@ def drive(batches: Iterator[Batch], pool: Workers, recorder: Recorder, bar: Prog
                 waiting.extend(islice(batches, 1))
 
     while waiting or in_flight:
+        stop_if_interrupted()
         fill()
         for outcome in pool.collect():
             in_flight -= 1
