@@ -48,3 +48,20 @@ def test_a_chain_follows_the_best_peak_when_it_jumps(times):
     chain, _ = assert_like_lone_solves(pass_scenario(), city, "max-d", subsidies)
     fares = [found.fares["pass"] for found in chain if found.status == "optimal"]
     assert max(-np.diff(fares)) > 40
+
+
+def test_a_sweep_of_the_reference_two_peaks_agrees_with_lone_solves(shared, tmp_path):
+    case = shared / "cases/two-peaks"
+    scenario, city = case / "scenario.toml", farekern.import_tables(case)
+    vary = {"demand.share_floor": "1e-4,1e-2", "subsidy": "-150000:0:16"}
+    models = ["max-p", "max-d"]
+    rows = farekern.sweep(
+        scenario, tmp_path / "s.sqlite", instances=[city], vary=vary, models=models
+    )
+    for row in rows:
+        lone = farekern.load(scenario, city, {key: row[key] for key in vary}).solve(row["model"])
+        assert row["status"] == lone.status
+        assert (row["objective"] or 0) == pytest.approx(lone.objective or 0, rel=1e-6)
+    fares = [row["monthly"] for row in rows if row["status"] == "optimal"]
+    assert min(fares) < 60
+    assert max(fares) > 200

@@ -222,3 +222,10 @@ def test_differences_say_what_changed():
         ({"algorithm": "auglag"}, "the algorithm was slsqp, and is now auglag"),
     ]:
         assert differences(stored, identity(**options)) == [words]
+
+
+def test_a_sweep_from_a_release_with_fewer_keys_is_the_same_sweep():
+    identity = make_plan(demo_scenario(), instances=[small_city()])[0].identity()
+    earlier = json.loads(json.dumps(identity))
+    del earlier["scenario"]["demand"]["counts"]
+    assert differences(earlier, identity) == []

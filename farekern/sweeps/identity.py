@@ -5,6 +5,9 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import msgspec
+
+from farekern.model.scenario import check_scenario
 from farekern.sweeps.values import Axis
 
 _SHOWN = 4
@@ -24,7 +27,7 @@ def describe_axis(axis: Axis) -> dict[str, Any]:
 
 def differences(stored: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """Say in words what changed between two plans' identities. Nothing means the same sweep."""
-    found = _in_tables(stored["scenario"], new["scenario"], "")
+    found = _in_tables(_with_defaults(stored["scenario"]), _with_defaults(new["scenario"]), "")
     before, after = stored["instances"], new["instances"]
     if len(before) != len(after):
         found.append(f"the number of instances was {len(before)}, and is now {len(after)}")
@@ -42,6 +45,11 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     if stored["algorithm"] != new["algorithm"]:
         found.append(f"the algorithm was {stored['algorithm']}, and is now {new['algorithm']}")
     return found
+
+
+def _with_defaults(scenario: Mapping[str, Any]) -> Any:
+    """An earlier release did not know the newer keys, and ran as their defaults do."""
+    return json.loads(msgspec.json.encode(check_scenario(dict(scenario))))
 
 
 def _in_tables(old: Mapping[str, Any], now: Mapping[str, Any], prefix: str) -> list[str]:
