@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
+from farekern.model.car import find_car
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
 from farekern.model.scenario import check_scenario, read_scenario, with_overrides
@@ -57,6 +58,7 @@ class Problem:
         self._markets = {settings.baseline: baseline}
         self._terrains: dict[str, Terrain] = {}
         self._notes = ("The city is synthetic.",) * ("synthetic" in instance.about)
+        self._notes += tuple(filter(None, [find_car(instance, settings.demand).note]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # HiGHS cannot be pickled, and calibrating again gives the same bits.
@@ -127,7 +129,9 @@ class Problem:
 
     @cached_property
     def _service(self) -> Service:
-        return Service(self._instance, self._settings.demand.days)
+        return Service(
+            self._instance, self._settings.demand.days * self._settings.service.cost_scale
+        )
 
     def _market(self, tariff: str | None) -> Market:
         name = self.baseline if tariff is None else tariff

@@ -27,6 +27,14 @@ class DemandSettings(Struct, frozen=True):
     share_floor: Annotated[float, Meta(ge=1e-12, lt=0.5)] = 1e-4
     ticket_nest: Annotated[float, Meta(ge=1e-6, le=1)] = 1.0
     counts: Literal["passengers", "trips"] = "passengers"
+    # Each is used only if the instance lacks that car column.
+    transit_share: Annotated[float, Meta(ge=1e-9, le=1)] | None = None
+    car_speed: Positive = 30.0
+    car_detour: Positive = 1.3
+
+
+class ServiceSettings(Struct, frozen=True):
+    cost_scale: Amount = 1.0
 
 
 class TariffSettings(Struct, frozen=True):
@@ -44,3 +52,4 @@ class Settings(Struct, frozen=True):
     benefit: Literal["lemma2", "lemma2-plain", "logsum"] = "lemma2"
     starts: Annotated[int, Meta(ge=1, le=MOST_STARTS)] | None = None  # by the problem's size
     demand: DemandSettings = DemandSettings()
+    service: ServiceSettings = ServiceSettings()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farekern.errors import InputError
+from farekern.model.car import find_car
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import DemandSettings
 
@@ -50,14 +51,13 @@ def trip_weights(settings: DemandSettings) -> Floats:
 
 def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
     pairs, mu, people = instance.pairs, settings.mu, trip_weights(settings)
-    if np.isnan(pairs.car).any():
-        raise InputError("the instance has no car trips. Add the car columns to od.csv.")
-    counted, everyone = people, pairs.transit + pairs.car
+    car = find_car(instance, settings)
+    counted, everyone = people, pairs.transit + car.trips
     rho = everyone
     if settings.counts == "trips":
         counted = people * np.arange(1, len(people) + 1) / settings.days
         rho = everyone / counted.sum()
-    slower = pairs.minutes - pairs.car_minutes
+    slower = pairs.minutes - car.minutes
     return Travellers(
         mu=mu,
         nest=settings.ticket_nest,
@@ -66,5 +66,5 @@ def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
         rho=rho,
         share=np.clip(pairs.transit / everyone, settings.share_floor, 1 - settings.share_floor),
         odds_fixed=np.full(len(rho), mu * settings.car_fixed),
-        odds_per_trip=mu * (settings.car_per_km * pairs.car_km - settings.value_of_time * slower),
+        odds_per_trip=mu * (settings.car_per_km * car.km - settings.value_of_time * slower),
     )

@@ -8,6 +8,7 @@ import msgspec
 
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
+from farekern.model.car import find_car
 from farekern.model.instance import Instance
 from farekern.model.scenario import (
     Table,
@@ -18,7 +19,7 @@ from farekern.model.scenario import (
 )
 from farekern.model.settings import Amount, DemandSettings, Settings
 from farekern.model.tariff import Tariff, build_tariff, located
-from farekern.model.travellers import find_travellers, trip_weights
+from farekern.model.travellers import trip_weights
 from farekern.sweeps.values import Axis
 
 _TOP = {field.name: field.type for field in msgspec.structs.fields(Settings)}
@@ -136,6 +137,7 @@ class Checker:
         self._scenario, self._keys, self._tariffs = scenario, keys, tariffs
         self._solving = solving
         self._attributes = {label: Attributes(city) for label, city in instances.items()}
+        self._instances = instances
         self._built: dict[str, Tariff] = {}
         self.fares: dict[str, None] = {}  # in order of appearance
         self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
@@ -143,7 +145,6 @@ class Checker:
             with located(label):
                 if not len(city.pairs.origin):
                     raise InputError("the instance has no trips. Import it again with its demand.")
-                find_travellers(city, DemandSettings())
 
     def check(self, axes: Sequence[Axis]) -> None:
         """Check every combination of the values that `check_axis` could not judge alone."""
@@ -171,6 +172,9 @@ class Checker:
         overrides = {key.name.strip(): point[key.name] for key in self._keys if not key.is_fare}
         settings = check_scenario(with_overrides(self._scenario, overrides))
         trip_weights(settings.demand)
+        for label, city in self._instances.items() if not self._built else ():
+            with located(label):
+                find_car(city, settings.demand)
         built = {name: self._tariff(name, settings) for name in settings.tariffs}
         for name in self._tariffs or [settings.baseline]:
             if name not in built:

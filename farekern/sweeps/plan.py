@@ -31,7 +31,7 @@ CHAIN_LENGTH = 24
 SOLVES_A_BATCH = 8
 EVALUATIONS_A_BATCH = 200
 BEFORE_FARES = ("model", "status", "objective", *TOTAL_NAMES)
-AFTER_FARES = ("reason", "flagged", "subsidy_needed")
+AFTER_FARES = ("reason", "flagged", "subsidy_needed", "notes")
 
 
 @dataclass(frozen=True)

@@ -122,6 +122,7 @@ def _blank_row(batch: Batch, task: Task) -> Row:
 
 def _row(batch: Batch, task: Task, result: Result) -> Row:
     row = _blank_row(batch, task) | {"status": "evaluated"}
+    row["notes"] = " ".join(result.notes) or None
     if isinstance(result, Solution):
         row |= {
             "status": result.status,
