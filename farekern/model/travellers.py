@@ -53,7 +53,9 @@ def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
     pairs, mu, people = instance.pairs, settings.mu, trip_weights(settings)
     car = find_car(instance, settings)
     counted, everyone = people, pairs.transit + car.trips
-    rho = everyone
+    if not everyone.any():
+        raise InputError("the instance has no trips. Import it again with its demand.")
+    rho, share = everyone, pairs.transit / np.where(everyone > 0, everyone, 1)
     if settings.counts == "trips":
         counted = people * np.arange(1, len(people) + 1) / settings.days
         rho = everyone / counted.sum()
@@ -64,7 +66,7 @@ def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
         weights=np.array([people, counted]),
         per_trip=1 / settings.days if settings.counts == "trips" else 0.0,
         rho=rho,
-        share=np.clip(pairs.transit / everyone, settings.share_floor, 1 - settings.share_floor),
+        share=np.clip(share, settings.share_floor, 1 - settings.share_floor),
         odds_fixed=np.full(len(rho), mu * settings.car_fixed),
         odds_per_trip=mu * (settings.car_per_km * car.km - settings.value_of_time * slower),
     )

@@ -9,7 +9,7 @@ from farekern.model.instance import Floats
 from farekern.optimise.curvature import updated_curvature
 from farekern.optimise.driver import Algorithm, Visit, run_nlopt
 from farekern.optimise.landscape import Goal, Landscape, Point, Relaxation
-from farekern.optimise.optimality import FEASIBILITY, Verdict, judge
+from farekern.optimise.optimality import FEASIBILITY, STATIONARITY, Verdict, corrected, judge
 from farekern.optimise.space import Space
 from farekern_kernels.layout import TOTALS
 
@@ -57,6 +57,7 @@ class Climb:
         self._known = [(peak, space.nearness(peak.fares)) for peak in known]
         self._curvature = space.curvature
         self._reach = 1.0
+        self._penalty = 5.0  # what a run must gain for each unit by which it breaks a constraint
         # SLSQP's own updates mix the groups of fares, so with many groups its runs are kept short.
         self._steps = 40 if space.groups == 1 else max(4, 16 // space.groups)
 
@@ -77,6 +78,8 @@ class Climb:
             trail, end, gained = self._round(point, tolerance)
             relaxation, point = self._relaxation, self._priced(end)
             verdict = self._judge(point, strict=False)
+            if verdict.residual <= STATIONARITY and FEASIBILITY < verdict.violation < 1e-5:
+                point, verdict = self._mended(point, verdict)
             if verdict.optimal and (proof := self._judge(point, strict=True)).optimal:
                 proven = self._peak(point, proof)
                 # Far out, ridges are so flat that a slope within tolerance can still hide a gain.
@@ -89,6 +92,8 @@ class Climb:
             if stalls == MOST_STALLS:
                 break
             self._learn(trail, relaxation, verdict)
+            pull = verdict.multipliers[self._relaxation.objectives :] @ self._scales(point)
+            self._penalty = max(self._penalty * (10 if stalls else 1), 5 * pull)
             if stalls:
                 self._curvature = self._space.curvature if stalls == 2 else self._curvature
                 tolerance /= 100
@@ -99,6 +104,19 @@ class Climb:
         point = self._priced(point)
         last = self._peak(point, self._judge(point, strict=True))
         return last if last.verdict.optimal else proven or last
+
+    def _mended(self, point: Point, verdict: Verdict) -> tuple[Point, Verdict]:
+        rows, objectives = self._relaxation.rows(point), self._relaxation.objectives
+        fares = corrected(rows, objectives, point.fares, self._space, verdict)
+        if (abs(fares - point.fares) < 1e-3 * self._space.unit).all() and self._space.allows(fares):
+            point = self._priced(self._evaluate(fares))
+            verdict = self._judge(point, strict=False)
+        return point, verdict
+
+    def _scales(self, point: Point) -> Floats:
+        """Return each constraint's size against the objective's."""
+        sizes = self._relaxation.sizes(point)
+        return np.asarray(sizes[self._relaxation.objectives :] / sizes[0])
 
     def _use(self, cuts: list[Floats]) -> None:
         self._cuts = cuts
@@ -142,10 +160,9 @@ class Climb:
         )
         objective = values[:, : relaxation.objectives].min(axis=1)
         broken = np.maximum(-slack, FEASIBILITY / 10)
-        allowed = broken <= max(broken[0], tolerance / 10)
-        gains = (broken < 0.9 * broken[0]) | (
-            objective > objective[0] + 1e-9 + (broken - broken[0]) * 1e3
-        )
+        pays = objective - objective[0] > 1e-9 + self._penalty * np.maximum(broken - broken[0], 0)
+        allowed = pays | (broken <= max(broken[0], tolerance / 10))
+        gains = pays | (broken < 0.9 * broken[0])
         # The last point is the most exact, unless another beats it or the run was led astray.
         better = (broken <= broken[-1]) & (objective > objective[-1] + 1e-9)
         end = int(np.where(better, objective, -np.inf).argmax()) if better.any() else -1

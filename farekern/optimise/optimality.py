@@ -61,3 +61,20 @@ def judge(
     # When a constraint can only just be met its multiplier has no bound, so errors scale with it.
     residual = math.hypot(*matrix[:-1] @ fit[chosen]) / max(1.0, fit[objectives:count].sum())
     return Verdict(violation, residual, fit[:count] * sizes[0] / sizes, fit[count:] * sizes[0])
+
+
+def corrected(
+    rows: Floats, objectives: int, fares: Floats, space: Space, verdict: Verdict
+) -> Floats:
+    """Return the nearest fares at which every row and rule with a multiplier is exactly met.
+
+    SLSQP's line search sees no gain in mending a violation as small as 1e-8, so we take that step.
+    """
+    rules, held = space.inequalities, verdict.rule_multipliers > 0
+    gaps = rows.copy()
+    gaps[:objectives] -= rows[verdict.multipliers[:objectives].argmax()]
+    by_rule = np.column_stack([rules.slack(fares), rules.matrix])
+    gaps = np.concatenate([gaps[verdict.multipliers > 0], by_rule[held]])
+    # Two cuts that are all but parallel would otherwise ask for a long step.
+    step = np.linalg.lstsq(gaps[:, 1:] @ space.basis, -gaps[:, 0], rcond=1e-5)[0]
+    return np.asarray(fares + space.basis @ step)
