@@ -1,0 +1,106 @@
+"""Give each pair the adult single fare that a GTFS feed lists for its path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from farekern.importers.gtfs.fares_files import examples, rows
+from farekern.importers.gtfs.fares_rides import Tariff, price_pairs
+from farekern.importers.gtfs.fares_v1 import TariffV1
+from farekern.importers.gtfs.fares_v2 import TariffV2
+from farekern.importers.gtfs.feed import Feed
+from farekern.model.instance import Floats, Instance
+
+# Files that bear on fares, by the file without which they price nothing.
+_DEPENDENT_FILES = {
+    "fare_attributes.txt": ("fare_rules.txt",),
+    "fare_leg_rules.txt": (
+        "fare_products.txt",
+        "fare_transfer_rules.txt",
+        "fare_leg_join_rules.txt",
+    ),
+}
+_EXTENSION_FILES = ("fare_rider_categories.txt", "fare_capping.txt", "fare_containers.txt")
+
+
+def with_fares(instance: Instance, feed: Feed) -> tuple[Instance, list[str]]:
+    """Return the instance with the pair attribute `fare` and its currency, and notes for the user.
+
+    The instance must have the feed's stops, arcs and lines. If no pair can be priced, there is
+    no attribute.
+    """
+    notes: list[str] = []
+    tariffs = _tariffs(feed, notes)
+    if not tariffs:
+        return instance, [*notes, "The feed lists no fares, so the pairs have no attribute `fare`."]
+    about = dict(instance.about)
+    if tariffs[0].currency:
+        about["currency"] = tariffs[0].currency
+    else:
+        notes.append("The fare files name no currency.")
+    if not len(instance.pairs.origin):
+        return replace(instance, about=about), notes
+
+    routes = list(feed.route_of_line)
+    fares = price_pairs(instance, routes, tariffs[0])
+    for older in tariffs[1:]:
+        if (unpriced := np.isinf(fares)).any():
+            fares = np.where(unpriced, price_pairs(instance, routes, older), fares)
+    fares = fares.round(6)  # a sum of prices should equal the price as one would write it
+    unpriced = np.isinf(fares)
+    if unpriced.all():
+        notes.append(f"{_describe(instance, fares)} The pairs have no attribute `fare`.")
+        return replace(instance, about=about), notes
+    if unpriced.any():
+        fallback = _median(fares[~unpriced], instance.pairs.transit[~unpriced])
+        notes.append(
+            f"{_describe(instance, fares)} They get {fallback:.10g}, "
+            "the median fare of the priced trips."
+        )
+        about["fare_fallback"] = f"{fallback:.10g}"
+        about["fare_fallback_pairs"] = str(np.count_nonzero(unpriced))
+        fares[unpriced] = fallback
+    pairs = replace(instance.pairs, attributes={**instance.pairs.attributes, "fare": fares})
+    return replace(instance, pairs=pairs, about=about), notes
+
+
+def _tariffs(feed: Feed, notes: list[str]) -> list[Tariff]:
+    """Return the feed's tariffs, v2 first as the specification recommends."""
+
+    def filled(file: str) -> bool:
+        return next(rows(feed.source, file), None) is not None
+
+    for needed, files in _DEPENDENT_FILES.items():
+        if not filled(needed):
+            notes += [f"{f} is not used: {needed} is missing or empty." for f in files if filled(f)]
+    notes += [f"{f} is not used: it is not standard GTFS." for f in _EXTENSION_FILES if filled(f)]
+    tariffs: list[Tariff] = []
+    if filled("fare_leg_rules.txt"):
+        tariffs.append(TariffV2(feed, notes))
+    if filled("fare_attributes.txt"):
+        tariffs.append(TariffV1(feed, notes))
+    if len(tariffs) == 2:
+        if not tariffs[0].currency:
+            tariffs[0].currency = tariffs[1].currency
+        if tariffs[0].currency != tariffs[1].currency:
+            notes.append("fare_attributes.txt is not used: fares v2 are in another currency.")
+            return tariffs[:1]
+        notes.append("The feed has fares v1 and v2; v1 prices only the pairs that v2 does not.")
+    return tariffs
+
+
+def _describe(instance: Instance, fares: Floats) -> str:
+    pairs, stop = instance.pairs, instance.stops.id
+    unpriced = np.flatnonzero(np.isinf(fares))
+    busiest = unpriced[np.argsort(-pairs.transit[unpriced], kind="stable")[:3]]
+    named = examples(f"{stop[pairs.origin[i]]} to {stop[pairs.destination[i]]}" for i in busiest)
+    return (
+        f"No fare rule prices {len(unpriced):,} of {len(fares):,} pairs "
+        f"({pairs.transit[unpriced].sum():,.0f} trips), such as {named}."
+    )
+
+
+def _median(fares: Floats, trips: Floats) -> float:
+    order = np.argsort(fares)
+    riders = np.cumsum(trips[order] if trips.any() else np.ones(len(trips)))
+    return float(fares[order[np.searchsorted(riders, riders[-1] / 2)]])

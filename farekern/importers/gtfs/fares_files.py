@@ -1,0 +1,81 @@
+"""Read the rows and numbers of fare files, and word the notes about them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from farekern.errors import InputError
+from farekern.importers.gtfs.source import Source
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row that can say where it stands. A column that the file lacks is empty."""
+
+    file: str
+    position: int
+    cells: dict[str, str]
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def error(self, column: str, wanted: str) -> InputError:
+        return InputError(
+            f"{self.file}, row {self.position}, column {column}: {self[column]!r} is not {wanted}."
+        )
+
+    def number(self, column: str, empty: float | None = None, least: float = 0.0) -> float:
+        text = self[column]
+        if not text and empty is not None:
+            return empty
+        # A comma before three digits may group thousands, so it is refused.
+        if len(text.rpartition(",")[2]) < 3:
+            text = text.replace(",", ".")
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(column, "a number such as 2.50")
+        if value < least:
+            raise self.error(column, f"{least:g} or more")
+        return value
+
+    def choice(self, column: str, count: int, empty: int | None = None) -> int:
+        value = self.number(column, empty)
+        if value not in range(count):
+            raise self.error(column, f"a whole number from 0 to {count - 1}")
+        return int(value)
+
+
+def rows(
+    source: Source, file: str, required: Sequence[str] = (), optional: Sequence[str] = ()
+) -> Iterator[Row]:
+    """Yield the rows of a file that a feed may leave out."""
+    if source.has(file):
+        for position, cells in source.rows(file, tuple(required), tuple(optional)):
+            yield Row(file, position, cells)
+
+
+def examples(names: Iterable[object], most: int = 5) -> str:
+    distinct = [str(name) for name in dict.fromkeys(names)]
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
+def note_rows(notes: list[str], left_out: Sequence[Row], reason: str) -> None:
+    if left_out:
+        positions = examples(row.position for row in left_out)
+        noun = "row" if len(left_out) == 1 else "rows"
+        notes.append(f"{left_out[0].file}, {noun} {positions}: left out, {reason}.")
+
+
+def in_main_currency(prices: list[Row], column: str, notes: list[str]) -> tuple[str, list[Row]]:
+    """Return the commonest currency and its rows: amounts in two cannot be compared."""
+    counts = Counter(row[column].upper() for row in prices if row[column])
+    currency = counts.most_common(1)[0][0] if counts else ""
+    foreign = [row for row in prices if row[column].upper() not in (currency, "")]
+    others = examples(row[column] for row in foreign)
+    note_rows(notes, foreign, f"priced in {others} and not in {currency}")
+    return currency, [row for row in prices if row[column].upper() in (currency, "")]
