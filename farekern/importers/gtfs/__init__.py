@@ -1,0 +1,1 @@
+"""Networks and fares from GTFS feeds (docs/gtfs.md)."""

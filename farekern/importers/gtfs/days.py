@@ -1,0 +1,121 @@
+"""Which services run on a date, and which date stands for the feed."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from farekern.errors import InputError
+from farekern.importers.gtfs.cells import repeated, rows_by_id
+from farekern.importers.gtfs.source import Source
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_BUSIEST_DAYS_IGNORED = 10  # festivals, and days on which two timetables overlap
+_BUSY_SHARE = 0.8
+
+
+def parse_date(text: str) -> datetime.date | None:
+    if found := re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)", text.strip()):
+        with suppress(ValueError):
+            return datetime.date(*map(int, found.groups()))
+    return None
+
+
+class Calendar:
+    """calendar.txt and calendar_dates.txt. Days are ordinals; day 1 was a Monday."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._weekly: dict[str, tuple[int, int, list[bool]]] = {}
+        self._exceptions: dict[str, dict[int, bool]] = {}
+        if not (source.has("calendar.txt") or source.has("calendar_dates.txt")):
+            raise InputError(f"{source.path} needs calendar.txt or calendar_dates.txt.")
+        if source.has("calendar.txt"):
+            self._read_weekly("calendar.txt")
+        if source.has("calendar_dates.txt"):
+            self._read_exceptions("calendar_dates.txt")
+
+    def __contains__(self, service: str) -> bool:
+        return service in self._weekly or service in self._exceptions
+
+    def runs(self, service: str, date: datetime.date) -> bool:
+        day = date.toordinal()
+        return self._exceptions.get(service, {}).get(day, self._usually_runs(service, day))
+
+    def choose(self, departures: Mapping[str, float]) -> datetime.date:
+        """Return a day with the commonest timetable among busy weekdays, midweek if possible."""
+        by_day = self._departures_by_day(departures)
+        if not by_day:
+            raise InputError(f"{self._source.path}: its calendar runs no trip on any date.")
+        days = {day: count for day, count in by_day.items() if _weekday(day) < 5} or by_day
+        ranked = sorted(days.values(), reverse=True)
+        busy = _BUSY_SHARE * ranked[min(_BUSIEST_DAYS_IGNORED, (len(ranked) - 1) // 2)]
+        seen = Counter(count for count in ranked if count >= busy)
+        usual = seen.most_common(1)[0][0]
+        alike = [day for day, count in days.items() if count == usual]
+        return datetime.date.fromordinal(
+            min(alike, key=lambda day: (_weekday(day) not in (1, 2, 3), day))
+        )
+
+    def span(self) -> tuple[datetime.date, datetime.date]:
+        days = [day for first, last, _ in self._weekly.values() for day in (first, last)]
+        days += [day for dates in self._exceptions.values() for day in dates if dates[day]]
+        return datetime.date.fromordinal(min(days)), datetime.date.fromordinal(max(days))
+
+    def _usually_runs(self, service: str, day: int) -> bool:
+        first, last, weekdays = self._weekly.get(service, (1, 0, []))
+        return first <= day <= last and weekdays[_weekday(day)]
+
+    def _departures_by_day(self, departures: Mapping[str, float]) -> dict[int, int]:
+        changes = [first for first, _, _ in self._weekly.values()]
+        changes += [day for dates in self._exceptions.values() for day in dates]
+        if not changes:
+            return {}
+        # Open-ended services last until 9999; a year past the last change shows all there is.
+        origin, end = min(changes), max(changes) + 366
+        totals = np.zeros(end - origin + 1, dtype=np.int64)
+        for service, amount in departures.items():
+            count = round(amount)
+            first, last, weekdays = self._weekly.get(service, (1, 0, []))
+            for day in range(first, min(first + 7, last + 1)):
+                totals[day - origin : last - origin + 1 : 7] += count * weekdays[_weekday(day)]
+            for day, added in self._exceptions.get(service, {}).items():
+                totals[day - origin] += count * (added - self._usually_runs(service, day))
+        return {origin + int(at): int(totals[at]) for at in np.flatnonzero(totals)}
+
+    def _read_weekly(self, file: str) -> None:
+        columns = ("service_id", *WEEKDAYS, "start_date", "end_date")
+        for service, (number, row) in rows_by_id(self._source, file, columns).items():
+            for name in WEEKDAYS:
+                if row[name] not in ("0", "1"):
+                    raise self._source.error(file, number, name, row[name], "is not 0 or 1.")
+            first, last = (self._day(file, number, row, name) for name in columns[-2:])
+            self._weekly[service] = first, last, [row[name] == "1" for name in WEEKDAYS]
+
+    def _read_exceptions(self, file: str) -> None:
+        columns = ("service_id", "date", "exception_type")
+        for number, row in self._source.rows(file, columns):
+            kind, service = row["exception_type"], row["service_id"]
+            if kind not in ("1", "2"):
+                fault = "is not 1 (added) or 2 (removed)."
+                raise self._source.error(file, number, "exception_type", kind, fault)
+            day, added = self._day(file, number, row, "date"), kind == "1"
+            if self._exceptions.setdefault(service, {}).setdefault(day, added) != added:
+                first = next(
+                    at
+                    for at, other in self._source.rows(file, columns)
+                    if other["service_id"] == service and self._day(file, at, other, "date") == day
+                )
+                raise repeated(self._source, file, number, "date", row["date"], first)
+
+    def _day(self, file: str, number: int, row: Mapping[str, str], column: str) -> int:
+        if date := parse_date(row[column]):
+            return date.toordinal()
+        raise self._source.error(file, number, column, row[column], "is not a date as YYYYMMDD.")
+
+
+def _weekday(day: int) -> int:
+    return (day - 1) % 7

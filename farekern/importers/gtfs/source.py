@@ -1,0 +1,128 @@
+"""The files of a GTFS feed, whether it is a zip or a folder."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from farekern.errors import InputError
+from farekern.importers.reader import read_batches
+from farekern.importers.reader_numbers import TextTable
+from farekern.model.table import Layout
+
+MAX_UNPACKED_BYTES = 20 * 10**9
+_MARKERS = {"stops.txt", "routes.txt", "trips.txt", "stop_times.txt", "agency.txt"}
+
+
+class Source:
+    """A feed's files, by their lower-case names such as `stops.txt`. It keeps none open."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._zipped = not self.path.is_dir()
+        with self._reading(str(self.path)):
+            sizes = self._zip_sizes() if self._zipped else self._folder_sizes()
+        members = [PurePosixPath(member.replace("\\", "/")) for member in sizes]
+        folder = self._folder(members)
+        self._members = {
+            member.name.lower(): stored
+            for member, stored in zip(members, sizes, strict=True)
+            if member.parent == folder
+        }
+        self._sizes = {name: sizes[stored] for name, stored in self._members.items()}
+        if self._zipped and (total := sum(self._sizes.values())) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{self.path} unpacks to {total / 1e9:,.1f} GB, and the limit for a zip is "
+                f"{MAX_UNPACKED_BYTES / 1e9:g} GB. If you trust it, unpack it and give the folder."
+            )
+
+    def has(self, name: str) -> bool:
+        """Say whether the file is there. One too short for a header counts as absent."""
+        return self._sizes.get(name, 0) > len(b"\xef\xbb\xbf\r\n")
+
+    def size(self, name: str) -> int:
+        return self._sizes.get(name, 0)
+
+    def label(self, name: str) -> str:
+        """Return the file's name for a message."""
+        return str(self.path / self._members.get(name, name))
+
+    def error(self, name: str, row: int, column: str, value: str, fault: str) -> InputError:
+        """Return the error for a cell. `fault` goes on from the value: "is not a date."."""
+        return InputError(f"{self.label(name)}, row {row}, column {column!r}: {value!r} {fault}")
+
+    def rows(
+        self, name: str, required: Sequence[str] = (), optional: Sequence[str] = ()
+    ) -> Iterator[tuple[int, dict[str, str]]]:
+        """Yield each row's number and stripped cells. An absent optional column gives ""."""
+        for table, _ in self.batches(name, required, optional):
+            absent = dict.fromkeys(optional, "")
+            columns = [column.tolist() for column in table.columns.values()]
+            for number, *cells in zip(table.rows.tolist(), *columns, strict=True):
+                yield number, absent | dict(zip(table.columns, cells, strict=True))
+
+    def batches(
+        self,
+        name: str,
+        required: Sequence[str] = (),
+        optional: Sequence[str] = (),
+        numbers: Sequence[str] = (),
+    ) -> Iterator[tuple[TextTable, int]]:
+        """Yield runs of rows as tables, each with the count of bytes read so far."""
+        if name not in self._members:
+            raise InputError(f"{self.path} has no {name}, which a GTFS feed needs.")
+        # Feeds may add any column, so one that resembles an optional column is no misspelling.
+        layout = Layout(required=tuple(required), numbers=tuple(numbers))
+        with self._reading(self.label(name)), self._open(name) as stream:
+            for table in read_batches(stream, self.label(name), layout):
+                yield table, self.size(name) if stream.closed else stream.tell()
+
+    @contextmanager
+    def _open(self, name: str) -> Iterator[IO[bytes]]:
+        if self._zipped:
+            with zipfile.ZipFile(self.path) as archive, archive.open(self._members[name]) as stream:
+                yield stream
+        else:
+            with (self.path / self._members[name]).open("rb") as stream:
+                yield stream
+
+    @staticmethod
+    @contextmanager
+    def _reading(label: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"Cannot read {label}: {error.strerror or error}.") from error
+        # zipfile raises RuntimeError for a password and for an unknown compression.
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise InputError(
+                f"Cannot unpack {label}: {error}. Give a whole GTFS zip, or the feed's folder."
+            ) from error
+
+    def _zip_sizes(self) -> dict[str, int]:
+        with zipfile.ZipFile(self.path) as archive:
+            return {item.filename: item.file_size for item in archive.infolist()}
+
+    def _folder_sizes(self) -> dict[str, int]:
+        found = [file for depth in ("*", "*/*") for file in self.path.glob(f"{depth}.[tT][xX][tT]")]
+        return {file.relative_to(self.path).as_posix(): file.stat().st_size for file in found}
+
+    def _folder(self, members: list[PurePosixPath]) -> PurePosixPath:
+        folders = {
+            member.parent
+            for member in members
+            if member.name.lower() in _MARKERS and "__MACOSX" not in member.parts
+        }
+        if PurePosixPath() in folders:
+            return PurePosixPath()
+        if len(folders) > 1:
+            names = ", ".join(sorted(map(str, folders)))
+            raise InputError(f"{self.path} holds several feeds: {names}. Give one of them.")
+        if not folders:
+            raise InputError(
+                f"{self.path} is not a GTFS feed: it has no stops.txt, nor has a folder in it. "
+                "If it holds another zip, give that one."
+            )
+        return folders.pop()

@@ -1,0 +1,104 @@
+"""The places in stops.txt, and the stations that they are joined into."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from farekern.importers.gtfs.cells import examples, repeated
+from farekern.importers.gtfs.geometry import degrees, points, straight_km
+from farekern.importers.gtfs.source import Source
+from farekern.model.instance import Floats, Indices, Stops
+
+SAME_NAME_KM = 0.1
+_FILE = "stops.txt"
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Every stop, platform, station and entrance, sorted by id."""
+
+    index: dict[str, int]
+    stops: Stops
+    points: Floats
+    rows: list[int]
+    station: Indices  # the place that stands for each place
+
+
+def read_places(source: Source, notes: list[str]) -> Places:
+    found: dict[str, tuple[tuple[str, ...], float, float, int]] = {}
+    position = ("stop_lat", "stop_lon")
+    for table, _ in source.batches(_FILE, ("stop_id", *position), numbers=position):
+        named = ("stop_name", "zone_id", "parent_station", "location_type", *position)
+        texts = zip(*map(table.strings, named), strict=True)
+        records = zip(texts, *degrees(table, "stop"), table.rows.tolist(), strict=True)
+        for stop, record in zip(table.strings("stop_id", filled=True), records, strict=True):
+            if found.setdefault(stop, record)[0] != record[0]:
+                raise repeated(source, _FILE, record[3], "stop_id", stop, found[stop][3])
+    ids = sorted(found)
+    index = {stop: at for at, stop in enumerate(ids)}
+    name, zone, parent, kind = ([found[stop][0][at] for stop in ids] for at in range(4))
+    lat, lon = (np.array([found[stop][at] for stop in ids], dtype=np.float64) for at in (1, 2))
+    rows = [found[stop][3] for stop in ids]
+
+    if lost := sorted(set(parent) - set(ids) - {""}):
+        notes.append(f"Parent stations missing from stops.txt, and ignored: {examples(lost)}.")
+    above = np.array([index.get(up, at) for at, up in enumerate(parent)], dtype=np.int32)
+    station = above[above]  # a boarding area's parent is a platform
+    for at in np.flatnonzero(above[station] != station):
+        fault = "leads to no station: its own parents go on, or round in a circle."
+        raise source.error(_FILE, rows[at], "parent_station", parent[at], fault)
+    # Exports write an unknown position as 0, 0.
+    unplaced = np.isnan(lat + lon) | ((lat == 0) & (lon == 0) & _far_from_zero(lat, lon))
+    lat[unplaced] = lon[unplaced] = np.nan
+    for at in np.flatnonzero(~unplaced & unplaced[station]):
+        lat[station[at]], lon[station[at]] = lat[at], lon[at]
+    lat, lon = (np.where(unplaced, values[station], values) for values in (lat, lon))
+    placed = points(lat, lon)
+
+    alone = np.bincount(station, minlength=len(ids))[station] == 1
+    namesakes: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for at in np.flatnonzero(alone).tolist():
+        if name[at] and kind[at] in ("", "0"):
+            leaders = namesakes[name[at].casefold(), zone[at]]
+            near = np.flatnonzero(straight_km(placed[leaders], placed[at]) <= SAME_NAME_KM)
+            if len(near):
+                station[at] = leaders[near[0]]
+            else:
+                leaders.append(at)
+    stops = Stops(
+        np.array(ids, np.str_), np.array(name, np.str_), lat, lon, np.array(zone, np.str_)
+    )
+    return Places(index, stops, placed, rows, station)
+
+
+def _far_from_zero(lat: Floats, lon: Floats) -> bool:
+    """Say whether the rest of the feed lies elsewhere than around latitude 0, longitude 0."""
+    away = np.hypot(lat, lon)
+    return bool((away > 0).any() and away[away > 0].min() > 2)
+
+
+def served_stations(places: Places, called: Indices, notes: list[str]) -> tuple[Stops, Indices]:
+    """Return the stations of the `called` places, and each place's index among them, or -1."""
+    served = np.unique(places.station[called])
+    number = np.full(len(places.station), -1, dtype=np.int32)
+    number[served] = np.arange(len(served))
+    number = number[places.station]
+    every = places.stops
+    # Fares go by the zones of platforms; the specification ignores a station's own.
+    votes: dict[int, Counter[str]] = defaultdict(Counter)
+    for place in called[every.zone[called] != ""]:
+        votes[int(number[place])][every.zone[place]] += 1
+    zone = every.zone[served]
+    for at, zones in votes.items():
+        zone[at] = zones.most_common(1)[0][0]
+    if mixed := [str(every.id[served[at]]) for at in sorted(votes) if len(votes[at]) > 1]:
+        notes.append(
+            f"Stations with platforms in several zones, given the commonest: {examples(mixed)}."
+        )
+    if len(called) > len(served):
+        notes.append(f"{len(called):,} stops and platforms make {len(served):,} stations.")
+    if idle := len(np.unique(places.station)) - len(served):
+        notes.append(f"Stations left out, with no service on that date: {idle:,}.")
+    stops = Stops(every.id[served], every.name[served], every.lat[served], every.lon[served], zone)
+    return stops, number

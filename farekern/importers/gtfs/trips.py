@@ -1,0 +1,92 @@
+"""The trips of a feed, and those of them that run on the service date."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass
+from sys import intern
+
+import numpy as np
+
+from farekern.errors import InputError
+from farekern.importers.gtfs.cells import examples, look_up, repeated, seconds, wholes
+from farekern.importers.gtfs.days import WEEKDAYS, Calendar, parse_date
+from farekern.importers.gtfs.source import Source
+from farekern.model.instance import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    date: datetime.date
+    index: dict[str, int]
+    route: list[str]
+    shape: list[str]
+    departures: Floats  # on the date: 0, 1, or more for a trip in frequencies.txt
+
+
+def read_trips(
+    source: Source, routes: Container[str], date: datetime.date | str | None, notes: list[str]
+) -> Trips:
+    file = "trips.txt"
+    index: dict[str, int] = {}
+    facts: list[tuple[str, ...]] = []
+    numbers = []
+    for number, row in source.rows(file, ("trip_id", "route_id", "service_id"), ("shape_id",)):
+        if row["route_id"] not in routes:
+            raise source.error(file, number, "route_id", row["route_id"], "is not in routes.txt.")
+        fact = tuple(intern(row[name]) for name in ("route_id", "service_id", "shape_id"))
+        at = index.setdefault(row["trip_id"], len(facts))
+        if at == len(facts):
+            facts.append(fact)
+            numbers.append(number)
+        elif facts[at] != fact:
+            raise repeated(source, file, number, "trip_id", row["trip_id"], numbers[at])
+    if not facts:
+        raise InputError(f"{source.label(file)} lists no trips.")
+    route, service, shape = map(list, zip(*facts, strict=True))
+
+    departures = _departures(source, index)
+    by_service: dict[str, float] = defaultdict(float)
+    for name, count in zip(service, departures.tolist(), strict=True):
+        by_service[name] += count
+    calendar = Calendar(source)
+    usual = calendar.choose(by_service)
+    day = usual if date is None else _as_date(date)
+    running = {name for name in by_service if calendar.runs(name, day)}
+    if not running:
+        first, last = calendar.span()
+        raise InputError(
+            f"{source.path} has no service on {day}. Its calendar spans {first} to {last}; "
+            f"try {usual}, or give no date."
+        )
+    departures *= [name in running for name in service]
+    why = "a busy ordinary weekday" if day.weekday() < 5 else "since no weekday has service"
+    notes.append(
+        f"Service date: {day} ({WEEKDAYS[day.weekday()].title()}), "
+        f"{why if date is None else 'as asked'}, with {departures.sum():,.0f} departures."
+    )
+    if unknown := sorted(name for name in by_service if name not in calendar):
+        notes.append(f"Services in no calendar, whose trips never run: {examples(unknown)}.")
+    return Trips(day, index, route, shape, departures)
+
+
+def _as_date(date: datetime.date | str) -> datetime.date:
+    if isinstance(date, datetime.date):
+        return datetime.date(date.year, date.month, date.day)
+    if parsed := parse_date(str(date)):
+        return parsed
+    raise InputError(f"{date!r} is not a date. Write it as 2018-10-17.")
+
+
+def _departures(source: Source, index: dict[str, int]) -> Floats:
+    counts = np.zeros(len(index))
+    if source.has("frequencies.txt"):
+        columns = ("trip_id", "start_time", "end_time", "headway_secs")
+        for table, _ in source.batches("frequencies.txt", columns):
+            start, end = (seconds(table, name, filled=True) for name in columns[1:3])
+            headway = wholes(table, "headway_secs", filled=True)
+            table.refuse("headway_secs", headway == 0, "must be above 0.")
+            span = np.where(end < start, (end - start) % 86_400, end - start)  # 23:00 to 01:00
+            trip = look_up(table, "trip_id", index, "trips.txt")
+            np.add.at(counts, trip, np.ceil(span / headway))
+    return np.maximum(counts, 1)
