@@ -1,11 +1,12 @@
-"""The one reader of delimited text, for files as people save them (docs/formats.md)."""
+"""The one reader of delimited text and workbooks, for files as people save them (docs/formats.md)."""
 
 import codecs
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -15,11 +16,13 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.importers.reader_numbers import TextTable
+from farekern.importers.workbook import is_workbook, read_sheet, sheet_names
 from farekern.model.table import TEXT, Layout, check_header, column_name
 
 _DELIMITERS = ",;\t|"
 _LINES_TO_FIND_HEADER = 100
 _BATCH_ROWS = 20_000
+_STATED_DELIMITER = re.compile(r'"?sep=([^"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,9 +36,20 @@ _INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 Row = tuple[int, list[str]]  # its number as a spreadsheet counts, and its cells
 
 
-def read_table(path: Path, layout: Layout) -> TextTable:
+@dataclass(frozen=True)
+class Sheet:
+    """The rows of a text file or a worksheet that are not blank."""
+
+    name: str
+    rows: list[Row]
+    delimiter: str = ","  # a workbook's numbers have a decimal point, as if between commas
+
+
+def read_table(path: Path, layout: Layout, sheet: str | None = None) -> TextTable:
     """Read a whole file. Cells stay text until the table is asked for numbers."""
     try:
+        if path.suffix.lower() not in (".csv", ".txt") and is_workbook(path):
+            return _workbook_table(path, layout, sheet)
         with path.open("rb") as stream:
             batches = list(read_batches(stream, str(path), layout))
     except OSError as error:
@@ -62,7 +76,7 @@ def read_batches(stream: IO[bytes], name: str, layout: Layout) -> Iterator[TextT
     while True:
         batch = list(islice(even, _BATCH_ROWS))
         columns = {
-            column: _column([cells[at] for _, cells in batch])
+            column: text_column([cells[at] for _, cells in batch])
             for at, column in enumerate(names)
             if column
         }
@@ -70,6 +84,73 @@ def read_batches(stream: IO[bytes], name: str, layout: Layout) -> Iterator[TextT
         yield TextTable(name, columns, numbers, layout, delimiter)
         if len(batch) < _BATCH_ROWS:
             return
+
+
+def table_from_rows(sheet: Sheet, layout: Layout) -> TextTable:
+    """Make a table of a sheet whose first row is the header."""
+    number, header = sheet.rows[0]
+    names = [column_name(cell) for cell in text_column(header)]
+    check_header(f"{sheet.name}, row {number}", names, layout)
+    width = max(at for at, column in enumerate(names) if column) + 1
+    rows = list(_even_rows(sheet.rows[1:], sheet.name, width, len(names)))
+    columns = {
+        column: text_column([cells[at] for _, cells in rows])
+        for at, column in enumerate(names)
+        if column
+    }
+    numbers = np.array([number for number, _ in rows], dtype=np.int64)
+    return TextTable(sheet.name, columns, numbers, layout, sheet.delimiter)
+
+
+def read_text_sheet(path: Path, fits: Callable[[list[Row]], bool]) -> Sheet:
+    """Split a text file at the delimiter under which its rows are what the caller looks for."""
+    name = str(path)
+    with path.open("rb") as stream:
+        lines = list(_lines(stream, name))
+    stated = _STATED_DELIMITER.fullmatch(lines[0]) if lines else None
+    lines = lines[1:] if stated else lines
+    failure = None
+    # Commas come last: they may be decimal marks, between cells that another delimiter parts.
+    for delimiter in stated[1] if stated else "\t;|,":
+        if not any(delimiter in line for line in lines[:_LINES_TO_FIND_HEADER]):
+            continue
+        try:
+            rows = list(_rows(lines, delimiter, name, first=1))
+        except InputError as error:
+            failure = error
+            continue
+        if fits(rows):
+            return Sheet(name, rows, delimiter)
+    if failure:
+        raise failure
+    return Sheet(name, [])
+
+
+def read_workbook_sheet(path: Path, name: str | None, fits: Callable[[list[Row]], bool]) -> Sheet:
+    """Read the named sheet, or else the only one that is what the caller looks for."""
+    names = [name] if name else sheet_names(path)
+    found = {each: rows for each in names if fits(rows := read_sheet(path, each))}
+    if len(found) > 1:
+        raise InputError(
+            f"{path} has several sheets that could be meant: {', '.join(map(repr, found))}. "
+            f"Pick one as '{path.name}#NAME', or for --od with --sheet."
+        )
+    for each, rows in found.items():
+        return Sheet(f"{path}, sheet {each!r}", rows)
+    return Sheet(f"{path}, sheet {name!r}" if name else str(path), [])
+
+
+def _workbook_table(path: Path, layout: Layout, name: str | None) -> TextTable:
+    def from_header(rows: list[Row]) -> list[Row]:
+        for at, (_, cells) in enumerate(rows[:_LINES_TO_FIND_HEADER]):
+            if set(layout.required) <= set(map(column_name, cells)):
+                return rows[at:]
+        return []
+
+    sheet = read_workbook_sheet(path, name, lambda rows: bool(from_header(rows)))
+    if not sheet.rows:
+        raise InputError(f"{sheet.name} has no table of {', '.join(layout.required)}.")
+    return table_from_rows(Sheet(sheet.name, from_header(sheet.rows)), layout)
 
 
 def _encoding(stream: IO[bytes], name: str) -> str:
@@ -115,7 +196,7 @@ def _find_header(head: list[str], name: str, layout: Layout) -> tuple[str, int]:
     """Return the delimiter, and the count of lines above the one most like the header."""
     if not any(line.strip() for line in head):
         raise InputError(f"{name} is empty. It needs the columns {', '.join(layout.required)}.")
-    stated = re.fullmatch(r'"?sep=([^"\n])"?[,;\t ]*\n', head[0], re.IGNORECASE)
+    stated = _STATED_DELIMITER.fullmatch(head[0])
     if stated:
         del head[0]  # a spreadsheet neither shows nor counts it
 
@@ -173,7 +254,7 @@ def _even_rows(rows: Iterable[Row], name: str, width: int, header_width: int) ->
         yield row
 
 
-def _column(cells: list[str]) -> NDArray[Any]:
+def text_column(cells: list[str]) -> NDArray[Any]:
     column: NDArray[Any] = np.array([cell.strip() for cell in cells], dtype=TEXT)
     # ="007" is how exports stop a spreadsheet from dropping the zeros.
     for at in np.flatnonzero(np.strings.startswith(column, '="')):

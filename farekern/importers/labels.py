@@ -1,0 +1,154 @@
+"""Find the stop that a matrix's label or zone stands for (docs/demand.md)."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from farekern.errors import InputError
+from farekern.importers.matrix import label_key
+from farekern.importers.reader import read_table
+from farekern.model.instance import Arcs, Floats, Stops
+from farekern.model.table import Layout, Table
+
+_STOP_MAP = Layout(("label", "stop"))
+_ZONES = Layout(("zone", "lat", "lon"), numbers=("lat", "lon"))
+_EARTH_RADIUS_KM = 6371.0088
+_ANOTHER_CITY_KM = 100
+
+
+def _folded(text: str) -> str:
+    return " ".join(label_key(text).casefold().split())
+
+
+def _unpadded(text: str) -> str:
+    return re.sub(r"^0+(?=\d+$)", "", label_key(text))
+
+
+class StopFinder:
+    """Tries the stop map; then the zones if there are any, else ids and names."""
+
+    def __init__(self, stops: Stops, arcs: Arcs, aliases: Mapping[str, int]) -> None:
+        self.stops = stops
+        self.served = np.union1d(arcs.tail[~arcs.walk], arcs.head[~arcs.walk])
+        ids = [(stop, at) for at, stop in enumerate(stops.id.tolist())]
+        names = [(name, at) for at, name in enumerate(stops.name.tolist()) if name]
+        others = list(aliases.items())
+        self.ways: list[tuple[str, Callable[[str], str], dict[str, set[int]]]] = []
+        ways: list[tuple[str, Callable[[str], str], list[tuple[str, int]]]] = [
+            ("id", str, ids),
+            ("id", label_key, ids + others),
+            ("name", _folded, names),
+            ("id in another letter case", _folded, ids + others),
+            ("id without its leading zeros", _unpadded, ids + others),
+        ]
+        for way, spell, entries in ways:
+            index = defaultdict(set)
+            for text, at in entries:
+                index[spell(text)].add(at)
+            self.ways.append((way, spell, index))
+        self.mapped: dict[str, str] = {}
+        self.zones: dict[str, tuple[int, float]] = {}  # the nearest stop, and the km to it
+
+    def read_stop_map(self, path: Path, sheet: str | None) -> None:
+        table = read_table(path, _STOP_MAP, sheet)
+        self.mapped = dict(zip(_keys(table, "label"), table.strings("stop"), strict=True))
+
+    def read_zones(self, path: Path, sheet: str | None) -> None:
+        table = read_table(path, _ZONES, sheet)
+        zones = _keys(table, "zone")
+        lat, lon = table.numbers("lat", filled=True), table.numbers("lon", filled=True)
+        table.refuse("lat", np.abs(lat) > 90, "is not a latitude. Give degrees from -90 to 90.")
+        table.refuse("lon", np.abs(lon) > 180, "is not a longitude. Give degrees from -180 to 180.")
+        placed = self.served[~np.isnan(self.stops.lat + self.stops.lon)[self.served]]
+        if not len(placed):
+            raise InputError(f"{path}: no stop has coordinates. Add them, or use --stop-map.")
+        tree = KDTree(_on_sphere(self.stops.lat[placed], self.stops.lon[placed]))
+        km, nearest = tree.query(_on_sphere(lat, lon))
+        if km.min() > _ANOTHER_CITY_KM:
+            raise InputError(
+                f"{path}: every zone is over {_ANOTHER_CITY_KM} km from the nearest stop. "
+                "Are lat and lon exchanged?"
+            )
+        found = zip(placed[nearest].tolist(), km.tolist(), strict=True)
+        self.zones = dict(zip(zones, found, strict=True))
+
+    def _match(self, label: str) -> tuple[str, set[int]]:
+        key = label_key(label)
+        if key in self.mapped:
+            return "the stop map", self._named(self.mapped[key])[1]
+        if self.zones:  # zone 12 is not stop 12
+            return "nearest stop", {self.zones[key][0]} if key in self.zones else set()
+        return self._named(label)
+
+    def _named(self, text: str) -> tuple[str, set[int]]:
+        for way, spell, index in self.ways:
+            if found := index.get(spell(text)):
+                return way, found
+        return "", set()
+
+    def find(self, label: str) -> int:
+        """Return the stop's index, or -1 if the label fits none or several."""
+        found = self._match(label)[1]
+        return next(iter(found)) if len(found) == 1 else -1
+
+    def knows(self, label: str) -> bool:
+        return bool(self._match(label)[1])
+
+    def doubt(self, label: str) -> str:
+        """Say why a label has no stop, in brackets; nothing if it has one."""
+        found = self._match(label)[1]
+        if len(found) > 1:
+            return f" (ambiguous: stops {', '.join(sorted(self.stops.id[list(found)])[:4])})"
+        if not found and (stop := self.mapped.get(label_key(label))):
+            return f" (mapped to {stop[:60]!r}, which is no stop)"
+        return "" if found else " (not among the zones)" if self.zones else " (no such stop)"
+
+    def positions(
+        self, labels: Sequence[str], among: Sequence[str], *, by_stop: bool
+    ) -> NDArray[np.int64]:
+        """Find each label in `among`, or with `by_stop` the only other label of its stop."""
+        same = {label_key(label): at for at, label in enumerate(among)}
+        found = np.array([same.get(label_key(label), -1) for label in labels], dtype=np.int64)
+        if by_stop and (found < 0).any():
+            stops = [self.find(label) for label in among]
+            count = Counter(stops)
+            only = {stop: at for at, stop in enumerate(stops) if stop >= 0 and count[stop] == 1}
+            for at in np.flatnonzero(found < 0):
+                found[at] = only.get(self.find(labels[at]), -1)
+        return found
+
+    def notes(self, labels: Sequence[str]) -> list[str]:
+        known = [label for label in labels if self.find(label) >= 0]
+        ways = Counter(self._match(label)[0] for label in known)
+        notes = [f"Labels matched by {way}: {count:,}." for way, count in sorted(ways.items())]
+        if (stops := len({self.find(label) for label in known})) < len(known):
+            notes.append(f"{len(known):,} labels share {stops:,} stops; their trips are summed.")
+        if zones := [key for key in map(label_key, known) if self.zones and key not in self.mapped]:
+            far = max(zones, key=lambda zone: self.zones[zone][1])
+            notes.append(f"Zone {far!r} is furthest from its stop: {self.zones[far][1]:.1f} km.")
+        return notes
+
+
+def _keys(table: Table, column: str) -> list[str]:
+    if not len(table):
+        raise InputError(f"{table.name} has no rows below its header. Add at least one.")
+    keys = [label_key(label) for label in table.strings(column, filled=True)]
+    first: dict[str, int] = {}
+    for at, key in enumerate(keys):
+        if first.setdefault(key, at) != at:
+            raise InputError(
+                f"{table.where(at, column)}: {table.cell(at, column)} is a duplicate of row "
+                f"{table.rows[first[key]]}. Keep one row for it."
+            )
+    return keys
+
+
+def _on_sphere(lat: Floats, lon: Floats) -> Floats:
+    lat, lon = np.radians(lat), np.radians(lon)
+    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return _EARTH_RADIUS_KM * unit

@@ -1,0 +1,97 @@
+"""Values by origin and destination, whatever file they came from."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.importers.reader_numbers import TextTable
+from farekern.model.instance import Floats, Indices
+from farekern.model.table import TEXT
+
+TRIPS = ("transit", "car")  # the other roles are skims
+SENTINELS = (99_999, 999_999, 9_999_999, 99_999_999, 999_999_999)
+_DASHES = ("-", "\u2013", "\u2014")  # how accountants' formats show nothing
+_NO_WAY = ("inf", "+inf", "infinity", "nan", "na", "n/a")
+_TOTAL = re.compile(
+    r"((grand|row|column|col|sub)[ _-]?)?(totals?|totaal|totale|totalt|sum|summe|suma|summa|somme"
+    r"|gesamt|gesamtergebnis|insgesamt|celkem|razem|yhteensä|all|exits|entries)"
+    r"( (trips|général|general|stations|stops|entries|exits))?:?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Cells between `labels`. An empty cell is NaN, and a skim's unreachable one infinite."""
+
+    name: str
+    labels: Sequence[str]
+    origin: Indices
+    destination: Indices
+    values: Floats
+    square: bool
+    notes: tuple[str, ...] = ()
+    columns: Mapping[str, Floats] = field(default_factory=dict)  # a long table's car data
+    attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def find(self, origin: NDArray[np.int64], destination: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the cell of each pair of label positions, or -1."""
+        size = len(self.labels)
+        keys = self.origin.astype(np.int64) * size + self.destination
+        order = np.argsort(keys, kind="stable")
+        wanted = origin * size + destination
+        at = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
+        return np.where((keys[at] == wanted) & (origin >= 0) & (destination >= 0), at, -1)
+
+
+def label_key(label: str) -> str:
+    """A spreadsheet that took the label 12 for a number may write it as 12.0."""
+    return re.sub(r"^(\d+)[.,]00?$", r"\1", label)
+
+
+def says_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
+
+
+def number_labels(*lists: Sequence[str]) -> tuple[list[str], list[Indices]]:
+    """Return the distinct labels, and each list as positions among them."""
+    keys = {label: label_key(label) for labels in lists for label in dict.fromkeys(labels)}
+    distinct = {key: at for at, key in enumerate(dict.fromkeys(keys.values()))}
+    number = {label: distinct[key] for label, key in keys.items()}
+    return list(distinct), [np.array([number[x] for x in xs], dtype=np.int32) for xs in lists]
+
+
+def from_square(
+    name: str, rows: Sequence[str], columns: Sequence[str], values: Floats, notes: Sequence[str]
+) -> Matrix:
+    labels, (down, across) = number_labels(rows, columns)
+    origin, destination = np.repeat(down, len(across)), np.tile(across, len(down))
+    return Matrix(name, labels, origin, destination, values.ravel(), True, tuple(notes))
+
+
+def mark_unreachable(skim: Floats) -> Floats:
+    """No trip takes 9,999 minutes or kilometres, or fewer than none."""
+    return np.where((skim >= 9_999) | (skim < 0), np.inf, skim)
+
+
+def read_values(table: TextTable, column: str, role: str) -> Floats:
+    """Return a column of trips or of a skim, with NaN for an empty cell."""
+    cells = table.columns[column]
+    no_way = np.zeros(len(cells), dtype=np.bool_)
+    if role not in TRIPS:
+        lower = np.strings.lower(cells)
+        for word in _NO_WAY:
+            no_way |= lower == word
+    cells[no_way] = ""
+    for dash in _DASHES:
+        cells[cells == np.array(dash, dtype=TEXT)] = ""
+    if role not in TRIPS:
+        return mark_unreachable(np.where(no_way, np.inf, table.numbers(column)))
+    trips = table.amounts(column, filled=False)
+    complaint = "looks like a mark for no data, not a count. Empty the cell."
+    table.refuse(column, np.isin(trips, SENTINELS[1:]), complaint)
+    return trips
