@@ -21,6 +21,15 @@ _DEPENDENT_FILES = {
     ),
 }
 _EXTENSION_FILES = ("fare_rider_categories.txt", "fare_capping.txt", "fare_containers.txt")
+# The reader finds a file's header and delimiter by a column that it knows.
+_KEY_COLUMN = {
+    "fare_attributes.txt": "fare_id",
+    "fare_rules.txt": "fare_id",
+    "fare_leg_rules.txt": "fare_product_id",
+    "fare_products.txt": "fare_product_id",
+    "fare_transfer_rules.txt": "fare_transfer_type",
+    "fare_leg_join_rules.txt": "from_network_id",
+}
 
 
 def with_fares(instance: Instance, feed: Feed) -> tuple[Instance, list[str]]:
@@ -68,12 +77,13 @@ def _tariffs(feed: Feed, notes: list[str]) -> list[Tariff]:
     """Return the feed's tariffs, v2 first as the specification recommends."""
 
     def filled(file: str) -> bool:
-        return next(rows(feed.source, file), None) is not None
+        return next(rows(feed.source, file, optional=[_KEY_COLUMN[file]]), None) is not None
 
     for needed, files in _DEPENDENT_FILES.items():
         if not filled(needed):
             notes += [f"{f} is not used: {needed} is missing or empty." for f in files if filled(f)]
-    notes += [f"{f} is not used: it is not standard GTFS." for f in _EXTENSION_FILES if filled(f)]
+    extensions = filter(feed.source.has, _EXTENSION_FILES)
+    notes += [f"{file} is not used: it is not standard GTFS." for file in extensions]
     tariffs: list[Tariff] = []
     if filled("fare_leg_rules.txt"):
         tariffs.append(TariffV2(feed, notes))
