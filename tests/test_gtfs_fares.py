@@ -125,7 +125,8 @@ def test_unpriced_pairs_get_a_stated_fallback_and_faulty_rules_are_named(priced)
         fare_rules=RULES + "f,r1,,, x,r3,,, f,r9,,, f,,9,,",
     )
     assert fares == [2, 2]
-    assert about == {"currency": "EUR", "fare_fallback": "2", "fare_fallback_pairs": "1"}
+    assert about["fare_fallback"] == "the median fare of the other trips, 2 (pairs: 1)"
+    assert about["fare_fallback_pairs"] == "1"
     for part in ("1 of 2 pairs", "D to E", "USD", *(f"fare_rules.txt, row {i}" for i in (3, 4, 5))):
         assert part in notes
 
@@ -140,6 +141,14 @@ def test_rules_without_their_prices_are_named(priced):
     assert fares is None
     assert "fare_rules.txt is not used" in notes
     assert "fare_products.txt is not used" in notes
+
+
+def test_a_path_with_an_unpriced_leg_falls_back_on_a_direct_ride(priced):
+    legs = LEGS + " g,bus,in,in,p1 g,bus,in,out,p5"
+    files = {"fare_products": PRODUCTS, "stop_areas": AREAS, "fare_leg_rules": legs}
+    fares, notes, about = priced("AB AD", **files)
+    assert (fares, about["fare_fallback_pairs"]) == ([1, 5], "1")
+    assert "direct ride" in notes
 
 
 @pytest.mark.parametrize("price", ["free", "-1", "nan", '"1,500"', ""])

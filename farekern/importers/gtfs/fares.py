@@ -55,20 +55,25 @@ def with_fares(instance: Instance, feed: Feed) -> tuple[Instance, list[str]]:
     for older in tariffs[1:]:
         if (unpriced := np.isinf(fares)).any():
             fares = np.where(unpriced, price_pairs(instance, routes, older), fares)
-    fares = fares.round(6)  # a sum of prices should equal the price as one would write it
-    unpriced = np.isinf(fares)
-    if unpriced.all():
-        notes.append(f"{_describe(instance, fares)} The pairs have no attribute `fare`.")
-        return replace(instance, about=about), notes
-    if unpriced.any():
-        fallback = _median(fares[~unpriced], instance.pairs.transit[~unpriced])
-        notes.append(
-            f"{_describe(instance, fares)} They get {fallback:.10g}, "
-            "the median fare of the priced trips."
+    if (unpriced := np.isinf(fares)).any():
+        missing = _describe(instance, fares)
+        direct = price_pairs(instance, routes, tariffs[0], direct=True)
+        fares = np.where(unpriced, direct, fares)
+        left = np.isinf(fares)
+        if left.all():
+            notes.append(f"{missing} The pairs have no attribute `fare`.")
+            return replace(instance, about=about), notes
+        fares[left] = median = _median(fares[~left], instance.pairs.transit[~left])
+        fallbacks = {
+            "the fare of a direct ride between the pair's ends": (unpriced & ~left).sum(),
+            f"the median fare of the other trips, {median:.10g}": left.sum(),
+        }
+        about["fare_fallback"] = "; ".join(
+            f"{fallback} (pairs: {count:,})" for fallback, count in fallbacks.items() if count
         )
-        about["fare_fallback"] = f"{fallback:.10g}"
-        about["fare_fallback_pairs"] = str(np.count_nonzero(unpriced))
-        fares[unpriced] = fallback
+        about["fare_fallback_pairs"] = str(unpriced.sum())
+        notes.append(f"{missing} Assumed: {about['fare_fallback']}.")
+    fares = fares.round(6)  # a sum of prices should equal the price as one would write it
     pairs = replace(instance.pairs, attributes={**instance.pairs.attributes, "fare": fares})
     return replace(instance, pairs=pairs, about=about), notes
 
@@ -77,7 +82,7 @@ def _tariffs(feed: Feed, notes: list[str]) -> list[Tariff]:
     """Return the feed's tariffs, v2 first as the specification recommends."""
 
     def filled(file: str) -> bool:
-        return next(rows(feed.source, file, optional=[_KEY_COLUMN[file]]), None) is not None
+        return next(rows(feed.source, file, [_KEY_COLUMN[file]]), None) is not None
 
     for needed, files in _DEPENDENT_FILES.items():
         if not filled(needed):

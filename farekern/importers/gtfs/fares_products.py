@@ -30,7 +30,7 @@ def _words(row: Row, *columns: str) -> str:
 
 def _adult_categories(source: Source, products: list[Row], notes: list[str]) -> set[str]:
     name, default = "rider_category_name", "is_default_fare_category"
-    listed = list(rows(source, "rider_categories.txt", (), ("rider_category_id", name, default)))
+    listed = list(rows(source, "rider_categories.txt", ("rider_category_id",), (name, default)))
     if marked := {row["rider_category_id"] for row in listed if row[default] == "1"}:
         return marked
     used = {row["rider_category_id"] for row in products} - {""}

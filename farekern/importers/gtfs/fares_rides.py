@@ -41,8 +41,13 @@ class Tariff(Protocol):
         """Return the fare, or infinity where no rule gives one."""
 
 
-def price_pairs(instance: Instance, route_of_line: Sequence[str], tariff: Tariff) -> Floats:
-    """Return each pair's fare, infinite where the tariff has none."""
+def price_pairs(
+    instance: Instance, route_of_line: Sequence[str], tariff: Tariff, *, direct: bool = False
+) -> Floats:
+    """Return each pair's fare, infinite where the tariff has none.
+
+    With `direct`, ignore the path and price one ride from origin to destination.
+    """
     pairs, places = instance.pairs, tariff.places
     tail, head = instance.arcs.tail.tolist(), instance.arcs.head.tolist()
     minutes = instance.arcs.minutes.tolist()
@@ -65,7 +70,7 @@ def price_pairs(instance: Instance, route_of_line: Sequence[str], tariff: Tariff
     offsets = pairs.start.tolist()
     ends = zip(pairs.origin.tolist(), pairs.destination.tolist(), strict=True)
     for pair, (origin, destination) in enumerate(ends):
-        path = pairs.arcs[offsets[pair] : offsets[pair + 1]].tolist()
+        path = [] if direct else pairs.arcs[offsets[pair] : offsets[pair + 1]].tolist()
         times = [minutes[arc] for arc in path]
         timed = sum(times) > tariff.shortest_limit_minutes
         rides = [
