@@ -10,7 +10,9 @@ from farekern import __version__
 from farekern.cli.benchmarking import bench
 from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
+from farekern.cli.lintim import lintim
 from farekern.cli.solving import demo, evaluate, solve
+from farekern.cli.starting import init
 from farekern.cli.sweeping import sweep
 from farekern.errors import FarekernError
 
@@ -26,7 +28,8 @@ def farekern() -> None:
     """
 
 
-for command in (demo, import_group, info, evaluate, solve, sweep, export, bench):
+import_group.add_command(lintim)
+for command in (demo, import_group, info, init, evaluate, solve, sweep, export, bench):
     farekern.add_command(command)
 
 
