@@ -55,10 +55,8 @@ class Calendar:
         busy = _BUSY_SHARE * ranked[min(_BUSIEST_DAYS_IGNORED, (len(ranked) - 1) // 2)]
         seen = Counter(count for count in ranked if count >= busy)
         usual = seen.most_common(1)[0][0]
-        alike = [day for day, count in days.items() if count == usual]
-        return datetime.date.fromordinal(
-            min(alike, key=lambda day: (_weekday(day) not in (1, 2, 3), day))
-        )
+        alike = [datetime.date.fromordinal(day) for day, count in days.items() if count == usual]
+        return min(alike, key=lambda date: (_at_new_year(date), not 1 <= date.weekday() <= 3, date))
 
     def span(self) -> tuple[datetime.date, datetime.date]:
         days = [day for first, last, _ in self._weekly.values() for day in (first, last)]
@@ -119,3 +117,8 @@ class Calendar:
 
 def _weekday(day: int) -> int:
     return (day - 1) % 7
+
+
+def _at_new_year(date: datetime.date) -> bool:
+    """Many feeds start on 1 January, and list no holidays."""
+    return not (1, 6) < (date.month, date.day) < (12, 24)

@@ -7,6 +7,7 @@ from farekern.model.table import Table
 
 _EARTH_KM = 6371.0088
 _FARTHEST_FROM_SHAPE_KM = 0.5
+_LONGEST_SEGMENT_KM = 0.1  # stops are kept in order between segments, but not within one
 
 
 def degrees(table: Table, prefix: str, *, filled: bool = False) -> tuple[Floats, Floats]:
@@ -21,7 +22,8 @@ def points(lat: Floats, lon: Floats) -> Floats:
     """Place degrees in space, where neither the poles nor longitude 180 are special."""
     lat, lon = np.radians(lat), np.radians(lon)
     unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return _EARTH_KM * np.stack(unit, axis=-1)
+    placed: Floats = _EARTH_KM * np.stack(unit, axis=-1)
+    return placed
 
 
 def straight_km(a: Floats, b: Floats) -> Floats:
@@ -35,13 +37,15 @@ def hops_along(shape: Floats, stops: Floats) -> Floats:
 
     Stops are placed in order, with the least total offset, since a loop passes a place twice.
     """
+    shape = _subdivided(shape)
     start, step = shape[:-1], np.diff(shape, axis=0)
     squared = np.maximum(np.einsum("ij,ij->i", step, step), 1e-18)
     total = np.zeros(len(step))
     segments = np.arange(len(step), dtype=np.int32)
+    lateness = 1e-9 * segments  # of two equal passes, take the first
     best_up_to = []
     for stop in stops:
-        total = np.minimum.accumulate(total) + _project(stop - start, step, squared)[1]
+        total = np.minimum.accumulate(total) + _project(stop - start, step, squared)[1] + lateness
         record = np.r_[True, total[1:] < np.minimum.accumulate(total)[:-1]]
         best_up_to.append(np.maximum.accumulate(segments * record))
     chosen = np.empty(len(stops), dtype=np.int64)
@@ -52,6 +56,12 @@ def hops_along(shape: Floats, stops: Floats) -> Floats:
     length = np.sqrt(squared)
     along = (np.cumsum(length) - length)[chosen] + share * length[chosen]
     return np.diff(np.where(offset > _FARTHEST_FROM_SHAPE_KM, np.nan, along))
+
+
+def _subdivided(shape: Floats) -> Floats:
+    pieces = np.clip(np.ceil(straight_km(shape[:-1], shape[1:]) / _LONGEST_SEGMENT_KM), 1, 200)
+    corners = np.r_[0, np.cumsum(pieces)]
+    return np.column_stack([np.interp(np.arange(corners[-1] + 1), corners, x) for x in shape.T])
 
 
 def _project(towards: Floats, step: Floats, squared: Floats) -> tuple[Floats, Floats]:

@@ -39,7 +39,7 @@ def rides(
 def station_calls(pattern: Pattern, station: Indices) -> np.typing.NDArray[np.intp]:
     """Return where in a pattern it calls at another station than the one before."""
     calls = np.flatnonzero(pattern.calls)
-    return calls[np.diff(station[pattern.places[calls]], prepend=-1) != 0]
+    return np.compress(np.diff(station[pattern.places[calls]], prepend=-1) != 0, calls)
 
 
 def build_lines(
@@ -63,9 +63,7 @@ def build_lines(
             passed.append([arc_of[ends] for run in tour for ends in pairwise(run)])
             one_way += bool(straight_km(points[tour[0][0]], points[tour[-1][-1]]) > _TURNING_KM)
     if one_way:
-        notes.append(
-            f"Lines with no way back on their route, costed one way: {one_way:,} of {len(passed):,}."
-        )
+        notes.append(f"Lines with no way back, costed one way: {one_way:,} of {len(passed):,}.")
     used = [vehicles[route] for route in route_of.values()]
     return Lines(
         id=np.array(list(route_of), dtype=np.str_),
@@ -90,6 +88,7 @@ def _tours(departures: Counter[Run], points: Floats) -> list[tuple[Run, ...]]:
         # The second test keeps a loop, or a very short run, from being its own way back.
         opposite = (gap <= _TURNING_KM) & (gap < straight_km(start, end) / 2)
         backs = [runs[at] for at in np.flatnonzero(opposite)]
+        backs = backs or _parts_back(run, runs)
         if backs:
             back = min(backs, key=lambda other: (len(set(run) ^ set(other)), other in paired))
             paired.add(back)
@@ -98,3 +97,10 @@ def _tours(departures: Counter[Run], points: Floats) -> list[tuple[Run, ...]]:
             tours.append((run,))
         paired.add(run)
     return tours
+
+
+def _parts_back(run: Run, others: Sequence[Run]) -> list[Run]:
+    """Return the stretches of longer runs that lead from a run's end to its start."""
+    start, end = run[0], run[-1]
+    rests = (other[other.index(end) :] for other in others if end in other and start != end)
+    return [rest[: rest.index(start) + 1] for rest in rests if start in rest]

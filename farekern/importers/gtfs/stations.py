@@ -58,14 +58,14 @@ def read_places(source: Source, notes: list[str]) -> Places:
 
     alone = np.bincount(station, minlength=len(ids))[station] == 1
     namesakes: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for at in np.flatnonzero(alone).tolist():
-        if name[at] and kind[at] in ("", "0"):
-            leaders = namesakes[name[at].casefold(), zone[at]]
-            near = np.flatnonzero(straight_km(placed[leaders], placed[at]) <= SAME_NAME_KM)
+    for lone in np.flatnonzero(alone).tolist():
+        if name[lone] and kind[lone] in ("", "0"):
+            leaders = namesakes[name[lone].casefold(), zone[lone]]
+            near = np.flatnonzero(straight_km(placed[leaders], placed[lone]) <= SAME_NAME_KM)
             if len(near):
-                station[at] = leaders[near[0]]
+                station[lone] = leaders[near[0]]
             else:
-                leaders.append(at)
+                leaders.append(lone)
     stops = Stops(
         np.array(ids, np.str_), np.array(name, np.str_), lat, lon, np.array(zone, np.str_)
     )

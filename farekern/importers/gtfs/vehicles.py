@@ -88,7 +88,7 @@ def read_routes(source: Source, vehicles: Vehicles | None) -> tuple[dict[str, Ve
 
 
 def _replacements(vehicles: Vehicles | None) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
-    """Yield where each was given, whether for a "mode", a "route" or either, its key and figures."""
+    """Yield the place, kind ("mode", "route" or "" for either), key and figures of each."""
     if isinstance(vehicles, Mapping):
         for key, given in vehicles.items():
             where = f"vehicles[{key!r}]"
