@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from farekern.errors import FarekernError, InputError, OutputError
 
 if TYPE_CHECKING:
+    from farekern.importers.agency import import_gtfs
     from farekern.importers.synthetic import synthetic_city
     from farekern.importers.tables import import_tables
     from farekern.model.build import build_instance
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "Solution",
     "build_instance",
+    "import_gtfs",
     "import_tables",
     "load",
     "read_instance",
@@ -42,6 +44,7 @@ _HOMES = {
     "Result": "results",
     "Solution": "results",
     "build_instance": "model.build",
+    "import_gtfs": "importers.agency",
     "import_tables": "importers.tables",
     "load": "problem",
     "read_instance": "storage.instance_file",

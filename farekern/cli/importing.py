@@ -1,11 +1,44 @@
 """Commands that make and describe instances."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from farekern.cli import options
+from farekern.cli.grid import paragraph
 from farekern.cli.text import describe_instance, print_json
+
+if TYPE_CHECKING:
+    from farekern.importers.demand import Account
+    from farekern.model.instance import Instance
+
+_DEMAND_OPTIONS = (
+    click.option("--od", metavar="FILE", help="Daily transit trips: CSV, Excel or OMX."),
+    click.option("--sheet", metavar="NAME", help="The sheet of --od."),
+    click.option(
+        "--rows-are",
+        type=click.Choice(["origins", "destinations"]),
+        help="What the rows of every square matrix are. Default: origins.",
+    ),
+    click.option("--stop-map", metavar="FILE", help="A table of label, stop."),
+    click.option("--zones", metavar="FILE", help="A table of zone, lat, lon: use nearest stops."),
+    click.option("--car-trips", metavar="FILE", help="Daily car trips."),
+    click.option("--car-minutes", metavar="FILE", help="Car times."),
+    click.option("--car-km", metavar="FILE", help="Car distances."),
+    click.option("--minutes", metavar="FILE", help="Transit times, in place of the paths' own."),
+    click.option("--lookup", metavar="NAME", help="The OMX lookup that holds the zones."),
+    click.option(
+        "--allow-dropped",
+        type=click.FloatRange(0, 1),
+        metavar="SHARE",
+        is_flag=False,
+        flag_value=1.0,
+        help="The share of trips that may be dropped. Default: 0.01. Alone: any.",
+    ),
+)
 
 
 @click.group("import")
@@ -13,17 +46,83 @@ def import_group() -> None:
     """Make an instance from a city's data."""
 
 
+def demand_options(command: options.Command) -> options.Command:
+    """Add an option for each field of `DemandFiles`. One that is not given is None."""
+    for option in reversed(_DEMAND_OPTIONS):
+        command = option(command)
+    return command
+
+
+def _given(demand: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in demand.items() if value is not None}
+
+
+def _report(
+    output: Path, instance: "Instance", notes: Sequence[str], account: "Account | None"
+) -> None:
+    # The notes and the account are printed in full, so their short forms are left out.
+    facts = {key: fact for key, fact in instance.about.items() if key not in ("notes", "trips")}
+    parts = [
+        "\n".join(paragraph(note, "  ") for note in notes),
+        f"Wrote {output}",
+        describe_instance(replace(instance, about=facts)),
+        "\n".join(account.lines()) if account else "",
+    ]
+    click.echo("\n\n".join(filter(None, parts)))
+
+
 @import_group.command()
 @click.argument("folder", type=options.FILE)
+@demand_options
 @options.output("HDF5 instance")
-def tables(folder: Path, output: Path) -> None:
-    """Import stops.csv, links.csv, lines.csv and od.csv from FOLDER."""
-    from farekern.importers.tables import TABLE_FILES, import_tables
+def tables(folder: Path, output: Path, **demand: Any) -> None:
+    """Import stops.csv, links.csv, lines.csv and od.csv from FOLDER.
+
+    --od takes the place of od.csv. FILE#NAME picks a sheet, an OMX matrix or a column.
+    """
+    from farekern.importers.demand import DemandFiles
+    from farekern.importers.demand_tables import import_tables_with
+    from farekern.importers.tables import TABLE_FILES
     from farekern.storage.instance_file import write_instance
 
-    instance = import_tables(folder)
-    write_instance(instance, output, inputs=[folder / name for name in TABLE_FILES])
-    click.echo(f"Wrote {output}\n\n{describe_instance(instance)}")
+    files = DemandFiles(**_given(demand)) if _given(demand) else None
+    instance, account = import_tables_with(folder, files)
+    inputs = [folder / name for name in TABLE_FILES] + (files.paths() if files else [])
+    write_instance(instance, output, inputs=inputs)
+    _report(output, instance, account.notes, account)
+
+
+@import_group.command()
+@click.argument("feed", type=options.FILE)
+@demand_options
+@click.option("--date", metavar="YYYY-MM-DD", help="The service day. Default: a busy weekday.")
+@click.option("--vehicles", type=options.FILE, help="Capacities and costs by mode or route.")
+@click.option("--walk-metres", type=float, metavar="M", help="Join stops this near by a walk.")
+@options.output("HDF5 instance")
+def gtfs(
+    feed: Path,
+    date: str | None,
+    vehicles: Path | None,
+    walk_metres: float | None,
+    output: Path,
+    **demand: Any,
+) -> None:
+    """Import the GTFS feed FEED, a zip or a folder, with the demand in --od.
+
+    FILE#NAME picks a sheet, an OMX matrix or a column.
+    """
+    from farekern.importers.agency import read_agency
+    from farekern.importers.demand import DemandFiles
+    from farekern.storage.instance_file import write_instance
+
+    files = DemandFiles(**_given(demand))
+    instance, notes, account = read_agency(
+        feed, files, date=date, vehicles=vehicles, walk_metres=walk_metres, progress=True
+    )
+    members = [*feed.glob("*.txt"), *feed.glob("*/*.txt")] if feed.is_dir() else [feed]
+    inputs = [*members, *files.paths(), *([vehicles] if vehicles else [])]
+    write_instance(instance, output, inputs=inputs)
+    _report(output, instance, notes, account)
 
 
 @click.command()

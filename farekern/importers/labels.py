@@ -118,7 +118,7 @@ class StopFinder:
             stops = [self.find(label) for label in among]
             count = Counter(stops)
             only = {stop: at for at, stop in enumerate(stops) if stop >= 0 and count[stop] == 1}
-            for at in np.flatnonzero(found < 0):
+            for at in np.flatnonzero(found < 0).tolist():
                 found[at] = only.get(self.find(labels[at]), -1)
         return found
 
@@ -151,4 +151,4 @@ def _keys(table: Table, column: str) -> list[str]:
 def _on_sphere(lat: Floats, lon: Floats) -> Floats:
     lat, lon = np.radians(lat), np.radians(lon)
     unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return _EARTH_RADIUS_KM * unit
+    return np.asarray(_EARTH_RADIUS_KM * unit)

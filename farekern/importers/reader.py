@@ -1,4 +1,4 @@
-"""The one reader of delimited text and workbooks, for files as people save them (docs/formats.md)."""
+"""The one reader of delimited text and workbooks, for files as people save them."""
 
 import codecs
 import csv
