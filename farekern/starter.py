@@ -72,8 +72,8 @@ def _relative(instance: Path, output: Path) -> str:
 
 def _first_draft(city: Instance, instance_path: str) -> Draft:
     about, lines = city.about, city.lines
-    costs = about.get("costs", "").lower()
-    euro_costs = "default" in costs if costs else "gtfs" in about.get("source", "").lower()
+    # A GTFS import notes the euros unless the user gave every vehicle's figures.
+    euro_costs = "default" in about.get("costs", "") or "costs in euros" in about.get("notes", "")
     currency = about.get("currency", "").strip().upper()
     fare, flat_because = _mean_fare(city)
     if fare:

@@ -80,6 +80,11 @@ def test_without_fares_the_costs_show_the_currency(init):
     assert 160 < check_plausible_and_solvable(problem).fares["flat"] <= 4 * 160
 
 
+def test_a_feeds_own_costs_are_not_scaled(init):
+    city = town(lambda km: 320 + 0 * km, 160, currency="JPY", source="GTFS")
+    assert "service" not in init(city)[1]
+
+
 def test_euro_costs_are_scaled_to_the_fares_currency(init):
     euros = init(town(lambda km: 2 + 0 * km, currency="EUR", costs="defaults"))[0].evaluate()
     problem, settings, text = init(town(lambda km: 320 + 0 * km, currency="JPY", costs="defaults"))
@@ -140,3 +145,15 @@ def test_lintim_goes_from_import_to_five_optima(shared, tmp_path, name):
     assert run("import", "lintim", shared / "data" / "lintim" / name, "-o", instance) == 0
     assert run("init", instance, "-o", scenario) == 0
     check_plausible_and_solvable(farekern.load(scenario))
+
+
+def test_bart_goes_from_its_own_files_to_five_optima(shared, tmp_path):
+    bart, instance, scenario = shared / "data" / "bart", tmp_path / "b.h5", tmp_path / "b.toml"
+    od = ["--od", bart / "Ridership_201810.xlsx", "--sheet", "Avg Weekday OD"]
+    od += ["--rows-are", "destinations", "--stop-map", bart / "stop_map.csv"]
+    assert run("import", "gtfs", bart / "gtfs_2018.zip", *od, "-o", instance) == 0
+    assert run("init", instance, "-o", scenario) == 0
+    today = check_plausible_and_solvable(farekern.load(scenario))
+    assert today.fares == {"level": 1}
+    assert round(today.revenue / 30) == 2_014_266
+    assert "defaults in euros" in scenario.read_text()
