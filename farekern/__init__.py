@@ -7,6 +7,7 @@ from farekern.errors import FarekernError, InputError, OutputError
 
 if TYPE_CHECKING:
     from farekern.importers.agency import import_gtfs
+    from farekern.importers.lintim import import_lintim
     from farekern.importers.synthetic import synthetic_city
     from farekern.importers.tables import import_tables
     from farekern.model.build import build_instance
@@ -28,6 +29,7 @@ __all__ = [
     "Solution",
     "build_instance",
     "import_gtfs",
+    "import_lintim",
     "import_tables",
     "load",
     "read_instance",
@@ -45,6 +47,7 @@ _HOMES = {
     "Solution": "results",
     "build_instance": "model.build",
     "import_gtfs": "importers.agency",
+    "import_lintim": "importers.lintim",
     "import_tables": "importers.tables",
     "load": "problem",
     "read_instance": "storage.instance_file",

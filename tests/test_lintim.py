@@ -4,9 +4,8 @@ import shutil
 
 import pytest
 
+from farekern import InputError, import_lintim
 from farekern.cli.main import main
-from farekern.errors import InputError
-from farekern.importers.lintim import import_lintim
 
 FILES = {
     "Global-Config.cnf": "ptn_is_undirected; true\ngen_passengers_per_vehicle; 99\n",
