@@ -19,6 +19,8 @@ from farekern.importers.gtfs.walks import WALK_METRES, walks
 from farekern.model.instance import Arcs, Lines, Stops
 from farekern.model.network import canonical_network
 
+__all__ = ["WALK_METRES", "Feed", "Vehicles", "read_feed"]
+
 MAX_WALK_METRES = 5000
 
 
