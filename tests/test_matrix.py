@@ -81,12 +81,23 @@ def test_files_as_people_save_them_give_the_same_trips(tmp_path, text, encoding)
         ("from,to,am,pm\nA,B,1,2\n", "which column.*am, pm"),
         ("0,5,7\n5,0,9\n7,9,0\n", "holds no matrix"),
         ("", "holds no matrix"),
+        ("from,to,trips\nA,B,\n", "row 2, column 'trips': '' is empty"),
+        (",A,B\nA,0,1\nB,1,0\n,C,D,E\nC,0,7,7\nD,7,0,7\nE,7,7,0\n", "row 4: a second matrix"),
+        ("from,to,trips,car\nA,B,1,2\nB,A,1,\n", "row 3, column 'car': '' is empty"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_place(tmp_path, text, message):
     (tmp_path / "od.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         cells(tmp_path / "od.csv")
+
+
+@pytest.mark.parametrize(
+    "text", [",12,NA,SUM\n12,0,9,1\nNA,9,0,0\nSUM,0,0,0\n", "o,d,n\n12,SUM,1\n"]
+)
+def test_a_code_that_reads_like_a_total_keeps_its_trips(tmp_path, text):
+    (tmp_path / "od.csv").write_text(text)
+    assert cells(tmp_path / "od.csv")["12", "SUM"] == 1
 
 
 def test_workbook_sheets_errors_and_limits(tmp_path, monkeypatch):

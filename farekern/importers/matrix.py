@@ -57,6 +57,11 @@ def says_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label))
 
 
+def may_be_code(label: str) -> bool:
+    """SUM and ALL are words for a total, but also codes for Summit and Allston."""
+    return len(label) <= 4
+
+
 def number_labels(*lists: Sequence[str]) -> tuple[list[str], list[Indices]]:
     """Return the distinct labels, and each list as positions among them."""
     keys = {label: label_key(label) for labels in lists for label in dict.fromkeys(labels)}

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from farekern.errors import InputError, suggest
-from farekern.importers.matrix import Matrix, number_labels, read_values, says_total
+from farekern.importers.matrix import (
+    TRIPS,
+    Matrix,
+    may_be_code,
+    number_labels,
+    read_values,
+    says_total,
+)
 from farekern.importers.reader import Row, Sheet, table_from_rows
 from farekern.model.build import LAYOUTS
 from farekern.model.table import Layout, column_name
@@ -23,10 +30,10 @@ _ENDS = [
     )
     for suffix in ("", "_id", "_stop", "_stop_id", "_station", "_zone", "zone", "_taz", "taz")
 ]
-_TRIPS = ("trips", "riders", "ridership", "passengers", "demand", "count")
+_COUNTS = ("trips", "riders", "ridership", "passengers", "demand", "count")
 _VALUES = {
-    "transit": ("transit", *_TRIPS),
-    "car": ("car", "car_trips", *_TRIPS),
+    "transit": ("transit", *_COUNTS),
+    "car": ("car", "car_trips", *_COUNTS),
     "car_minutes": ("car_minutes", "minutes"),
     "car_km": ("car_km", "km"),
     "minutes": ("minutes",),
@@ -55,8 +62,9 @@ def read_long(sheet: Sheet, role: str, pick: str | None, is_stop: Callable[[str]
     positions = [names.index(end) for end in ends]
 
     def is_total(cells: list[str]) -> bool:
-        labels = (cells[at].strip() for at in positions if at < len(cells))
-        return any(says_total(label) and not is_stop(label) for label in labels)
+        labels = [label for at in positions if at < len(cells) and (label := cells[at].strip())]
+        words = [label for label in labels if says_total(label) and not is_stop(label)]
+        return any(len(words) == len(labels) or not may_be_code(word) for word in words)
 
     notes = [f"Read column {value!r} of {sheet.name}."]
     while body and is_footnote(body[-1][1], is_stop):
@@ -80,13 +88,17 @@ def read_long(sheet: Sheet, role: str, pick: str | None, is_stop: Callable[[str]
             f"{table.cell(at, ends[1])} is a duplicate of row {table.rows[first[group[at]]]}. "
             "Keep one row for it."
         )
-    columns = {name: read_values(table, name, name) for name in extras if name in table}
+    columns = {
+        name: read_values(table, name, name) for name in extras if name in table and name != value
+    }
+    columns = {name: column for name, column in columns.items() if not np.isnan(column).all()}
+    if "car" in columns:
+        table.refuse("car", np.isnan(columns["car"]), "is empty. Write 0 for no trips.")
+    if role in TRIPS:
+        table.refuse(value, table.columns[value] == "", "is empty. Write 0 for no trips.")
     values = read_values(table, value, role)
-    if empty := int(np.isnan(values).sum()):
-        notes.append(f"{empty:,} of its cells are empty.")
     rest = [name for name in others if name != value and name not in _OD.known]
     attributes = {name: table.attribute(name) for name in rest if role == "transit"}
-    columns.pop(value, None)
     return Matrix(
         sheet.name, labels, origin, destination, values, False, tuple(notes), columns, attributes
     )

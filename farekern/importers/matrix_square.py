@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from farekern.errors import InputError
-from farekern.importers.matrix import Matrix, from_square, label_key, read_values, says_total
+from farekern.importers.matrix import (
+    Matrix,
+    from_square,
+    label_key,
+    may_be_code,
+    read_values,
+    says_total,
+)
 from farekern.importers.matrix_long import is_footnote
 from farekern.importers.reader import Row, Sheet, text_column
 from farekern.importers.reader_numbers import TextTable
@@ -53,6 +60,10 @@ def read_square(sheet: Sheet, role: str, turned: bool, is_stop: Callable[[str], 
     assert corner is not None
     top, left = corner
     (number, header), body = sheet.rows[top], sheet.rows[top + 1 :]
+    if find_corner(sheet.rows[:top]):
+        raise InputError(
+            f"{sheet.name}, row {number}: a second matrix starts here. Keep one matrix to a sheet."
+        )
     across = text_column(header[left + 1 :]).tolist()
     notes = []
     while is_footnote(body[-1][1], lambda text: text in across or is_stop(text)):
@@ -144,7 +155,8 @@ def _without_totals(
 ) -> tuple[list[int], list[int]]:
     """Split rows into data and totals. Rows with neither label nor values are neither."""
     rows = [at for at, label in enumerate(labels) if label or not np.isnan(values[at]).all()]
-    totals = [at for at in rows if says_total(labels[at]) and not is_stop(labels[at])]
+    named = [at for at in rows if says_total(labels[at]) and not is_stop(labels[at])]
+    totals = [at for at in named if not may_be_code(labels[at])]
     rows = [at for at in rows if at not in totals]
     for edge in (-1, 0):
         if len(rows) > 2 and not is_stop(labels[rows[edge]]) and _is_sum(values[rows], edge):
@@ -154,6 +166,8 @@ def _without_totals(
 
 def _is_sum(values: Floats, edge: int) -> bool:
     filled = ~np.isnan(values[edge])
+    if np.count_nonzero(np.nansum(values[:, ~filled], axis=0)) > 1:  # only a grand total may lack
+        return False
     values = np.nan_to_num(values[:, filled], posinf=0)
     stated, sums = values[edge], np.delete(values, edge, axis=0).sum(axis=0)
     if len(stated) < 2 or not sums.any():
