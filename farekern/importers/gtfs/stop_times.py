@@ -1,6 +1,9 @@
 """Stream stop_times.txt into compact arrays, and group its trips by the stops they pass."""
 
+import gc
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -65,6 +68,19 @@ def read_patterns(
     return patterns
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, yet millions of them make the collector run all the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def _read(
     source: Source, trips: Trips, places: Places, notes: list[str], progress: bool
 ) -> Columns:
