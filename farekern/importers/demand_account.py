@@ -62,7 +62,9 @@ class Account:
             raise InputError("No pair has any trips. Give at least one a count above 0.")
         if self.kept.pairs and share <= allowed:
             return
-        remedy = "Map unknown labels with --stop-map or --zones" * (UNKNOWN_LABEL in self.dropped)
+        remedy = "Correct the unknown labels or, where the command has it, use --stop-map" * (
+            UNKNOWN_LABEL in self.dropped
+        )
         verdict = (
             f"{share:.2%} of the trips would be dropped, and --allow-dropped allows "
             f"{100 * allowed:g}%. {remedy or 'Correct the files'}"

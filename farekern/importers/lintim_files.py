@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
-from farekern.importers.reader import _lines
+from farekern.importers.reader import decoded_lines
 from farekern.importers.reader_numbers import TextTable
 from farekern.model.table import TEXT, Layout, Table
 
@@ -149,7 +149,7 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Yield each line's number and cells, without comments and blank lines."""
     try:
         with path.open("rb") as stream:
-            lines = [line.strip(" \n") for line in _lines(stream, str(path))]
+            lines = [line.strip(" \n") for line in decoded_lines(stream, str(path))]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     data = [(row, line) for row, line in enumerate(lines, 1) if not line.startswith(("#", '"#'))]

@@ -64,7 +64,7 @@ def read_table(path: Path, layout: Layout, sheet: str | None = None) -> TextTabl
 
 def read_batches(stream: IO[bytes], name: str, layout: Layout) -> Iterator[TextTable]:
     """Read a seekable stream as one or more tables of consecutive rows, in bounded memory."""
-    lines = _lines(stream, name)
+    lines = decoded_lines(stream, name)
     head = list(islice(lines, _LINES_TO_FIND_HEADER))
     delimiter, skipped = _find_header(head, name, layout)
     rows = _rows(chain(head[skipped:], lines), delimiter, name, first=skipped + 1)
@@ -106,7 +106,7 @@ def read_text_sheet(path: Path, fits: Callable[[list[Row]], bool]) -> Sheet:
     """Split a text file at the delimiter under which its rows are what the caller looks for."""
     name = str(path)
     with path.open("rb") as stream:
-        lines = list(_lines(stream, name))
+        lines = list(decoded_lines(stream, name))
     stated = _STATED_DELIMITER.fullmatch(lines[0]) if lines else None
     lines = lines[1:] if stated else lines
     failure = None
@@ -176,7 +176,7 @@ def _encoding(stream: IO[bytes], name: str) -> str:
     return "latin-1"
 
 
-def _lines(stream: IO[bytes], name: str) -> Iterator[str]:
+def decoded_lines(stream: IO[bytes], name: str) -> Iterator[str]:
     encoding = _encoding(stream, name)
     stream.seek(0)
     try:

@@ -93,7 +93,7 @@ class Climb:
                 break
             self._learn(trail, relaxation, verdict)
             pull = verdict.multipliers[self._relaxation.objectives :] @ self._scales(point)
-            self._penalty = max(self._penalty * (10 if stalls else 1), 5 * pull)
+            self._penalty = max(self._penalty * (10 if stalls else 1), 5 * float(pull))
             if stalls:
                 self._curvature = self._space.curvature if stalls == 2 else self._curvature
                 tolerance /= 100
