@@ -12,6 +12,8 @@ LARGEST_NUMBER = 1e18
 Number = Annotated[float, Meta(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Amount = Annotated[float, Meta(ge=0, le=LARGEST_NUMBER)]
 Positive = Annotated[float, Meta(ge=1 / LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Rise = Annotated[float, Meta(gt=-1, le=LARGEST_NUMBER)]
 TripCount = Annotated[int, Meta(ge=1, le=MOST_TRIPS)]
 TripWeights = Annotated[tuple[Amount, ...], Meta(min_length=1, max_length=MOST_TRIPS)]
 
@@ -27,6 +29,7 @@ class DemandSettings(Struct, frozen=True):
     share_floor: Annotated[float, Meta(ge=1e-12, lt=0.5)] = 1e-4
     ticket_nest: Annotated[float, Meta(ge=1e-6, le=1)] = 1.0
     counts: Literal["passengers", "trips"] = "passengers"
+    ticket_constants: dict[str, Number] = {}  # money a period, added to a ticket's utility
     # Each is used only if the instance lacks that car column.
     transit_share: Annotated[float, Meta(ge=1e-9, le=1)] | None = None
     car_speed: Positive = 30.0
@@ -35,12 +38,51 @@ class DemandSettings(Struct, frozen=True):
 
 class ServiceSettings(Struct, frozen=True):
     cost_scale: Amount = 1.0
+    fixed_cost: Amount = 0.0
+    load_factor: Positive = 1.0  # the part of a day's load that the frequencies must carry
+    periods: Positive = 1.0  # how many times a day those frequencies are run
+    min_frequency: Amount | dict[str, Amount] = 0.0  # for all lines, or by line or mode
+    max_frequency: Amount | dict[str, Amount] | None = None
+
+
+class SegmentSettings(Struct, frozen=True):
+    """What is left out is as in [demand]."""
+
+    share: Share | str | None = None  # of a pair's transit count; None takes the rest
+    mu: Positive | None = None
+    value_of_time: Amount | None = None
+    max_trips: TripCount | None = None
+    trip_weights: TripWeights | None = None
+    tickets: tuple[str, ...] | None = None
+    car: bool = True
+    travel_rate: Annotated[float, Meta(gt=0, lt=1)] = 0.9  # of those without a car, today
+    weight: Amount = 1.0  # of its benefit in max-b and max-s
+
+
+class LimitSettings(Struct, frozen=True):
+    min_demand: Amount | None = None
+    min_revenue: Amount | None = None
+    min_cost_recovery: Amount | None = None  # revenue / cost
+    max_pair_rise: Rise | None = None  # in what the average rider pays, over today
+    max_segment_rise: Rise | None = None
+
+
+class BandSettings(Struct, frozen=True):
+    """Give one list of boundaries. A value on one is in the lower band only with `up_to`."""
+
+    of: str = "km"
+    up_to: tuple[Number, ...] | None = None
+    below: tuple[Number, ...] | None = None
+    names: tuple[str, ...] | None = None  # by default 1, 2, ...
 
 
 class TariffSettings(Struct, frozen=True):
     tickets: dict[str, str]
     fares: dict[str, Any] = {}  # numbers, or tables of them
     rules: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()
+    max_rise: Rise | None = None
+    steps: dict[str, Positive] = {}
 
 
 class Settings(Struct, frozen=True):
@@ -52,4 +94,8 @@ class Settings(Struct, frozen=True):
     benefit: Literal["lemma2", "lemma2-plain", "logsum"] = "lemma2"
     starts: Annotated[int, Meta(ge=1, le=MOST_STARTS)] | None = None  # by the problem's size
     demand: DemandSettings = DemandSettings()
+    demand_measure: Literal["riders", "passenger-km"] = "riders"  # what max-d counts
     service: ServiceSettings = ServiceSettings()
+    limits: LimitSettings = LimitSettings()
+    segments: dict[str, SegmentSettings] = {}
+    bands: dict[str, BandSettings] = {}
