@@ -1,19 +1,25 @@
 """What a ticket's formula may know about a pair."""
 
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 
 import numpy as np
 
-from farekern.errors import InputError
+from farekern.errors import InputError, suggest
+from farekern.model.derived import BUILT_IN, banded, check_band
 from farekern.model.instance import Floats, Instance, Texts
+from farekern.model.settings import BandSettings
 
 
 class Attributes(Mapping[str, Floats | Texts]):
-    """The columns of an instance's pairs, by name."""
+    """The columns of an instance's pairs, by name, and those derived on first use."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(
+        self, instance: Instance, bands: Mapping[str, BandSettings] = MappingProxyType({})
+    ) -> None:
         pairs = instance.pairs
         self._instance = instance
+        self._bands = dict(bands)
         self._columns: dict[str, Floats | Texts] = {
             "km": pairs.km,
             "minutes": pairs.minutes,
@@ -21,24 +27,50 @@ class Attributes(Mapping[str, Floats | Texts]):
             "car_minutes": pairs.car_minutes,
             **pairs.attributes,
         }
-        self._stops = {"origin": pairs.origin, "destination": pairs.destination}
+        self._names = dict.fromkeys([*self._columns, *BUILT_IN])
+        for name, band in bands.items():
+            check_band(name, band)
+            if name in self._names or name == "trips":
+                raise InputError(f"bands.{name}: {name!r} already has a meaning. Rename the bands.")
+            if band.of not in self:
+                advice = suggest(band.of, self._names)
+                raise InputError(f"bands.{name}.of = {band.of!r} is no attribute. {advice}")
+        self._names |= dict.fromkeys(bands)
+
+    def _spelling(self, name: str) -> str:
+        # Importers write headers in lower case; a formula may keep the file's own spelling.
+        return name if name in self._names else name.lower()
+
+    def __contains__(self, name: object) -> bool:
+        # Mapping's own would derive the column.
+        return isinstance(name, str) and self._spelling(name) in self._names
 
     def __getitem__(self, name: str) -> Floats | Texts:
-        # Importers write headers in lower case; a formula may keep the file's own spelling.
-        name = name if name in self._columns else name.lower()
-        if name in self._stops:
-            return self._instance.stops.id[self._stops[name]]
+        name = self._spelling(name)
+        if name not in self._columns:
+            self._columns[name] = self._derive(name)
         return self._columns[name]
 
+    def _derive(self, name: str) -> Floats | Texts:
+        if name not in self._bands:
+            return BUILT_IN[name](self._instance)
+        band = self._bands[name]
+        try:
+            # Lower case, where a band is named like its source in another spelling.
+            source = band.of.lower() if band.of in self._bands else band.of
+            return banded(self.numbers(source), band)
+        except InputError as error:
+            raise InputError(f"bands.{name}.of: {error}") from None
+
     def __iter__(self) -> Iterator[str]:
-        return iter(self._columns | self._stops)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._columns | self._stops)
+        return len(self._names)
 
     def pair_name(self, pair: int) -> str:
-        origin, destination = (self._instance.stops.id[ends[pair]] for ends in self._stops.values())
-        return f"the pair {origin} > {destination}"
+        stops, pairs = self._instance.stops.id, self._instance.pairs
+        return f"the pair {stops[pairs.origin[pair]]} > {stops[pairs.destination[pair]]}"
 
     def numbers(self, name: str) -> Floats:
         """Return an attribute for use in arithmetic."""
