@@ -88,7 +88,11 @@ def split_key(key: str) -> list[str]:
     matches = list(_KEY_PART.finditer(key))
     if not matches or "".join(match[0] for match in matches) != key:
         raise InputError(f"{key!r} is not a scenario key such as demand.mu.")
-    return [match[match.lastindex or 0].strip() for match in matches]
+    parts = [match[match.lastindex or 0].strip() for match in matches]
+    if parts[0] == "tariffs" and parts[2:3] == ["steps"] and len(parts) > 4:
+        # Unlike fares, steps do not nest: `single[1]` is one key.
+        parts[3:] = [parts[3] + "".join(f"[{part}]" for part in parts[4:])]
+    return parts
 
 
 def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
@@ -102,7 +106,9 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: {'.'.join(parts[:depth])} is not a table.")
             # These names are the user's own, so a slip would otherwise just add one more.
-            named = parts[0] == "tariffs" and (depth == 1 or (depth > 2 and parts[2] == "fares"))
+            named = (depth == 1 and parts[0] in ("tariffs", "segments", "bands")) or (
+                depth > 2 and parts[0] == "tariffs" and parts[2] == "fares"
+            )
             last = depth == len(parts) - 1
             if named and part not in table and not (last and isinstance(value, Mapping)):
                 raise InputError(f"cannot set {key}: there is no {part!r}. {suggest(part, table)}")
