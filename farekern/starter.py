@@ -1,7 +1,6 @@
 """Write a first scenario for an instance (docs/init.md)."""
 
 import math
-import os
 import re
 import textwrap
 import tomllib
@@ -10,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from farekern.analyses.elasticity import elasticities
+from farekern.analyses.fitting_file import instance_name
 from farekern.errors import InputError
 from farekern.model.instance import Instance
 from farekern.model.settings import DemandSettings
@@ -53,21 +54,9 @@ def write_scenario(instance: Path, output: Path, *, force: bool = False) -> list
     with replacing(output, inputs=[instance]) as temporary:
         if output.exists() and not force:
             raise InputError(f"{output} exists. Write to another file, or replace it with --force.")
-        draft = _fitted(_first_draft(city, _relative(instance, output)))
+        draft = _fitted(_first_draft(city, instance_name(instance, output)))
         temporary.write_text(_text(draft), encoding="utf-8")
     return _guesses(draft)
-
-
-def _relative(instance: Path, output: Path) -> str:
-    # Real folders, since ".." out of a linked folder leads to its target's parent.
-    path = instance.parent.resolve() / instance.name
-    try:
-        name = Path(os.path.relpath(path, output.parent.resolve())).as_posix()
-    except ValueError:  # on another drive
-        name = path.as_posix()
-    if re.search("[\ud800-\udfff]", name):
-        raise InputError(f"A scenario cannot name {name!r}, which is not Unicode. Rename it.")
-    return name
 
 
 def _first_draft(city: Instance, instance_path: str) -> Draft:
@@ -112,10 +101,9 @@ def _fitted(draft: Draft) -> Draft:
     """Find the mu that gives the usual elasticity, or else comes nearest, and today's deficit."""
     tried = []
     for _ in range(8):
-        today = load(tomllib.loads(_text(draft)), draft.city).evaluate(gradient=True)
-        assert today.gradient is not None
-        slope = sum(today.gradient["demand"][name] * x for name, x in today.fares.items())
-        elasticity = slope / today.demand
+        problem = load(tomllib.loads(_text(draft)), draft.city)
+        today = problem.evaluate()
+        elasticity = elasticities(problem, today=today).overall
         tried.append(replace(draft, elasticity=elasticity, deficit=today.cost - today.revenue))
         if abs(elasticity - ELASTICITY) < 0.015:
             break

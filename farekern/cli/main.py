@@ -8,6 +8,7 @@ import click
 
 from farekern import __version__
 from farekern.cli.benchmarking import bench
+from farekern.cli.calibrating import calibrate
 from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
 from farekern.cli.lintim import lintim
@@ -24,12 +25,13 @@ BAD_INPUT = 2
 def farekern() -> None:
     """Find the fares that maximise revenue, profit, demand, user benefit or welfare.
 
-    Try `farekern demo` first. Exit status: 0 done, 1 some model has no optimum, 2 bad input.
+    Try `farekern demo` first. Exit status: 0 done, 1 some model has no optimum or some target is
+    not met, 2 bad input.
     """
 
 
 import_group.add_command(lintim)
-for command in (demo, import_group, info, init, evaluate, solve, sweep, export, bench):
+for command in (demo, import_group, info, init, calibrate, evaluate, solve, sweep, export, bench):
     farekern.add_command(command)
 
 
