@@ -1,7 +1,8 @@
 """The model of docs/model.md, written plainly. It shares no code with the product.
 
 `Naive(instance, scenario)` takes a scenario as `tomllib` reads it. Arrays have the axes
-(ticket, pair, trip count), or the last two of those.
+(ticket, pair, trip count), or the last two of those. naive_policy.py adds segments, limits and
+the service's settings.
 """
 
 import re
@@ -30,6 +31,7 @@ FUNCTIONS = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     "ceil": np.ceil,
+    "floor": np.floor,
 }
 
 
@@ -90,12 +92,18 @@ class Naive:
         self.k = np.arange(1.0, len(w) + 1)
         by_trips = settings["counts"] == "trips"
         self.counted = self.w * self.k / settings["days"] if by_trips else self.w
-        observed = self.pairs.transit + self.pairs.car
+        observed, self.share = self.counts()
         self.rho = observed / self.counted.sum()
-        floor = settings["share_floor"]
-        self.share = np.clip(self.pairs.transit / observed, floor, 1 - floor)
         self.y = self.calibrate()
         self.uses, self.offers, self.line_cost = self.network()
+
+    def counts(self):
+        """Each pair's count by all modes, and transit's share of it."""
+        observed, floor = self.pairs.transit + self.pairs.car, self.settings["share_floor"]
+        return observed, np.clip(self.pairs.transit / observed, floor, 1 - floor)
+
+    def tickets(self, tariff=None):
+        return self.tariff(tariff)["tickets"]
 
     def listed(self, tariff=None):
         fares = {}
@@ -117,7 +125,7 @@ class Naive:
         names = {name: column[:, None] for name, column in {**columns, **pairs.attributes}.items()}
         names |= namespace(self.listed(tariff) | (fares or {})) | {"trips": self.k}
         zeros = np.zeros((len(self.rho), len(self.k)))
-        formulas = self.tariff(tariff)["tickets"].values()
+        formulas = self.tickets(tariff).values()
         return np.array([eval(formula, dict(FUNCTIONS), names) + zeros for formula in formulas])
 
     def utilities(self, prices, y):
@@ -128,10 +136,12 @@ class Naive:
         car_price = settings["car_fixed"] + settings["car_per_km"] * np.outer(pairs.car_km, self.k)
         return tickets, -car_price - delta * np.outer(pairs.car_minutes, self.k) + y[:, None]
 
-    def choice(self, prices, y):
+    def choice(self, prices, y, tariff=None):
         """Equation (2): the log-odds of transit, and each ticket's part of transit."""
         tickets, car = self.utilities(prices, y)
-        scaled = self.mu * tickets / self.nest
+        constants = self.settings.get("ticket_constants", {})
+        liking = np.array([constants.get(name, 0) for name in self.tickets(tariff)])
+        scaled = self.mu * (tickets + liking[:, None, None]) / self.nest
         return self.nest * logsumexp(scaled, axis=0) - self.mu * car, softmax(scaled, axis=0)
 
     def calibrate(self):
@@ -151,7 +161,7 @@ class Naive:
     def by_pair(self, fares=None, tariff=None):
         """Equations (3), (4), (6) and (7), before the sum over pairs."""
         prices = self.prices(fares, tariff)
-        z, split = self.choice(prices, self.y)
+        z, split = self.choice(prices, self.y, tariff)
         series = lemma2_plain if self.scenario.get("benefit") == "lemma2-plain" else lemma2
         return {
             "demand": self.rho * (expit(z) @ self.counted),
@@ -169,7 +179,7 @@ class Naive:
         """Equation (8), as total -> fare -> slope."""
         fares = self.listed(tariff) | (fares or {})
         prices = self.prices(fares, tariff)
-        z, split = self.choice(prices, self.y)
+        z, split = self.choice(prices, self.y, tariff)
         transit, car = expit(z), expit(-z)
         paid = (split * prices).sum(axis=0)
         # Taken from the differences, so that it is exactly 0 where one ticket has every rider.

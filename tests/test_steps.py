@@ -1,0 +1,86 @@
+"""Printable fares are the best of their grid, by brute force."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pytest
+from cities import MODELS, scenario_with, small_city
+from naive_policy import Policy
+
+import farekern
+
+STEPS = {"single": 0.25, "monthly": 5.0}
+TARIFFS = {
+    "plain": {"tickets": {"single": "single * trips", "monthly": "monthly"}},
+    "ruled": {
+        "tickets": {"single": "single * trips", "monthly": "monthly"},
+        "rules": ["monthly <= 17 * single", "single <= 3.1"],
+    },
+    "capped": {"tickets": {"capped": "min(single * trips, monthly)"}},
+}
+
+
+def scenario(case, steps=STEPS):
+    tariff = TARIFFS[case] | {"fares": {"single": 1.7, "monthly": 40.0}, "steps": steps}
+    demand = {"max_trips": 40}
+    return {"baseline": "t", "tariffs": {"t": tariff}, "demand": demand, "benefit": "logsum"}
+
+
+@cache
+def brute_force(case):
+    naive = Policy(small_city(), scenario(case))
+    points = product(0.25 * np.arange(1, 23), 5.0 * np.arange(2, 23))
+    values = [naive.values(MODELS, {"single": x, "monthly": y}) for x, y in points]
+    return naive, {model: max(value[model] for value in values) for model in MODELS}
+
+
+def on_grid(fare, step):
+    return fare == round(round(fare / step) * step, 10)
+
+
+@pytest.mark.parametrize(
+    ("case", "model", "algorithm"),
+    [*product(TARIFFS, MODELS, ["slsqp"]), ("ruled", "max-d", "auglag")],
+)
+def test_no_point_of_the_grid_is_better(case, model, algorithm):
+    naive, best = brute_force(case)
+    got = farekern.load(scenario(case), small_city()).solve(model, algorithm=algorithm)
+    assert got.status == "optimal", got.reason
+    assert all(on_grid(got.fares[name], step) for name, step in STEPS.items()), got.fares
+    assert naive.value(model, got.fares, slack=1e-9) == pytest.approx(got.objective, rel=1e-7)
+    assert got.objective >= best[model] - 1e-7 * abs(best[model]), got.fares
+
+    smooth = farekern.load(scenario(case, {}), small_city()).solve(model, algorithm=algorithm)
+    lost = smooth.objective - got.objective
+    assert got.to_dict()["step_cost"] == pytest.approx(lost, abs=1e-6 * abs(smooth.objective))
+
+
+def test_steps_by_table_and_by_fare_leave_the_other_fares_free():
+    made = scenario_with(2)
+    made["tariffs"]["today"]["steps"] = {"single": 0.05, "monthly[1]": 0.5}
+    got = farekern.load(made, small_city()).solve("max-d")
+    assert got.status == "optimal"
+    assert all(on_grid(got.fares[name], 0.05) for name in ("single[1]", "single[2]"))
+    assert on_grid(got.fares["monthly[1]"], 0.5)
+    # The free fare spends whatever the steps leave of the budget.
+    assert got.revenue == pytest.approx(got.cost, rel=1e-6)
+
+
+def test_steps_keep_to_limits_and_max_rise():
+    made = scenario("plain", {"single": 0.1, "monthly": 2.0})
+    made["tariffs"]["t"]["max_rise"] = 0.33
+    made["limits"] = {"max_pair_rise": 0.25}
+    naive, got = Policy(small_city(), made), farekern.load(made, small_city()).solve("max-r")
+    points = product(0.1 * np.arange(15, 23), 2.0 * np.arange(18, 27))
+    best = max(naive.value("max-r", {"single": x, "monthly": y}) for x, y in points)
+    assert got.status == "optimal"
+    assert got.objective == pytest.approx(best, rel=1e-9)
+
+
+def test_rules_that_hold_no_point_of_the_grid_give_no_optimum():
+    made = scenario("plain")
+    made["tariffs"]["t"]["rules"] = ["1.55 <= single <= 1.7"]
+    got = farekern.load(made, small_city()).solve("max-r")
+    assert got.status == "infeasible"
+    assert "step" in got.reason
