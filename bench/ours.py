@@ -32,7 +32,7 @@ def demo_problem(instance, threads: int = CORES, **overrides) -> farekern.Proble
 
 def plain_arrays(problem: farekern.Problem) -> City:
     """Return the calibrated city, so that no rival has to calibrate."""
-    riders = problem._travellers
+    riders = problem._travellers[0]
     _, zone = np.unique(problem.instance.pairs.attributes["zone"], return_inverse=True)
     columns = (riders.rho, riders.odds_fixed, riders.odds_per_trip)
     return City(riders.mu, riders.weights[0], *columns, zone)

@@ -1,19 +1,18 @@
 """A scenario on an instance, calibrated and ready to evaluate or solve."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from msgspec.structs import replace
-
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
 from farekern.model.car import find_car
+from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
 from farekern.model.scenario import check_scenario, read_scenario, with_overrides
@@ -22,22 +21,15 @@ from farekern.model.tariff import build_tariff, located
 from farekern.model.travellers import find_travellers
 from farekern.optimise.chain import solve_chain
 from farekern.optimise.driver import algorithm_named
-from farekern.optimise.explain import binding_constraints, flagged_fares
-from farekern.optimise.landscape import Goal, build_goal, goal_totals
 from farekern.optimise.models import MODELS, model_name
-from farekern.optimise.search import Outcome, Status, Terrain, solve
-from farekern.optimise.service import Plan, Service
-from farekern.results import TOTAL_ROWS, Detail, Result, Solution
+from farekern.optimise.service import Service, frequency_bounds
+from farekern.optimise.terrain import Terrain
+from farekern.results import TOTAL_ROWS, Detail, Result, Solution, totals_of
+from farekern.solutions import make_solution
 from farekern.storage.instance_file import read_instance
-from farekern_kernels.launch import Sums
-from farekern_kernels.layout import DEMAND, LEMMA2
+from farekern_kernels.layout import DEMAND
 
 FileName: TypeAlias = str | os.PathLike[str]
-
-LEMMA2_NOTE = (
-    "Benefit is the paper's Lemma 2, which overstates riders' gain and favours low fares; "
-    'set benefit = "logsum" for the expected gain.'
-)
 
 
 class Problem:
@@ -47,12 +39,13 @@ class Problem:
         self._settings, self._instance, self._threads = settings, instance, threads
         if not len(instance.pairs.origin):
             raise InputError("the instance has no trips. Import it again with its demand.")
-        self._attributes = Attributes(instance)
+        self._attributes = Attributes(instance, settings.bands)
         self._tariffs = {
             name: build_tariff(name, tariff, self._attributes)
             for name, tariff in settings.tariffs.items()
         }
-        travellers = find_travellers(instance, settings.demand)
+        frequency_bounds(instance, settings.service)  # a fault there shows now, not at first use
+        travellers = find_travellers(instance, settings, self._attributes)
         baseline = Market(self._tariffs[settings.baseline], travellers, self._attributes, threads)
         self._travellers = baseline.calibrate()
         self._markets = {settings.baseline: baseline}
@@ -89,49 +82,52 @@ class Problem:
         Rules are not enforced. Without `tariff`, the baseline is used.
         """
         market = self._market(tariff)
-        vector = market.tariff.vector({} if fares is None else fares)
-        sums = market.sums(vector, plain=self._settings.benefit == "lemma2-plain")
-        plan = self._service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
-        slopes = None
-        if gradient:
-            names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
-            slopes = {
-                key: dict(zip(names, rows[row], strict=True)) for key, row in TOTAL_ROWS.items()
-            }
-        return Result(
-            **self._totals(market, vector, sums, plan), gradient=slopes, notes=self._notes
-        )
+        return self._result(market, market.tariff.vector({} if fares is None else fares), gradient)
 
     def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "slsqp") -> Solution:
         """Return the best fares for one of max-r, max-p, max-d, max-b and max-s.
 
         Finding no optimum is a status of the result, not an exception.
         """
-        model, terrain = model_name(model), self._terrain(tariff)
-        goal = build_goal(MODELS[model], self._settings, terrain.sensitivity)
-        return self._solution(
-            model, terrain, goal, solve(terrain, goal, algorithm_named(algorithm))
-        )
+        return self._solve_along(model, [self._settings.subsidy], tariff, algorithm)[0]
 
     def _solve_along(
         self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
     ) -> list[Solution]:
         """Solve for each subsidy in place of the scenario's, faster than one by one."""
         model, terrain, rising = model_name(model), self._terrain(tariff), sorted(set(subsidies))
-        goals = [
-            build_goal(MODELS[model], replace(self._settings, subsidy=s), terrain.sensitivity)
-            for s in rising
-        ]
+        goals = [terrain.goal(MODELS[model], subsidy) for subsidy in rising]
         outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
-        found = zip(rising, goals, outcomes, strict=True)
-        solutions = {s: self._solution(model, terrain, goal, outcome) for s, goal, outcome in found}
+        context = (terrain, self._settings, self._instance, self._notes)
+        solutions = {
+            subsidy: make_solution(model, outcome, goal, *context)
+            for subsidy, goal, outcome in zip(rising, goals, outcomes, strict=True)
+        }
         return [solutions[subsidy] for subsidy in subsidies]
+
+    def _dearer(self, factors: Mapping[str, float]) -> Result:
+        """Return today's result with these tickets' prices multiplied, for the same travellers."""
+        today = self._tariffs[self.baseline]
+        prices = {name: Node("*", (today.tickets[name], float(f))) for name, f in factors.items()}
+        tariff = replace(today, tickets={**today.tickets, **prices})
+        market = Market(tariff, self._travellers, self._attributes, self._threads)
+        return self._result(market, tariff.listed, gradient=False)
+
+    def _result(self, market: Market, fares: Floats, gradient: bool) -> Result:
+        sums = market.sums(fares, plain=self._settings.benefit == "lemma2-plain")
+        plan = self._service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
+        slopes, notes = None, self._notes
+        if gradient:
+            names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
+            slopes = {n: dict(zip(names, rows[row], strict=True)) for n, row in TOTAL_ROWS.items()}
+        if (plan.loads > self._service.arc_room * (1 + 1e-8)).any():
+            notes += ("Some arcs need more than max_frequency; the cost leaves that load out.",)
+        detail = Detail(self._instance, market, sums, plan)
+        return Result(**totals_of(detail, fares), gradient=slopes, notes=notes)
 
     @cached_property
     def _service(self) -> Service:
-        return Service(
-            self._instance, self._settings.demand.days * self._settings.service.cost_scale
-        )
+        return Service(self._instance, self._settings.demand.days, self._settings.service)
 
     def _market(self, tariff: str | None) -> Market:
         name = self.baseline if tariff is None else tariff
@@ -145,65 +141,9 @@ class Problem:
     def _terrain(self, tariff: str | None) -> Terrain:
         market = self._market(tariff)
         if market.tariff.name not in self._terrains:
-            self._terrains[market.tariff.name] = Terrain(
-                market, self._service, self._settings.starts
-            )
+            parts = (market, self._service, self._settings, self._market(None))
+            self._terrains[market.tariff.name] = Terrain(*parts)
         return self._terrains[market.tariff.name]
-
-    def _totals(self, market: Market, fares: Floats, sums: Sums, plan: Plan) -> dict[str, Any]:
-        values = sums.measures[:, 0].tolist()
-        return {
-            "tariff": market.tariff.name,
-            "fares": dict(zip(market.tariff.fare_names, fares.tolist(), strict=True)),
-            **{name: values[row] for name, row in TOTAL_ROWS.items()},
-            "cost": plan.cost,
-            "_detail": Detail(self._instance, market, sums, plan),
-        }
-
-    def _solution(self, model: str, terrain: Terrain, goal: Goal, outcome: Outcome) -> Solution:
-        market, sums, peak = terrain.market, outcome.sums, outcome.peak
-        if self._settings.benefit == "lemma2-plain":
-            sums = market.sums(outcome.fares, plain=True)
-        totals = self._totals(market, outcome.fares, sums, outcome.plan)
-        rows = goal.scales * (goal.weights @ goal_totals(sums.measures, outcome.plan.cost))
-        reason, needed = "", None
-        if peak is None:
-            reason = (
-                "The tariff's rules contradict each other: no fares of 0 or more meet them all."
-            )
-        elif outcome.status == Status.INFEASIBLE:
-            needed = totals["cost"] - totals["revenue"]
-            reason = (
-                f"No fares meet the budget. A subsidy of {_rounded_up(needed)} would be enough."
-            )
-        elif outcome.status == Status.NOT_CONVERGED:
-            reason = "The search stopped at fares that " + (
-                "may still be improved." if peak.verdict.feasible else "break a constraint."
-            )
-        optimal = peak is not None and outcome.status == Status.OPTIMAL
-        return Solution(
-            **totals,
-            notes=self._notes + (LEMMA2_NOTE,) * bool(goal.weights[:, LEMMA2].any()),
-            model=model,
-            status=outcome.status.value,
-            objective=None
-            if outcome.status == Status.INFEASIBLE
-            else float(rows[: goal.objectives].min()),
-            reason=reason,
-            subsidy_needed=needed,
-            binding=dict(binding_constraints(goal, terrain.space, peak))
-            if peak and optimal
-            else {},
-            flagged=flagged_fares(terrain, outcome),
-            evaluations=outcome.evaluations,
-            cuts=outcome.cuts,
-        )
-
-
-def _rounded_up(amount: float) -> str:
-    """Round up to six digits or to a whole number, so that the printed amount is enough too."""
-    decimals = max(0, 5 - math.floor(math.log10(abs(amount) or 1)))
-    return f"{math.ceil(amount * 10**decimals) / 10**decimals:,.{decimals}f}"
 
 
 def load(

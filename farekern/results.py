@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.model.instance import Instance
-from farekern.model.market import Market
+from farekern.model.instance import Floats, Instance
+from farekern.model.market import Market, Totals
 from farekern.optimise.service import Plan
-from farekern_kernels.launch import Sums
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
@@ -30,7 +29,7 @@ class Detail(NamedTuple):
 
     instance: Instance
     market: Market
-    sums: Sums
+    sums: Totals
     plan: Plan
 
 
@@ -57,6 +56,22 @@ class Result:
         return {name: {"demand": row[DEMAND], "revenue": row[REVENUE]} for name, row in totals}
 
     @cached_property
+    def segments(self) -> dict[str, dict[str, float]]:
+        """Each segment's demand, revenue and benefits. It is empty without segments."""
+        _, market, sums, _ = self._detail
+        return {
+            group.travellers.name: {n: float(own.measures[row, 0]) for n, row in TOTAL_ROWS.items()}
+            for group, own in zip(market.groups, sums.by_group, strict=True)
+            if group.travellers.name
+        }
+
+    @cached_property
+    def passenger_km(self) -> float:
+        """Each pair's demand times its distance."""
+        instance, market, sums, _ = self._detail
+        return float((sums.by_row[DEMAND, market.rows.row_of_pair] * instance.pairs.km).sum())
+
+    @cached_property
     def frequencies(self) -> dict[str, float]:
         """Each line's runs a day, there and back, in the cheapest service."""
         instance, _, _, plan = self._detail
@@ -81,7 +96,16 @@ class Result:
 
     def to_dict(self, *, detail: bool = False) -> dict[str, Any]:
         """Return plain data, ready for JSON. `detail` adds the long tables, `arcs` and `pairs`."""
-        names = ["tariff", "fares", *TOTAL_NAMES, "tickets", "frequencies", "notes"]
+        names = [
+            "tariff",
+            "fares",
+            *TOTAL_NAMES,
+            "passenger_km",
+            "tickets",
+            "segments",
+            "frequencies",
+            "notes",
+        ]
         names += ["gradient"] * (self.gradient is not None) + ["arcs", "pairs"] * detail
         return {name: _plain(getattr(self, name)) for name in names}
 
@@ -95,6 +119,7 @@ class Solution(Result):
     objective: float | None  # None if infeasible
     reason: str  # why there is no optimum, or ""
     subsidy_needed: float | None  # the least that would make an infeasible budget feasible
+    step_cost: float | None  # the objective that is lost to printable fares
     binding: dict[str, float]  # each binding constraint's shadow price
     flagged: dict[str, str]  # fares whose values are no advice, with the reason
     evaluations: int
@@ -102,8 +127,28 @@ class Solution(Result):
 
     def to_dict(self, *, detail: bool = False) -> dict[str, Any]:
         first = {"model": self.model, "status": self.status, "objective": self.objective}
-        names = ("reason", "subsidy_needed", "binding", "flagged", "evaluations", "cuts")
+        names = (
+            "reason",
+            "subsidy_needed",
+            "step_cost",
+            "binding",
+            "flagged",
+            "evaluations",
+            "cuts",
+        )
         return first | super().to_dict(detail=detail) | {n: _plain(getattr(self, n)) for n in names}
+
+
+def totals_of(detail: Detail, fares: Floats) -> dict[str, Any]:
+    """Return the fields that every result has."""
+    tariff, values = detail.market.tariff, detail.sums.measures[:, 0].tolist()
+    return {
+        "tariff": tariff.name,
+        "fares": dict(zip(tariff.fare_names, fares.tolist(), strict=True)),
+        **{name: values[row] for name, row in TOTAL_ROWS.items()},
+        "cost": detail.plan.cost,
+        "_detail": detail,
+    }
 
 
 def _plain(value: Any) -> Any:

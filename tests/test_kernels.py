@@ -79,15 +79,15 @@ def market_of(scenario, city=None):
 
 
 def run(market, fares, *, affine, riders=None, request=None):
-    pricing = market.group.pricing
-    work = (pricing.prices(fares), pricing.program, riders or market.group.riders)
+    pricing = market.groups[0].pricing
+    work = (pricing.prices(fares), pricing.program, riders or market.groups[0].riders)
     return launch.sum_totals(fares, *work, request or market._totals_only, affine=affine, threads=1)
 
 
 def with_log_odds(market, fixed, per_trip):
-    rows = np.ones_like(market.group.riders.rows)
+    rows = np.ones_like(market.groups[0].riders.rows)
     rows[layout.ODDS_FIXED], rows[layout.ODDS_PER_TRIP] = fixed, per_trip
-    return market.group.riders._replace(rows=rows)
+    return market.groups[0].riders._replace(rows=rows)
 
 
 @pytest.fixture
@@ -171,7 +171,7 @@ def results_by_threads():
     for threads in (1, 2, 3, 7):
         problem = farekern.load(scenario_with(max_trips=68), instance=city, threads=threads)
         shares = useful_threads(len(city.pairs.km) * 68, threads)
-        found[shares] = [problem._travellers.odds_fixed.tolist()] + [
+        found[shares] = [problem._travellers[0].odds_fixed.tolist()] + [
             problem.evaluate(fares, gradient=True).to_dict(detail=True)
             # The second sends one zone's blocks to the general kernel.
             for fares in ({"single[1]": 1.7}, {"single[2]": 1e3})

@@ -87,7 +87,7 @@ TABLE = np.zeros((2, 2))
 
 @pytest.fixture(scope="module")
 def group():
-    return farekern.load(demo_scenario(), small_city(), threads=1)._market(None).group
+    return farekern.load(demo_scenario(), small_city(), threads=1)._market(None).groups[0]
 
 
 @pytest.mark.parametrize("tickets", [1, 2])

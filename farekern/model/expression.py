@@ -95,31 +95,23 @@ def split_affine(expression: Expression) -> tuple[Expression, Expression]:
     return _simplified(symbol, fixed, right_fixed), _simplified(symbol, per_trip, right_per_trip)
 
 
-def _corner(symbol: str, a: Any, b: Any, width: float) -> tuple[Any, Any, Any]:
-    """Return min or max, rounded as in the kernels, and its slopes with respect to a and b."""
-    sign = 1.0 if symbol == "max" else -1.0
-    value = np.maximum(a, b) if symbol == "max" else np.minimum(a, b)
-    if width == np.inf:  # both sides count, whichever holds
-        return value, 0.5, 0.5
-    width = max(width, 1e-150)
-    share = np.clip(0.5 + sign * (a - b) / (2 * width), 0, 1)
-    return value + sign * np.maximum(width - abs(a - b), 0) ** 2 / (4 * width), share, 1 - share
+def _corner(symbol: str, a: Any, b: Any, both_sides: bool) -> tuple[Any, Any, Any]:
+    """Return min or max, and its slopes with respect to a and b. A tie is split evenly."""
+    share = 0.5 if both_sides else 0.5 + 0.5 * np.sign(a - b if symbol == "max" else b - a)
+    return np.maximum(a, b) if symbol == "max" else np.minimum(a, b), share, 1 - share
 
 
 def linearise(
-    expression: Expression,
-    fares: Floats,
-    trips: float | Floats = 0.0,
-    rounding: dict[Node, float] | None = None,
+    expression: Expression, fares: Floats, trips: float | Floats = 0.0, both_sides: bool = False
 ) -> Linearised:
-    """Evaluate at these fares. `rounding` gives the half-width of some corners of min and max."""
+    """Evaluate at these fares. With `both_sides`, min and max take half of each side's slope."""
     if isinstance(expression, Fare):
         return Linearised(fares[expression.index], [(expression, 1.0)])
     if isinstance(expression, Column):
         return Linearised(expression.values, [])
     if not isinstance(expression, Node):
         return Linearised(np.asarray(trips if isinstance(expression, Trips) else expression), [])
-    operands = [linearise(operand, fares, trips, rounding) for operand in expression.operands]
+    operands = [linearise(operand, fares, trips, both_sides) for operand in expression.operands]
     a, b = operands[0].value, operands[-1].value
     with np.errstate(all="ignore"):  # callers check for finite prices, and name the ticket
         match expression.symbol:
@@ -134,7 +126,7 @@ def linearise(
             case "ceil":
                 value, *factors = np.ceil(a), 0.0
             case symbol:
-                value, *factors = _corner(symbol, a, b, (rounding or {}).get(expression, 0.0))
+                value, *factors = _corner(symbol, a, b, both_sides)
         slopes = [
             (fare, slope * factor)
             for operand, factor in zip(operands, factors, strict=True)

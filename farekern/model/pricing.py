@@ -85,7 +85,6 @@ class Pricing:
             np.array(self._nodes, np.int32),
             np.array(ends, np.int32),
             np.array(self._tables).reshape(-1, most_trips),
-            np.zeros(len(self._nodes)),
         )
         self._runs = self._find_runs()
         linear = all(is_linear(slot, Fare) for _, slot in self._slots)

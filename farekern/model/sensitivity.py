@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.model.expression import Node, linearise, parts
+from farekern.model.expression import linearise
 from farekern.model.instance import Floats
 from farekern.model.market import Market
+from farekern_kernels.layout import RHO
 
 
 class Sensitivity(NamedTuple):
@@ -23,43 +24,47 @@ class Sensitivity(NamedTuple):
 
 def measure_sensitivity(market: Market) -> Sensitivity:
     """At a logit's revenue peak the Hessian is −μ Σ buyers · ∇price ∇priceᵀ."""
-    travellers, pricing, riders = market.group
     count, rows = len(market.tariff.listed), len(market.rows)
-    people = riders.rows[0] * travellers.share[market.rows.pair_of_row]
-    weights, trips = travellers.weights[0], np.arange(1, travellers.weights.shape[1] + 1)
-    mean = weights @ trips
-    spread = np.sqrt(weights @ (trips - mean) ** 2)
-    # Two numbers of trips give the exact mean of a quadratic.
-    samples = (max(mean - spread, 1.0), mean + spread)
-    buyers = people / (len(samples) * len(pricing.tickets))
+    # Where fares multiply one another, a fare of 0 would hide the other's effect.
+    fares = np.where(market.tariff.listed > 0, market.tariff.listed, 1.0)
 
     def summed(index: Any, values: Floats, size: int) -> Floats:
         return np.asarray(np.bincount(np.broadcast_to(index, rows), values, size), float)
 
-    curvature = np.zeros(count * count)
-    payers, exposure, company = np.zeros((3, count))
-    for price, sample in product(pricing.tickets.values(), samples):
-        both_sides = {part: np.inf for part in parts(price) if isinstance(part, Node)}
-        # Where fares multiply one another, a fare of 0 would hide the other's effect.
-        fares = np.where(market.tariff.listed > 0, market.tariff.listed, 1.0)
-        slopes = linearise(price, fares, sample, both_sides).slopes
-        slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]
-        for fare, slope in slopes:
-            paying = summed(fare.index, buyers * (slope != 0), count)
-            payers += paying
-            company += paying * len(slopes)
-            exposure += summed(fare.index, buyers * abs(slope), count)
-            for other, other_slope in slopes:
-                cell = np.int64(count) * fare.index + other.index
-                curvature += summed(cell, buyers * slope * other_slope, count * count)
-    mu, matrix = travellers.mu, curvature.reshape(count, count)
-    squares = matrix.diagonal()
+    curvature, money = np.zeros((count, count)), 0.0
+    payers, exposure, company, squares = np.zeros((4, count))
+    for travellers, pricing, riders, _ in market.groups:
+        people = riders.rows[RHO] * travellers.share[market.rows.pair_of_row]
+        samples = _typical_trips(travellers.weights[0])
+        buyers, products = people / (len(samples) * len(pricing.tickets)), np.zeros(count * count)
+        for price, sample in product(pricing.tickets.values(), samples):
+            slopes = linearise(price, fares, sample, both_sides=True).slopes
+            slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]
+            for fare, slope in slopes:
+                paying = summed(fare.index, buyers * (slope != 0), count)
+                payers += paying
+                company += paying * len(slopes)
+                exposure += summed(fare.index, buyers * abs(slope), count)
+                for other, other_slope in slopes:
+                    cell = np.int64(count) * fare.index + other.index
+                    products += summed(cell, buyers * slope * other_slope, count * count)
+        curvature += travellers.mu * products.reshape(count, count)
+        squares += travellers.mu**2 * products[:: count + 1]
+        money += float(people.sum()) / travellers.mu
     paid = squares > 0
     return Sensitivity(
-        riders=float(people.sum() * travellers.weights[1].sum()),
-        money=float(people.sum() / mu),
-        curvature=matrix * (mu * mu / people.sum()),
-        unit=np.sqrt(np.divide(payers, squares, np.zeros(count), where=paid)) / mu,
+        riders=float(sum(group.travellers.riders_today.sum() for group in market.groups)),
+        money=money,
+        curvature=curvature / money,
+        unit=np.sqrt(np.divide(payers, squares, np.zeros(count), where=paid)),
         exposure=exposure,
         fares_per_ticket=np.divide(company, payers, np.ones(count), where=paid),
     )
+
+
+def _typical_trips(weights: Floats) -> tuple[float, float]:
+    """Return two numbers of trips, over which a quadratic has its true mean."""
+    trips = np.arange(1, len(weights) + 1)
+    mean = float(weights @ trips)
+    spread = float(np.sqrt(weights @ (trips - mean) ** 2))
+    return max(mean - spread, 1.0), mean + spread

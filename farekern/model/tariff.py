@@ -35,6 +35,7 @@ class Tariff:
     listed: Floats
     tickets: Mapping[str, Expression]
     rules: tuple[Rule, ...]
+    steps: Floats  # of which each fare must be a multiple; 0 if it is free
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -197,4 +198,31 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
     for text in settings.rules:
         with located(f"tariffs.{name}.rules, {text!r:.120}"):
             rules += [binder.rule(link) for link in parse_rule(text)]
-    return Tariff(name, tuple(binder.names), np.array(binder.listed, float), tickets, tuple(rules))
+    names, listed = tuple(binder.names), np.array(binder.listed, float)
+    with located(f"tariffs.{name}.fixed"):
+        fixed = {fare for given in settings.fixed for fare in _members(given, names)}
+    steps = np.zeros(len(names))
+    with located(f"tariffs.{name}.steps"):
+        for given in sorted(settings.steps, key=len):  # a member's own step beats its table's
+            steps[_members(given, names)] = settings.steps[given]
+    steps[list(fixed)] = 0
+    for fare, only in enumerate(
+        np.eye(len(names)) if fixed or settings.max_rise is not None else ()
+    ):
+        if fare in fixed:
+            rules.append(Rule(f"{names[fare]} is fixed", -only, listed[fare], True))
+        elif settings.max_rise is not None:
+            highest = listed[fare] * (1 + settings.max_rise)
+            rules.append(Rule(f"{names[fare]} <= {highest:.6g} (max_rise)", -only, highest, False))
+    return Tariff(name, names, listed, tickets, tuple(rules), steps)
+
+
+def _members(given: str, names: tuple[str, ...]) -> list[int]:
+    """Return the position of one fare, or of every fare in a table."""
+    table, *keys = split_key(given)
+    wanted = table + "".join(f"[{key}]" for key in keys)
+    found = [at for at, name in enumerate(names) if name == wanted or name.startswith(f"{wanted}[")]
+    if not found:
+        tables = dict.fromkeys(name.partition("[")[0] for name in names)
+        raise InputError(f"there is no fare {given!r}. {suggest(wanted, [*tables, *names])}")
+    return found

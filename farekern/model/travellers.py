@@ -1,30 +1,44 @@
 """Who travels, before calibration: numbers, tastes and the car that they could take."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
-from farekern.errors import InputError
+from farekern.errors import InputError, suggest
+from farekern.model.attributes import Attributes
 from farekern.model.car import find_car
 from farekern.model.instance import Floats, Instance
-from farekern.model.settings import DemandSettings
+from farekern.model.settings import DemandSettings, SegmentSettings, Settings
+from farekern.model.tariff import located
 
 DEFAULT_TRIPS = 60
 MOST_DEFAULT_TRIPS = 68  # past this, the paper's parabola is negative
+SHARE_TOLERANCE = 2e-3  # shares typed to three decimals may miss 1 by this much
 
 
 @dataclass(frozen=True, eq=False)
 class Travellers:
-    """Arrays are by pair, except the weights, which are by number of trips."""
+    """One segment. Arrays are by pair, except the weights, which are by number of trips."""
 
+    name: str  # "" where the scenario has no segments
     mu: float
     nest: float
     weights: Floats  # (2, N): of people, and as counted in demand
     per_trip: float  # what a trip counts in demand; 0 where demand counts people
     rho: Floats
     share: Floats  # of transit, as observed and clipped
-    odds_fixed: Floats  # log-odds of free transit, without y
+    odds_fixed: Floats  # log-odds of free transit; without y until calibrated
     odds_per_trip: Floats
+    tickets: tuple[str, ...] | None  # those that they may buy; None for all
+    ticket_constants: Mapping[str, float]
+    benefit_weight: float
+
+    @property
+    def riders_today(self) -> Floats:
+        """As counted in demand."""
+        return np.asarray(self.rho * self.share * self.weights[1].sum())
 
 
 def trip_weights(settings: DemandSettings) -> Floats:
@@ -49,24 +63,95 @@ def trip_weights(settings: DemandSettings) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def find_travellers(instance: Instance, settings: DemandSettings) -> Travellers:
-    pairs, mu, people = instance.pairs, settings.mu, trip_weights(settings)
-    car = find_car(instance, settings)
-    counted, everyone = people, pairs.transit + car.trips
+def _shares(segments: Mapping[str, SegmentSettings], attributes: Attributes, pairs: int) -> Floats:
+    """Return (segments, pairs): each segment's part of each pair's transit count."""
+    shares = np.zeros((len(segments), pairs))
+    for row, (name, segment) in zip(shares, segments.items(), strict=True):
+        with located(f"segments.{name}.share"):
+            share = segment.share
+            if isinstance(share, str) and share not in attributes:
+                raise InputError(f"unknown attribute {share!r}. {suggest(share, attributes)}")
+            row[:] = attributes.numbers(share) if isinstance(share, str) else share or 0.0
+            if (wrong := (row < 0) | (row > 1)).any():
+                pair = int(wrong.argmax())
+                raise InputError(
+                    f"{row[pair]:g} for {attributes.pair_name(pair)} is not from 0 to 1."
+                )
+    open_ended = [row for row, segment in enumerate(segments.values()) if segment.share is None]
+    if len(open_ended) > 1:
+        raise InputError("only one segment may leave out its share, to take the rest.")
+    shares[open_ended] = np.maximum(1 - shares.sum(axis=0), 0)
+    total = shares.sum(axis=0)
+    if (wrong := abs(total - 1) > SHARE_TOLERANCE).any():
+        pair = int(wrong.argmax())
+        raise InputError(
+            f"the segments' shares add up to {total[pair]:g}, not 1, for "
+            f"{attributes.pair_name(pair)}. Leave one share out, and it takes the rest."
+        )
+    return np.asarray(shares / total)
+
+
+def _own_settings(demand: DemandSettings, segment: SegmentSettings) -> DemandSettings:
+    if segment.max_trips is not None or segment.trip_weights is not None:
+        demand = replace(demand, max_trips=segment.max_trips, trip_weights=segment.trip_weights)
+    own = {"mu": segment.mu, "value_of_time": segment.value_of_time}
+    return replace(demand, **{key: value for key, value in own.items() if value is not None})
+
+
+def _check_ticket_names(settings: Settings) -> None:
+    known = dict.fromkeys(name for tariff in settings.tariffs.values() for name in tariff.tickets)
+    lists = {f"segments.{name}.tickets": s.tickets or () for name, s in settings.segments.items()}
+    lists["demand.ticket_constants"] = tuple(settings.demand.ticket_constants)
+    for key, names in lists.items():
+        for name in names:
+            if name not in known:
+                raise InputError(f"{key}: no tariff has a ticket {name!r}. {suggest(name, known)}")
+
+
+def find_travellers(
+    instance: Instance, settings: Settings, attributes: Attributes
+) -> tuple[Travellers, ...]:
+    """Divide each pair's riders among the segments, and its drivers among those with a car."""
+    _check_ticket_names(settings)
+    pairs, car, floor = (
+        instance.pairs,
+        find_car(instance, settings.demand),
+        settings.demand.share_floor,
+    )
+    everyone = pairs.transit + car.trips
     if not everyone.any():
         raise InputError("the instance has no trips. Import it again with its demand.")
-    rho, share = everyone, pairs.transit / np.where(everyone > 0, everyone, 1)
-    if settings.counts == "trips":
-        counted = people * np.arange(1, len(people) + 1) / settings.days
-        rho = everyone / counted.sum()
-    slower = pairs.minutes - car.minutes
-    return Travellers(
-        mu=mu,
-        nest=settings.ticket_nest,
-        weights=np.array([people, counted]),
-        per_trip=1 / settings.days if settings.counts == "trips" else 0.0,
-        rho=rho,
-        share=np.clip(share, settings.share_floor, 1 - settings.share_floor),
-        odds_fixed=np.full(len(rho), mu * settings.car_fixed),
-        odds_per_trip=mu * (settings.car_per_km * car.km - settings.value_of_time * slower),
-    )
+    observed = np.clip(pairs.transit / np.where(everyone > 0, everyone, 1), floor, 1 - floor)
+    segments = settings.segments or {"": SegmentSettings()}
+    parts = _shares(segments, attributes, len(everyone))
+    with_car = parts[[segment.car for segment in segments.values()]].sum(axis=0)
+    found = []
+    for part, (name, segment) in zip(parts, segments.items(), strict=True):
+        own = _own_settings(settings.demand, segment)
+        with located(f"segments.{name}" if name else "demand"):
+            people = trip_weights(own)
+        per_trip = 1 / own.days if own.counts == "trips" else 0.0
+        counted = people * np.arange(1, len(people) + 1) * per_trip if per_trip else people
+        if segment.car:
+            size = observed + (1 - observed) / np.where(with_car > 0, with_car, 1)
+            slower = pairs.minutes - car.minutes
+            fixed, by_trip = own.car_fixed, own.car_per_km * car.km - own.value_of_time * slower
+        else:
+            size, fixed, by_trip = observed / segment.travel_rate, 0.0, np.zeros(len(part))
+        found.append(
+            Travellers(
+                name=name,
+                mu=own.mu,
+                nest=own.ticket_nest,
+                weights=np.array([people, counted]),
+                per_trip=per_trip,
+                rho=part * size * everyone / counted.sum(),
+                share=observed / size,
+                odds_fixed=np.full(len(part), own.mu * fixed),
+                odds_per_trip=own.mu * by_trip,
+                tickets=segment.tickets,
+                ticket_constants=own.ticket_constants,
+                benefit_weight=segment.weight,
+            )
+        )
+    return tuple(found)

@@ -11,8 +11,10 @@ import numpy as np
 from farekern.model.instance import Floats
 from farekern.optimise.climb import Climb, Peak
 from farekern.optimise.driver import Algorithm
-from farekern.optimise.landscape import Goal, Landscape
-from farekern.optimise.search import SMALL_PROBLEM_PAIRS, Outcome, Search, Status, Terrain, solve
+from farekern.optimise.goal import Goal
+from farekern.optimise.search import Search
+from farekern.optimise.solve import Outcome, Status, conclude, solve
+from farekern.optimise.terrain import SMALL_PROBLEM_PAIRS, Terrain
 
 
 def solve_chain(terrain: Terrain, goals: Sequence[Goal], algorithm: Algorithm) -> list[Outcome]:
@@ -22,6 +24,7 @@ def solve_chain(terrain: Terrain, goals: Sequence[Goal], algorithm: Algorithm) -
         return [first] * len(goals)
     # Few pairs make many peaks, and with one start a lone solve may itself end on a lower one.
     smooth = terrain.market.rows.pairs > SMALL_PROBLEM_PAIRS and terrain.starts > 1
+    smooth = smooth and not (terrain.corners or terrain.market.tariff.steps.any())
     if len(goals) > 2 and smooth and first.status == Status.INFEASIBLE:
         return [first, *solve_chain(terrain, goals[1:], algorithm)]
     if len(goals) > 2 and smooth and _has_one_peak(first):
@@ -53,14 +56,14 @@ def _follow(
     """Return the warm-started outcomes, or none if any of them is in doubt."""
     outcomes = [first]
     for goal in goals:
-        landscape, before = Landscape(terrain.market, terrain.service), outcomes[-1].peak
+        landscape, before = terrain.landscape(), outcomes[-1].peak
         if before is None:
             return []
         climb = Climb(landscape, goal, terrain.space, algorithm)
         peak = climb.run(_ahead(terrain, outcomes), before.cuts, before.curvature)
         search = Search(terrain, goal, algorithm, landscape)
         search.peaks.append(peak)
-        outcomes.append(search.outcome(search.revive()))
+        outcomes.append(conclude(landscape, goal, search.revive(), search.peaks))
         if (
             not _has_one_peak(outcomes[-1])
             or terrain.survey.best_feasible(goal) > peak.value + 1e-9
@@ -71,6 +74,6 @@ def _follow(
 
 def _ahead(terrain: Terrain, outcomes: Sequence[Outcome]) -> Floats:
     """Return the last fares moved on by the last step, if the rules allow that."""
-    last = outcomes[-1].fares
-    guess = np.asarray(2 * last - outcomes[-2].fares) if len(outcomes) > 1 else last
+    last = outcomes[-1].point.fares
+    guess = np.asarray(2 * last - outcomes[-2].point.fares) if len(outcomes) > 1 else last
     return guess if terrain.space.allows(guess) else last

@@ -7,8 +7,10 @@ import numpy as np
 
 from farekern.model.instance import Floats
 from farekern.optimise.curvature import updated_curvature
+from farekern.optimise.cuts import Cut
 from farekern.optimise.driver import Algorithm, Visit, run_nlopt
-from farekern.optimise.landscape import Goal, Landscape, Point, Relaxation
+from farekern.optimise.goal import Goal
+from farekern.optimise.landscape import Landscape, Point, Relaxation
 from farekern.optimise.optimality import FEASIBILITY, STATIONARITY, Verdict, corrected, judge
 from farekern.optimise.space import Space
 from farekern_kernels.layout import TOTALS
@@ -30,8 +32,15 @@ class Peak:
     verdict: Verdict
     multipliers: Floats  # by row of the goal
     slopes: Floats  # of those rows, weighted by their multipliers
-    cuts: tuple[Floats, ...]
+    cuts: tuple[Cut, ...]
     curvature: Floats
+    space: Space  # whose rules the verdict counts
+
+
+def is_higher(peak: Peak, other: Peak | None, margin: float = 1e-7) -> bool:
+    if other is None or peak.verdict.feasible != other.verdict.feasible:
+        return other is None or peak.verdict.feasible
+    return peak.verdict.feasible and peak.value > other.value + margin * abs(other.value) + 1e-12
 
 
 class _KnownPeakError(Exception):
@@ -51,9 +60,10 @@ class Climb:
         space: Space,
         algorithm: Algorithm,
         known: Sequence[Peak] = (),
+        patience: int = MOST_STALLS,
     ) -> None:
         self._landscape, self._goal, self._space = landscape, goal, space
-        self._algorithm = algorithm
+        self._algorithm, self._patience = algorithm, patience
         self._known = [(peak, space.nearness(peak.fares)) for peak in known]
         self._curvature = space.curvature
         self._reach = 1.0
@@ -61,14 +71,17 @@ class Climb:
         # SLSQP's own updates mix the groups of fares, so with many groups its runs are kept short.
         self._steps = 40 if space.groups == 1 else max(4, 16 // space.groups)
 
-    def run(self, fares: Floats, cuts: Sequence[Floats], curvature: Floats | None = None) -> Peak:
+    def run(self, fares: Floats, cuts: Sequence[Cut], curvature: Floats | None = None) -> Peak:
         """Climb from allowed fares. `curvature` is for a start that is nearly there."""
         self._use(list(cuts))
         if curvature is not None:
             self._curvature = curvature
         try:
             tolerance = _FIRST_TOLERANCE if curvature is None else 1e-5
-            return self._ascend(self._evaluate(fares), tolerance)
+            point = self._evaluate(fares)
+            if {cut.column for cut in cuts} < {*self._goal.cut_columns}:
+                point = self._priced(point)
+            return self._ascend(point, tolerance)
         except _KnownPeakError as joined:
             return joined.peak
 
@@ -89,7 +102,7 @@ class Climb:
             error = max(verdict.residual, verdict.violation)
             stalls = 0 if gained or error < 0.9 * least_error else stalls + 1
             least_error = min(error, least_error)
-            if stalls == MOST_STALLS:
+            if stalls == self._patience:
                 break
             self._learn(trail, relaxation, verdict)
             pull = verdict.multipliers[self._relaxation.objectives :] @ self._scales(point)
@@ -118,16 +131,16 @@ class Climb:
         sizes = self._relaxation.sizes(point)
         return np.asarray(sizes[self._relaxation.objectives :] / sizes[0])
 
-    def _use(self, cuts: list[Floats]) -> None:
+    def _use(self, cuts: list[Cut]) -> None:
         self._cuts = cuts
-        self._request = self._landscape.request(cuts, self._goal.needs_benefit)
-        self._relaxation = Relaxation(self._goal, len(cuts), self._space.unit)
+        self._request = self._landscape.cutter.request(cuts, self._goal.needs_benefit)
+        self._relaxation = Relaxation(self._goal, cuts, self._space.unit)
 
     def _evaluate(self, fares: Floats) -> Point:
         for peak, nearness in self._known:
             if (abs(fares - peak.fares) <= nearness).all():
                 raise _KnownPeakError(peak)
-        return self._landscape.evaluate(fares, self._request)
+        return self._landscape.evaluate(fares, self._cuts, self._request)
 
     def _judge(self, point: Point, *, strict: bool) -> Verdict:
         relaxation = self._relaxation
@@ -135,15 +148,22 @@ class Climb:
         return judge(rows, sizes, relaxation.objectives, point.fares, self._space, strict=strict)
 
     def _priced(self, point: Point) -> Point:
-        """Return the point with one more cut, if those so far fall short of its true cost."""
-        if not self._goal.needs_cost:
+        """Return the point with further cuts, where those so far fall short of the truth."""
+        kept, added = [], []
+        for column in self._goal.cut_columns:
+            own = [n for n, cut in enumerate(self._cuts) if cut.column == column]
+            own.sort(key=lambda n: -point.measures[TOTALS + n, 0])
+            truth = self._landscape.worst(column, point)
+            if not own or truth.value - point.measures[TOTALS + own[0], 0] > CUT_TOLERANCE * abs(
+                truth.value
+            ):
+                added.append(truth.cut())
+            # A vertex needs at most one cut for each free fare, and each slows every evaluation.
+            kept += own[: len(self._curvature) + 6]
+        if not added:
             return point
-        plan, bounds = self._landscape.plan(point), point.measures[TOTALS:, 0]
-        if plan.cost <= bounds.max() * (1 + CUT_TOLERANCE):
-            return point
-        # A vertex needs at most one cut for each free fare, and each cut slows every evaluation.
-        kept = np.sort(np.argsort(-bounds, kind="stable")[: len(self._curvature) + 6])
-        self._use([*(self._cuts[cut] for cut in kept), self._landscape.cut(plan)])
+        self._landscape.cuts += len(added)
+        self._use([*(self._cuts[n] for n in sorted(kept)), *added])
         return self._evaluate(point.fares)
 
     def _round(self, start: Point, tolerance: float) -> tuple[list[Visit], Point, bool]:
@@ -183,7 +203,8 @@ class Climb:
     def _peak(self, point: Point, verdict: Verdict) -> Peak:
         relaxation, multipliers = self._relaxation, verdict.multipliers
         rows = relaxation.rows(point)
-        binding = {*relaxation.cut[multipliers > 0], len(self._cuts) - 1}
+        latest = {cut.column: number for number, cut in enumerate(self._cuts)}
+        binding = {*relaxation.cut[multipliers > 0], *latest.values()}
         return Peak(
             fares=np.maximum(point.fares, 0.0),
             value=float(rows[: relaxation.objectives, 0].min()),
@@ -192,4 +213,5 @@ class Climb:
             slopes=multipliers @ rows[:, 1:],
             cuts=tuple(cut for number, cut in enumerate(self._cuts) if number in binding),
             curvature=self._curvature,
+            space=self._space,
         )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.optimise.climb import Peak
-from farekern.optimise.landscape import Goal
-from farekern.optimise.search import Outcome, Terrain
-from farekern.optimise.space import Space
+from farekern.optimise.goal import Goal
+from farekern.optimise.solve import Outcome
+from farekern.optimise.terrain import Terrain
 
 
 class Binding(NamedTuple):
@@ -15,9 +15,9 @@ class Binding(NamedTuple):
     shadow_price: float  # what the objective gains if the constraint gives way by one unit
 
 
-def binding_constraints(goal: Goal, space: Space, peak: Peak) -> list[Binding]:
+def binding_constraints(goal: Goal, peak: Peak) -> list[Binding]:
     """Return the budget, with what one more unit of subsidy buys, then the rules that bind."""
-    worth = goal.scales[0]
+    worth, space = goal.scales[0], peak.space
     prices = peak.multipliers * worth / goal.scales
     names = ["budget" if held else "" for held in goal.subsidy[: goal.objectives]] + [*goal.names]
     rules, rule_prices = space.inequalities, peak.verdict.rule_multipliers
@@ -42,7 +42,7 @@ def binding_constraints(goal: Goal, space: Space, peak: Peak) -> list[Binding]:
 
 def flagged_fares(terrain: Terrain, outcome: Outcome) -> dict[str, str]:
     """Return the fares whose values are no advice, each with the reason."""
-    idle = terrain.out_of_use(outcome.sums)
+    idle = terrain.out_of_use(outcome.point.totals)
     return {
         name: "priced out of use" if paid else "nobody pays it"
         for name, paid, unused in zip(

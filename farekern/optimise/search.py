@@ -1,89 +1,21 @@
-"""Solve one model on one tariff: several local solves, and an honest status."""
+"""Local solves of one goal from several starts."""
 
 from collections.abc import Iterable
-from enum import StrEnum
-from functools import cached_property
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from farekern.errors import InputError
-from farekern.model.expression import applies_to_fares
 from farekern.model.instance import Floats
-from farekern.model.market import Market
-from farekern.model.sensitivity import measure_sensitivity
-from farekern.optimise.climb import Climb, Peak
+from farekern.optimise.climb import MOST_STALLS, Climb, Peak, is_higher
+from farekern.optimise.corners import CornerClimb
 from farekern.optimise.driver import Algorithm
-from farekern.optimise.landscape import Goal, Landscape, goal_totals
-from farekern.optimise.optimality import FEASIBILITY
-from farekern.optimise.service import Plan, Service
+from farekern.optimise.goal import Goal
+from farekern.optimise.landscape import Landscape
 from farekern.optimise.space import Space
-from farekern.optimise.survey import Survey, make_survey, scan_each_fare
-from farekern_kernels.launch import Sums
-from farekern_kernels.layout import LOGSUM
+from farekern.optimise.survey import scan_each_fare
+from farekern.optimise.terrain import STARTS, Terrain
 
-# Few pairs make rugged objectives and cheap evaluations, so small problems get more starts.
-SMALL_PROBLEM_PAIRS = 2_000
-STARTS, STARTS_IF_SMALL = 4, 12
-# A fare is out of use when it is paid this rarely, against today's riders on its pairs.
-OUT_OF_USE = 1e-3
-
-
-class Status(StrEnum):
-    OPTIMAL = "optimal"  # a local optimum, by our own check
-    INFEASIBLE = "infeasible"
-    NOT_CONVERGED = "not_converged"
-
-
-class Outcome(NamedTuple):
-    status: Status
-    fares: Floats
-    sums: Sums  # at those fares
-    plan: Plan
-    peak: Peak | None  # None if the rules contradict each other
-    peaks: list[Peak]  # every distinct one that was found
-    evaluations: int
-    cuts: int
-
-
-class Terrain:
-    """What all solves on one market share. It holds nothing that depends on their order."""
-
-    def __init__(self, market: Market, service: Service, starts: int | None) -> None:
-        for ticket, price in market.tariff.tickets.items():
-            if applies_to_fares(price, "ceil"):
-                raise InputError(
-                    f"the ticket {ticket!r} rounds a fare with ceil, so its price has no slope "
-                    "to follow. It can be evaluated, but not solved."
-                )
-        self.market, self.service = market, service
-        self.sensitivity = measure_sensitivity(market)
-        self.space = Space(market.tariff, self.sensitivity)
-        self.first_fares = self.space.nearest(market.tariff.listed)
-        self.usual_starts = STARTS if market.rows.pairs > SMALL_PROBLEM_PAIRS else STARTS_IF_SMALL
-        self.starts = starts or self.usual_starts
-
-    @cached_property
-    def survey(self) -> Survey:
-        landscape, starts = (
-            Landscape(self.market, self.service),
-            max(self.starts, self.usual_starts),
-        )
-        return make_survey(landscape, self.space, starts)
-
-    @cached_property
-    def first_cut(self) -> Floats:
-        """The cut at today's riders, from which any climb can start."""
-        landscape, travellers = Landscape(self.market, self.service), self.market.group.travellers
-        return landscape.cut(self.service.plan(travellers.rho * travellers.share))
-
-    def out_of_use(self, sums: Sums) -> NDArray[np.bool_]:
-        """Return which fares are in some price, but are next to never paid."""
-        # The log-sum falls with a fare by exactly what riders pay more.
-        return self.space.paid & (
-            abs(sums.measures[LOGSUM, 1:]) < OUT_OF_USE * self.sensitivity.exposure
-        )
+_BRIEFLY = 3  # the stalls to sit through, where a stall is to be expected
 
 
 def _best(peaks: Iterable[Peak]) -> Peak:
@@ -97,12 +29,6 @@ def _best(peaks: Iterable[Peak]) -> Peak:
     return max(peaks, key=rank)
 
 
-def _is_higher(peak: Peak, other: Peak | None) -> bool:
-    if other is None or peak.verdict.feasible != other.verdict.feasible:
-        return other is None or peak.verdict.feasible
-    return peak.verdict.feasible and peak.value > other.value + 1e-7 * abs(other.value) + 1e-12
-
-
 class Search:
     def __init__(
         self, terrain: Terrain, goal: Goal, algorithm: Algorithm, landscape: Landscape
@@ -112,12 +38,31 @@ class Search:
         self.peaks: list[Peak] = []
 
     def climb(self, fares: Floats) -> Peak:
-        proven = [peak for peak in self.peaks if peak.verdict.optimal]
-        climb = Climb(self._landscape, self._goal, self._terrain.space, self._algorithm, proven)
-        peak = climb.run(fares, [self._terrain.first_cut] if self._goal.needs_cost else [])
+        terrain, proven = self._terrain, [peak for peak in self.peaks if peak.verdict.optimal]
+        patience = _BRIEFLY if terrain.corners else MOST_STALLS
+        climb = Climb(self._landscape, self._goal, terrain.space, self._algorithm, proven, patience)
+        peak = climb.run(fares, terrain.first_cuts(self._goal))
         if peak not in self.peaks:
+            peak = self._over_corners(peak)
             self.peaks.append(peak)
         return peak
+
+    def climb_near(self, space: Space, fares: Floats, parent: Peak) -> Peak:
+        """Climb within further rules, from near a peak that was found without them."""
+        return self._over_corners(self._smooth_climb(space, fares, parent))
+
+    def _smooth_climb(self, space: Space, fares: Floats, parent: Peak) -> Peak:
+        climb = Climb(self._landscape, self._goal, space, self._algorithm, patience=_BRIEFLY)
+        # Curvature that was learnt across a corner is no guide.
+        return climb.run(
+            fares, parent.cuts, space.curvature if self._terrain.corners else parent.curvature
+        )
+
+    def _over_corners(self, peak: Peak) -> Peak:
+        if not (self._terrain.corners and peak.space.basis.size):
+            return peak
+        smooth = partial(self._smooth_climb, parent=peak)
+        return CornerClimb(self._terrain.corners, peak.space, smooth).finish(peak)
 
     def explore(self, first: Floats, starts: int) -> Peak:
         """Return the best peak of at most so many local solves."""
@@ -130,7 +75,7 @@ class Search:
             self.climb(fares)
         scanned, humps = None, []
         for _ in range(scans):
-            if _is_higher(best := _best(self.peaks), scanned):
+            if is_higher(best := _best(self.peaks), scanned):
                 scanned, humps = best, scan_each_fare(self._landscape, space, self._goal, best)
             if humps:
                 self.climb(humps.pop(0))
@@ -141,7 +86,7 @@ class Search:
         terrain, space = self._terrain, self._terrain.space
         while True:
             best = _best(self.peaks)
-            sums, _ = self._landscape.in_full(space.snap(best.fares))
+            sums = self._landscape.in_full(space.snap(best.fares)).totals
             idle = terrain.out_of_use(sums)
             if not idle.any():
                 return best
@@ -153,41 +98,5 @@ class Search:
                 fares = space.nearest(np.where(idle, np.minimum(lower, best.fares), best.fares))
                 if fares is not None and self.climb(fares) is best:
                     break  # it climbed all the way back, so this is a peak and not flat ground
-            if not _is_higher(_best(self.peaks), best):
+            if not is_higher(_best(self.peaks), best):
                 return best
-
-    def outcome(self, peak: Peak, *, infeasible: bool = False) -> Outcome:
-        landscape, status = self._landscape, Status.NOT_CONVERGED
-        # Setting a fare exactly on its bound can tip a budget that is next to nothing.
-        for fares in (self._terrain.space.snap(peak.fares), peak.fares):
-            sums, plan = landscape.in_full(fares)
-            if infeasible or (peak.verdict.optimal and _meets_constraints(self._goal, sums, plan)):
-                status = Status.INFEASIBLE if infeasible else Status.OPTIMAL
-                break
-        counts = (landscape.evaluations, landscape.cuts)
-        return Outcome(status, fares, sums, plan, peak, self.peaks, *counts)
-
-
-def _meets_constraints(goal: Goal, sums: Sums, plan: Plan) -> bool:
-    """Check the totals that will be reported, against nothing but their own size."""
-    terms = goal.weights[goal.objectives :] * goal_totals(sums.measures, plan.cost)
-    return bool((terms.sum(axis=1) >= -10 * FEASIBILITY * abs(terms).sum(axis=1)).all())
-
-
-def solve(terrain: Terrain, goal: Goal, algorithm: Algorithm) -> Outcome:
-    landscape, first = Landscape(terrain.market, terrain.service), terrain.first_fares
-    if first is None:
-        sums, plan = landscape.in_full(terrain.space.listed)
-        return Outcome(Status.INFEASIBLE, terrain.space.listed, sums, plan, None, [], 1, 0)
-    search = Search(terrain, goal, algorithm, landscape)
-    peak, infeasible = search.explore(first, terrain.starts), False
-    if goal.names and not peak.verdict.optimal:
-        # Whatever `starts` is, "infeasible" takes a full search for fares that would do.
-        relief = Search(terrain, goal.feasibility(), algorithm, landscape)
-        roomiest = relief.explore(first, max(terrain.starts, terrain.usual_starts))
-        if roomiest.value >= -FEASIBILITY or peak.verdict.feasible:
-            search.climb(roomiest.fares)
-            peak = search.revive()
-        elif roomiest.verdict.optimal:
-            peak, infeasible = roomiest, True
-    return search.outcome(peak, infeasible=infeasible)

@@ -5,16 +5,20 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from farekern.errors import FarekernError
+from farekern.errors import FarekernError, InputError, suggest
 from farekern.model.instance import Floats, Instance
+from farekern.model.settings import ServiceSettings
 from farekern.optimise.network import network_of
 
 
 class Plan(NamedTuple):
+    """No load costs less than `arc_prices @ loads + base_cost`, and this one costs just that."""
+
     cost: float
     frequencies: Floats  # by line
-    loads: Floats  # by arc
-    arc_prices: Floats  # the optimal dual: `arc_prices @ loads` is never above any load's cost
+    loads: Floats  # by arc, for the whole day
+    arc_prices: Floats
+    base_cost: float
 
 
 def quiet_highs() -> highspy.Highs:
@@ -27,18 +31,55 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
-class Service:
-    """The variables are the places that each line offers, in units of the heaviest load."""
+def frequency_bounds(instance: Instance, settings: ServiceSettings) -> tuple[Floats, Floats]:
+    """Return each line's least and greatest frequency. A line's own entry beats its mode's."""
+    lines = instance.lines
 
-    def __init__(self, instance: Instance, days: float) -> None:
+    def by_line(key: str, given: float | dict[str, float] | None, default: float) -> Floats:
+        bounds = np.full(
+            len(lines.id), default if given is None or isinstance(given, dict) else given
+        )
+        table = given if isinstance(given, dict) else {}
+        known = dict.fromkeys([*lines.mode.tolist(), *lines.id.tolist()])
+        for name in table.keys() - known:
+            advice = suggest(name, filter(None, known))
+            raise InputError(f"service.{key}: there is no line or mode {name!r}. {advice}")
+        for names in (lines.mode, lines.id):
+            for name, bound in table.items():
+                bounds[names == name] = bound
+        return bounds.astype(float)
+
+    least = by_line("min_frequency", settings.min_frequency, 0.0)
+    most = by_line("max_frequency", settings.max_frequency, np.inf)
+    if (least > most).any():
+        line = int((least > most).argmax())
+        raise InputError(
+            f"service: the line {str(lines.id[line])!r} has a min_frequency of {least[line]:g}, "
+            f"above its max_frequency of {most[line]:g}."
+        )
+    return least, most
+
+
+class Service:
+    """The variables are the day's loads that each line can carry, in units of the heaviest."""
+
+    def __init__(self, instance: Instance, days: float, settings: ServiceSettings) -> None:
         self.network = network = network_of(instance)
-        self._capacity = instance.lines.capacity
-        self._place_cost = days * network.line_km * instance.lines.cost_per_km / self._capacity
+        self._fixed_cost = settings.fixed_cost
+        self._capacity = instance.lines.capacity / settings.load_factor
+        runs = days * settings.periods * settings.cost_scale
+        self._place_cost = runs * network.line_km * instance.lines.cost_per_km / self._capacity
         self._cost_unit = float(self._place_cost.max(initial=0)) or 1.0
+        self._least, self._most = (f * self._capacity for f in frequency_bounds(instance, settings))
+        self._bounded = bool(self._least.any() or np.isfinite(self._most).any())
         lines, corridors = len(self._capacity), len(network.start) - 1
-        self._rows, self._unbounded = (
-            np.arange(corridors, dtype=np.int32),
-            np.full(corridors, np.inf),
+        self._rows = np.arange(corridors, dtype=np.int32)
+        self._unbounded = np.full(corridors, np.inf)
+        offered = network.passes * self._most[network.lines]
+        self._room = np.add.reduceat(offered, network.start[:-1]) if corridors else offered
+        self.arc_room = np.full(len(instance.arcs.km), np.inf)  # the most that each can carry
+        self.arc_room[network.corridor_arcs] = np.repeat(
+            self._room, np.diff(network.corridor_start)
         )
         self._highs = quiet_highs()
         costs = self._place_cost / self._cost_unit
@@ -50,20 +91,29 @@ class Service:
         self._first_basis = self._highs.getBasis()
 
     def plan(self, demand: Floats) -> Plan:
-        """Return the least cost of carrying each pair's demand."""
-        network = self.network
+        """Return the least cost of carrying each pair's demand, or all that there is room for."""
+        network, places, base_cost = self.network, self._least, 0.0
         loads = network.loads(demand)
         arc_prices, by_corridor = np.zeros(len(loads)), loads[network.corridor_arcs]
-        heaviest = by_corridor.max(initial=0)
-        if heaviest < 1e-200:
-            return Plan(0.0, np.zeros(len(self._capacity)), loads, arc_prices)
-        peaks = np.maximum.reduceat(by_corridor, network.corridor_start[:-1])
-        places, duals = self._solve(peaks / heaviest)
-        at_peak = np.flatnonzero(by_corridor == np.repeat(peaks, np.diff(network.corridor_start)))
-        first = at_peak[np.searchsorted(at_peak, network.corridor_start[:-1])]
-        arc_prices[network.corridor_arcs[first]] = duals * self._cost_unit
-        places *= heaviest
-        return Plan(float(self._place_cost @ places), places / self._capacity, loads, arc_prices)
+        if (unit := by_corridor.max(initial=0)) > 1e-200:
+            starts = network.corridor_start
+            peaks = carried = np.maximum.reduceat(by_corridor, starts[:-1])
+            if self._bounded:
+                carried, unit = np.minimum(peaks, self._room), max(unit, self._least.max())
+                lines = np.arange(len(places), dtype=np.int32)
+                self._highs.changeColsBounds(
+                    len(lines), lines, self._least / unit, self._most / unit
+                )
+            places, duals = self._solve(carried / unit)
+            places, duals = np.clip(places * unit, self._least, self._most), duals * self._cost_unit
+            at_peak = np.flatnonzero(by_corridor == np.repeat(peaks, starts[1:] - starts[:-1]))
+            arc_prices[network.corridor_arcs[at_peak[np.searchsorted(at_peak, starts[:-1])]]] = (
+                duals
+            )
+            base_cost = -float(duals @ carried)
+        cost = float(self._place_cost @ places)
+        base_cost = self._fixed_cost + (base_cost + cost if self._bounded else 0.0)
+        return Plan(cost + self._fixed_cost, places / self._capacity, loads, arc_prices, base_cost)
 
     def _solve(self, peaks: Floats) -> tuple[Floats, Floats]:
         highs = self._highs

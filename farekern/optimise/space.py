@@ -1,5 +1,7 @@
 """The fares that a tariff's rules allow, and coordinates in which the objective is round."""
 
+from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import highspy
@@ -55,14 +57,24 @@ class Space:
             for name, row in zip(tariff.fare_names, np.eye(count), strict=True)
         ]
         rules = [*floors, *tariff.rules]
-        self.inequalities = _scaled([rule for rule in rules if not rule.equality], self.unit)
-        self.equalities = _scaled([rule for rule in rules if rule.equality], self.unit)
         # The floor is for fares that nobody pays, and for fares that only ever appear together.
         floor = np.where(self.paid, 1e-12, 1e-6) / self.unit**2
         floor += 1e-4 * sensitivity.curvature.diagonal()
         self.curvature = sensitivity.curvature + np.diag(floor)
         self.linked = linked_groups(self.curvature)
         self.groups = round(float((1 / self.linked.sum(axis=0)).sum()))
+        self._set_rules(rules)
+
+    def narrowed(self, rules: Sequence[Rule]) -> "Space":
+        """Return this space with further rules."""
+        narrower = copy(self)
+        narrower._set_rules([*self._rules, *rules])
+        return narrower
+
+    def _set_rules(self, rules: list[Rule]) -> None:
+        self._rules = rules
+        self.inequalities = _scaled([rule for rule in rules if not rule.equality], self.unit)
+        self.equalities = _scaled([rule for rule in rules if rule.equality], self.unit)
         self.basis = self._round_basis()
         # A rule that the equalities settle has no say in a search.
         self.movable = abs(self.inequalities.matrix @ self.basis).max(axis=1, initial=0) > 1e-9

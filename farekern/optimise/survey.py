@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from farekern.errors import InputError
 from farekern.model.instance import Floats
 from farekern.optimise.climb import Peak
-from farekern.optimise.landscape import CONSTANT, Goal, Landscape, goal_totals
+from farekern.optimise.cuts import CONSTANT
+from farekern.optimise.goal import Goal
+from farekern.optimise.landscape import Landscape
 from farekern.optimise.space import Space
 from farekern_kernels.layout import ODDS_FIXED, ODDS_PER_TRIP
 
@@ -52,12 +54,11 @@ class Survey(NamedTuple):
 
 def _levels(landscape: Landscape, count: int) -> Floats:
     """Return prices, in units of 1/μ, up to where the most faithful riders begin to leave."""
-    riders = landscape.market.group.riders
-    ends = (
-        riders.rows[ODDS_FIXED] + riders.rows[ODDS_PER_TRIP] * k
-        for k in (1, riders.weights.shape[1])
-    )
-    highest = max(0.0, *(float(log_odds.max()) for log_odds in ends)) + 2
+    segments, highest = [group.riders for group in landscape.market.groups], 0.0
+    for riders in segments:
+        fixed, per_trip = riders.rows[ODDS_FIXED] + riders.appeal.max(), riders.rows[ODDS_PER_TRIP]
+        log_odds = max(0.0, *((fixed + per_trip * k).max() for k in (1, riders.weights.shape[1])))
+        highest = max(highest, (log_odds + 2) * max(other.mu for other in segments) / riders.mu)
     return np.geomspace(min(0.3, highest / 30), highest, count)
 
 
@@ -74,16 +75,17 @@ def _sample(
     landscape: Landscape, candidates: Iterable[Floats | None], goal: Goal | None = None
 ) -> Sample:
     """Evaluate every total, or only those that `goal` needs."""
-    request = landscape.request([], goal is None or goal.needs_benefit)
+    request = landscape.cutter.request([], goal is None or goal.needs_benefit)
     kept: list[Floats] = []
     totals = []
     for fares in candidates:
         if fares is None or (kept and (abs(fares - kept[-1]) <= 1e-9 * fares).all()):
             continue
         with suppress(InputError):  # a price is not finite there
-            point = landscape.evaluate(fares, request)
-            cost = landscape.plan(point).cost if goal is None or goal.needs_cost else 0.0
-            totals.append(goal_totals(point.measures, cost))
+            point = landscape.evaluate(fares, [], request)
+            totals.append(
+                landscape.columns(point, goal.cut_columns if goal else landscape.cutter.columns)
+            )
             kept.append(fares)
     shape = (len(kept), len(landscape.market.tariff.listed))
     return Sample(np.reshape(kept, shape), np.reshape(totals, (len(kept), CONSTANT + 1)))

@@ -49,7 +49,6 @@ class Program(NamedTuple):
     )
     ticket_nodes: Indices  # (tickets + 1,) offsets into nodes; a ticket's last node is its price
     tables: Floats  # (tables, N) functions of the number of trips alone
-    rounding: Floats  # (nodes,) half the width over which a MIN or MAX turns its corner
 
 
 class Riders(NamedTuple):

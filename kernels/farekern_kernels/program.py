@@ -3,7 +3,7 @@
 Tables here have a row for each node, and a vector for each number of trips side by side.
 """
 
-from farekern_kernels.jit import inlined, inner
+from farekern_kernels.jit import inner
 from farekern_kernels.layout import (
     ADD,
     CEIL,
@@ -19,25 +19,14 @@ from farekern_kernels.layout import (
 )
 from farekern_kernels.simd import (
     LANES,
-    Vector,
-    absolute,
     ceiling,
-    fma,
+    if_less,
     larger,
     load,
     smaller,
     splat,
     store,
 )
-
-_SHARP = 1e-150  # a corner with no rounding, which still splits a tie evenly
-
-
-@inlined
-def _corner(a: Vector, b: Vector, width: float) -> Vector:
-    """Return how far a parabola, tangent to both sides at ±width, passes inside the corner."""
-    inside = larger(width - absolute(a - b), 0.0)
-    return inside * inside * (0.25 / width)
 
 
 @inner
@@ -46,7 +35,6 @@ def run_forward(program: Program, slots: Floats, at: int, values: Floats) -> Non
     cells = range(0, values.shape[1], LANES)
     for node in range(program.nodes.shape[0]):
         operation, a, b = program.nodes[node, 0], program.nodes[node, 1], program.nodes[node, 2]
-        width = max(program.rounding[node], _SHARP)
         if operation == SLOT:
             slot = load(slots, a, at)
             for k in cells:
@@ -69,11 +57,11 @@ def run_forward(program: Program, slots: Floats, at: int, values: Floats) -> Non
         elif operation == MIN:
             for k in cells:
                 left, right = load(values, a, k), load(values, b, k)
-                store(values, node, k, smaller(left, right) - _corner(left, right, width))
+                store(values, node, k, smaller(left, right))
         elif operation == MAX:
             for k in cells:
                 left, right = load(values, a, k), load(values, b, k)
-                store(values, node, k, larger(left, right) + _corner(left, right, width))
+                store(values, node, k, larger(left, right))
         else:
             for k in cells:
                 store(values, node, k, ceiling(load(values, a, k)))
@@ -103,10 +91,11 @@ def run_backward(program: Program, values: Floats, slopes: Floats) -> None:
                 store(slopes, a, k, slope)
                 store(slopes, b, k, slope * load(values, node, k) * -1.0)
         elif operation in (MIN, MAX):
-            steepness = (0.5 if operation == MAX else -0.5) / max(program.rounding[node], _SHARP)
+            below = 1.0 if operation == MIN else 0.0
             for k in cells:
-                share = fma(load(values, a, k) - load(values, b, k), steepness, 0.5)
-                share = smaller(larger(share, 0.0), 1.0)
+                left, right = load(values, a, k), load(values, b, k)
+                # A tie is split evenly, as a central difference would split it.
+                share = if_less(left, right, below, if_less(right, left, 1.0 - below, 0.5))
                 store(slopes, a, k, load(slopes, node, k) * share)
                 store(slopes, b, k, load(slopes, node, k) * (1.0 - share))
         elif operation == CEIL:
