@@ -41,6 +41,17 @@ def _row(label: str, values: Sequence[float | None], decimals: int) -> list[str]
     return [label, *("-" if value is None else number(value, decimals) for value in values)]
 
 
+def _by_segment(
+    results: Sequence["Result | None"], shown: "Result", total: str, decimals: int
+) -> list[list[str]]:
+    return [
+        _row(
+            f"  segment {name}", [r.segments[name][total] if r else None for r in results], decimals
+        )
+        for name in shown.segments
+    ]
+
+
 def _comparison(columns: Mapping[str, "Result | None"], shown: "Result", detail: bool) -> str:
     """Set results side by side. `shown` gives the tariff whose fares and tickets are listed."""
     results = list(columns.values())
@@ -62,11 +73,11 @@ def _comparison(columns: Mapping[str, "Result | None"], shown: "Result", detail:
         rows.append(
             _row(f"  {ticket}", [r.tickets[ticket]["demand"] if r else None for r in same], riders)
         )
+    rows += _by_segment(results, shown, "demand", riders)
     money = decimals_for((max(result.revenue, result.cost) for result in known), 4)
-    rows += [
-        _row(name, [total(r) if r else None for r in results], money)
-        for name, total in _TOTALS.items()
-    ]
+    for name, total in _TOTALS.items():
+        rows.append(_row(name, [total(r) if r else None for r in results], money))
+        rows += _by_segment(results, shown, name, money) if name == "revenue" else []
     for line in shown.frequencies if detail else ():
         rows.append(
             _row(f"runs of {line}", [r.frequencies[line] if r else None for r in results], 1)
@@ -102,6 +113,10 @@ def _findings(solution: "Solution") -> str:
     if binding:
         rules = (f"{rule} (shadow price {number(price)})" for rule, price in binding.items())
         sentences.append(f"Held by {'; '.join(rules)}.")
+    if (lost := solution.step_cost) is not None:
+        noise = lost <= 1e-9 * abs(solution.objective or 0)
+        amount = "no" if noise else f"{number(lost)} of"
+        sentences.append(f"Keeping fares to their steps costs {amount} {aim}.")
     if solution.status != "infeasible":
         sentences += [f"No advice on {fare}: {why}." for fare, why in solution.flagged.items()]
     return paragraph(" ".join(filter(None, sentences)), "  ")

@@ -109,4 +109,5 @@ def banded(values: Floats, band: BandSettings) -> Floats | Texts:
         position = np.searchsorted(bounds + margin, values, side="left")
     else:
         position = np.searchsorted(bounds - margin, values, side="right")
-    return position + 1.0 if band.names is None else np.array(band.names)[position]
+    labels = np.arange(1.0, len(bounds) + 2) if band.names is None else np.array(band.names)
+    return np.asarray(labels[position])

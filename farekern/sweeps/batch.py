@@ -17,6 +17,7 @@ class Recipe(NamedTuple):
     columns: tuple[str, ...]
     key_columns: tuple[str, ...]  # the column of each key
     fare_columns: Mapping[str, str]
+    segment_columns: Mapping[tuple[str, str], str]  # by segment and total
 
 
 class Task(NamedTuple):

@@ -8,7 +8,6 @@ import msgspec
 
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
-from farekern.model.car import find_car
 from farekern.model.instance import Instance
 from farekern.model.scenario import (
     Table,
@@ -17,18 +16,46 @@ from farekern.model.scenario import (
     split_key,
     with_overrides,
 )
-from farekern.model.settings import Amount, DemandSettings, Settings
+from farekern.model.settings import (
+    Amount,
+    DemandSettings,
+    LimitSettings,
+    SegmentSettings,
+    ServiceSettings,
+    Settings,
+    TariffSettings,
+)
 from farekern.model.tariff import Tariff, build_tariff, located
-from farekern.model.travellers import trip_weights
+from farekern.model.travellers import find_travellers
+from farekern.optimise.service import frequency_bounds
 from farekern.sweeps.values import Axis
 
-_TOP = {field.name: field.type for field in msgspec.structs.fields(Settings)}
-_DEMAND = {field.name: field.type for field in msgspec.structs.fields(DemandSettings)}
+
+def _kinds(section: type[msgspec.Struct]) -> dict[str, Any]:
+    return {field.name: field.type for field in msgspec.structs.fields(section)}
+
+
+_TOP = _kinds(Settings)
+_SEGMENT = _kinds(SegmentSettings)
+_SECTIONS = {
+    "demand": _kinds(DemandSettings),
+    "service": _kinds(ServiceSettings),
+    "limits": _kinds(LimitSettings),
+}
+_LINKED = {"max_trips", "trip_weights", "ticket_constants", "min_frequency", "max_frequency"}
+# The keys of a tariff that bound its search, and leave today's prices alone.
+_BOUNDS = ("rules", "fixed", "max_rise", "steps")
 # Keys whose values are right or wrong whatever the others are, so they need no crossing to check.
 _INDEPENDENT: dict[tuple[str, ...], Any] = {
-    **{(name,): _TOP[name] for name in ("subsidy", "benefit", "starts")},
-    **{("demand", n): kind for n, kind in _DEMAND.items() if "trip" not in n},
+    **{(name,): _TOP[name] for name in ("subsidy", "benefit", "starts", "demand_measure")},
+    **{
+        (section, name): kind
+        for section, kinds in _SECTIONS.items()
+        for name, kind in kinds.items()
+        if name not in _LINKED
+    },
 }
+_INDEPENDENT_IN_SEGMENT = {n: _SEGMENT[n] for n in ("mu", "value_of_time", "travel_rate", "weight")}
 
 
 class Key(NamedTuple):
@@ -48,6 +75,10 @@ class Key(NamedTuple):
     def lists_fare(self) -> bool:
         return self.parts[0] == "tariffs" and self.parts[2:3] == ("fares",)
 
+    @property
+    def bounds_fares(self) -> bool:
+        return self.parts[0] == "tariffs" and len(self.parts) > 2 and self.parts[2] in _BOUNDS
+
     def in_scenario(self, tariff: str) -> str:
         """Return the scenario key of a bare fare."""
         return ".".join(f'"{part}"' for part in ("tariffs", tariff, "fares", *self.parts))
@@ -66,7 +97,9 @@ def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
 
 def known_keys(scenario: Table) -> list[str]:
     """Return the usual spellings of everything that can be varied."""
-    keys = [*_TOP, *(f"demand.{name}" for name in _DEMAND)]
+    keys = [*_TOP, *(f"{section}.{name}" for section in _SECTIONS for name in _SECTIONS[section])]
+    for group, kinds in (("segments", _SEGMENT), ("tariffs", _kinds(TariffSettings))):
+        keys += [f"{group}.{member}.{name}" for member in scenario.get(group, ()) for name in kinds]
     for path in _paths(scenario):
         keys.append(".".join(path))
         if path[0] == "tariffs" and path[2:3] == ("fares",) and len(path) > 3:
@@ -86,7 +119,8 @@ def read_keys(names: Iterable[str], scenario: Table) -> list[Key]:
             word = key.parts[0]
             raise InputError(f"to vary the {word}, repeat --{word} (from Python, give {word}s).")
         if key.is_fare and key.fare not in known and not open_ended:
-            advice = suggest(f"demand.{key.name}" if key.name in _DEMAND else key.name, known)
+            homes = (full for full in known if full.endswith(f".{key.name}"))
+            advice = suggest(next(homes, key.name), known)
             raise InputError(f"cannot vary {key.name!r}: it is no scenario key or fare. {advice}")
     _refuse_overlap([(key.name, key.parts) for key in keys])
     return keys
@@ -104,6 +138,8 @@ def independent_kind(key: Key, first: Any) -> Any:
     """Return the type of a key that can be checked alone, or None."""
     if key.is_fare or (key.lists_fare and len(key.parts) > 3 and not isinstance(first, dict)):
         return Amount
+    if key.parts[0] == "segments" and len(key.parts) == 3:
+        return _INDEPENDENT_IN_SEGMENT.get(key.parts[2])
     return _INDEPENDENT.get(key.parts)
 
 
@@ -123,8 +159,18 @@ def check_axis(axis: Axis, keys: Mapping[str, Key]) -> Axis:
     return axis._replace(columns=columns)
 
 
+def _check_access(settings: Settings, tariff: str) -> None:
+    offered = settings.tariffs[tariff].tickets
+    for name, segment in settings.segments.items():
+        if segment.tickets is not None and offered.keys().isdisjoint(segment.tickets):
+            raise InputError(
+                f"segments.{name}.tickets leaves it nothing to buy in the tariff {tariff!r}, "
+                f"which has: {', '.join(offered)}."
+            )
+
+
 class Checker:
-    """Checks the points' scenarios against the instances, and learns their fares' names."""
+    """Checks the points' scenarios against the instances, and learns the rows' columns."""
 
     def __init__(
         self,
@@ -136,10 +182,14 @@ class Checker:
     ) -> None:
         self._scenario, self._keys, self._tariffs = scenario, keys, tariffs
         self._solving = solving
-        self._attributes = {label: Attributes(city) for label, city in instances.items()}
+        self._attributes: dict[str, Attributes] = {}
+        self._bands: object = None  # those that the attributes and the built tariffs rest on
+        self._passed: set[str] = set()
         self._instances = instances
         self._built: dict[str, Tariff] = {}
         self.fares: dict[str, None] = {}  # in order of appearance
+        self.segments: dict[str, None] = {}
+        self.stepped = False  # whether some point is solved on steps
         self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
         for label, city in instances.items():
             with located(label):
@@ -171,15 +221,16 @@ class Checker:
     def _check_point(self, point: Mapping[str, Any]) -> None:
         overrides = {key.name.strip(): point[key.name] for key in self._keys if not key.is_fare}
         settings = check_scenario(with_overrides(self._scenario, overrides))
-        trip_weights(settings.demand)
-        for label, city in self._instances.items() if not self._built else ():
-            with located(label):
-                find_car(city, settings.demand)
+        self._check_cities(settings)
+        _check_access(settings, settings.baseline)
+        self.segments |= dict.fromkeys(settings.segments)
         built = {name: self._tariff(name, settings) for name in settings.tariffs}
         for name in self._tariffs or [settings.baseline]:
             if name not in built:
                 raise InputError(f"unknown tariff {name!r}. {suggest(name, built)}")
+            _check_access(settings, name)
             self.fares |= dict.fromkeys(built[name].fare_names)
+            self.stepped |= self._solving and bool(settings.tariffs[name].steps)
             paths = []
             for key in self._keys:
                 if key.is_fare:
@@ -187,9 +238,30 @@ class Checker:
                 listed = key.is_fare and self._solving
                 parts = ("tariffs", name, "fares", *key.parts) if listed else key.parts
                 paths.append((key.name, parts))
-                if parts[:2] == ("tariffs", settings.baseline) and parts[2:3] != ("rules",):
+                if parts[:2] == ("tariffs", settings.baseline) and not key.bounds_fares:
                     self.recalibrating[key.name] = None
             _refuse_overlap(paths)
+
+    def _check_cities(self, settings: Settings) -> None:
+        """Check the bands, riders and service against each instance, if they are new."""
+        if settings.bands != self._bands:
+            for label, city in self._instances.items():
+                with located(f"with {label}"):
+                    self._attributes[label] = Attributes(city, settings.bands)
+            self._bands = settings.bands
+            self._built.clear()
+        tickets = [list(tariff.tickets) for tariff in settings.tariffs.values()]
+        riders = repr((settings.demand, settings.segments, settings.bands, tickets))
+        service = repr(settings.service)
+        for label, city in self._instances.items():
+            with located(label):
+                if riders not in self._passed:
+                    find_travellers(city, settings, self._attributes[label])
+                if service not in self._passed:
+                    frequency_bounds(city, settings.service)
+        if len(self._passed) > 4096:
+            self._passed.clear()
+        self._passed |= {riders, service}
 
     def _tariff(self, name: str, settings: Settings) -> Tariff:
         content = repr((name, settings.tariffs[name]))

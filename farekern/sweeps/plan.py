@@ -30,7 +30,9 @@ __all__ = ["Batch", "Plan", "differences", "make_plan"]
 CHAIN_LENGTH = 24
 SOLVES_A_BATCH = 8
 EVALUATIONS_A_BATCH = 200
-BEFORE_FARES = ("model", "status", "objective", *TOTAL_NAMES)
+ROW_TOTALS = (*TOTAL_NAMES, "passenger_km")
+SEGMENT_TOTALS = ("demand", "revenue", "benefit_lemma2", "benefit_logsum")
+BEFORE_FARES = ("model", "status", "objective", *ROW_TOTALS)
 AFTER_FARES = ("reason", "flagged", "subsidy_needed", "notes")
 
 
@@ -179,7 +181,7 @@ def make_plan(
     checker.check(axes)
 
     several = ["instance"] * (len(cities) > 1) + ["tariff"] * (len(tariff_names) > 1)
-    names = _columns(keys, several, checker.fares, bool(model_names))
+    names = _columns(keys, several, checker, bool(model_names))
     plan = Plan(
         Recipe(content, tuple(keys), algorithm.lower(), *names),
         tuple(Axis(axis.columns) for axis in axes),
@@ -236,10 +238,12 @@ def _read_instances(sources: Sequence[Any]) -> dict[str, Instance]:
 
 
 def _columns(
-    keys: Sequence[Key], several: Sequence[str], fares: Iterable[str], solving: bool
-) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, str]]:
-    """Return all columns, those of the keys, and those of the fares, with no name used twice."""
-    taken = {"instance", "tariff", *BEFORE_FARES, *AFTER_FARES}
+    keys: Sequence[Key], several: Sequence[str], found: Checker, solving: bool
+) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, str], dict[tuple[str, str], str]]:
+    """Return all columns, and those of the keys, fares and segments, with no name used twice."""
+    of_segments = {(s, t): f"segments.{s}.{t}" for s in found.segments for t in SEGMENT_TOTALS}
+    further = [*["step_cost"] * found.stepped, *of_segments.values()]
+    taken = {"instance", "tariff", "step_cost", *BEFORE_FARES, *further, *AFTER_FARES}
 
     def claim(name: str, prefix: str) -> str:
         while name in taken:
@@ -251,9 +255,9 @@ def _columns(
     of_keys = tuple(claim(key.name, "varied.") for key in keys)
     # An evaluated fare is its key's value, so one column serves both.
     shared = {k.fare: c for k, c in zip(keys, of_keys, strict=True) if k.is_fare and not solving}
-    of_fares = {fare: shared.get(fare) or claim(fare, "fare.") for fare in fares}
-    columns = (*of_keys, *several, *BEFORE_FARES, *of_fares.values(), *AFTER_FARES)
-    return tuple(dict.fromkeys(columns)), of_keys, of_fares
+    of_fares = {fare: shared.get(fare) or claim(fare, "fare.") for fare in found.fares}
+    columns = (*of_keys, *several, *BEFORE_FARES, *of_fares.values(), *further, *AFTER_FARES)
+    return tuple(dict.fromkeys(columns)), of_keys, of_fares, of_segments
 
 
 def _notes(keys: Sequence[Key], recalibrating: Iterable[str], solving: bool) -> tuple[str, ...]:
@@ -266,6 +270,7 @@ def _notes(keys: Sequence[Key], recalibrating: Iterable[str], solving: bool) -> 
     notes += [
         f"{key.name} changes no evaluation. Name a model to solve."
         for key in keys
-        if key.parts in (("subsidy",), ("starts",)) and not solving
+        if not solving
+        and (key.parts[0] in ("subsidy", "starts", "limits", "demand_measure") or key.bounds_fares)
     ]
     return tuple(notes)

@@ -12,9 +12,9 @@ from farekern.errors import FarekernError
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, with_overrides
 from farekern.problem import Problem
-from farekern.results import TOTAL_NAMES, Result, Solution
+from farekern.results import Result, Solution
 from farekern.sweeps.batch import Batch, Task
-from farekern.sweeps.plan import Plan
+from farekern.sweeps.plan import ROW_TOTALS, Plan
 
 Row: TypeAlias = dict[str, Any]
 
@@ -65,6 +65,8 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
         key.name
         for key in recipe.keys
         if key.parts in (("demand",), ("demand", "ticket_nest"), ("benefit",), ("baseline",))
+        or key.parts in (("demand_measure",), ("limits",))
+        or (key.parts[0] == "segments" and key.parts[2:] in ((), ("car",), ("tickets",)))
         or (key.parts[0] == "tariffs" and not key.lists_fare)
     }
     for along, axis in enumerate(plan.axes):
@@ -133,7 +135,12 @@ def _row(batch: Batch, task: Task, result: Result) -> Row:
         if result.status == "infeasible":  # its fares are only the nearest miss
             return row
         row["flagged"] = "; ".join(f"{fare}: {why}" for fare, why in result.flagged.items()) or None
-    totals = {name: float(getattr(result, name)) for name in TOTAL_NAMES}
+        if "step_cost" in row:
+            row["step_cost"] = result.step_cost
+    totals = {name: float(getattr(result, name)) for name in ROW_TOTALS}
+    for (segment, total), column in batch.recipe.segment_columns.items():
+        if segment in result.segments:
+            totals[column] = float(result.segments[segment][total])
     if not all(map(math.isfinite, totals.values())):
         raise FarekernError(f"a total is not a finite number: {totals}.")
     return row | totals | {batch.recipe.fare_columns[n]: fare for n, fare in result.fares.items()}
