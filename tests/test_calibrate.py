@@ -178,6 +178,11 @@ def test_any_layout_takes_the_new_values(text):
     assert edited.count("\r\n") == edited.count("\n") * ("\r" in text)
 
 
+def test_a_new_key_does_not_part_a_heading_from_its_comment(run):
+    assert run("--share single=0.5 --set demand.days=28 --revenue 1e12")[0] == 1
+    assert "\n\n# Today's tariff.\n[tariffs.today]" in Path("fitted.toml").read_text("utf-8")
+
+
 def test_cross_and_car_elasticities_match_a_rise_in_the_fares():
     city = small_city()
     problem = farekern.load(tomllib.loads(SCENARIO), city)

@@ -6,6 +6,7 @@ import textwrap
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -36,14 +37,34 @@ def rewritten(text: str, wanted: Table) -> str:
     with suppress(TOMLKitError, ValueError):
         document = tomlkit.parse(plain)
         _edit(document, tomllib.loads(plain), wanted, 0)
-        edited = tomlkit.dumps(document)
-        # A new table among dotted keys could capture the lines below it.
-        if tomllib.loads(edited) == wanted:
-            return edited.replace("\n", "\r\n") if "\r\n" in text else edited
+        dumped = tomlkit.dumps(document)
+        for edited in (_above_comments(plain, dumped), dumped):
+            # A new table among dotted keys could capture the lines below it.
+            with suppress(ValueError):
+                if tomllib.loads(edited) == wanted:
+                    return edited.replace("\n", "\r\n") if "\r\n" in text else edited
     raise InputError(
         "the new values do not fit into the scenario's layout. "
         "Give [demand] and each segment a heading of its own."
     )
+
+
+def _above_comments(old: str, new: str) -> str:
+    """Move new keys up: tomlkit puts them between the next heading and its comment."""
+    lines = new.split("\n")
+    differences = SequenceMatcher(None, old.split("\n"), lines[:], autojunk=False).get_opcodes()
+    for change, _, _, start, end in reversed(differences):
+        added = [line for line in lines[start:end] if line]
+        if change != "insert" or any(line.startswith("[") for line in added):
+            continue
+        top = start
+        while top and lines[top - 1].lstrip()[:1] in ("", "#"):
+            top -= 1
+        if top == 0:  # the file's own comment stays first
+            top = lines.index("") if "" in lines[:start] else start
+        if top < start and lines[start - 1]:
+            lines[top:end] = added + lines[top:start]
+    return "\n".join(lines)
 
 
 def _edit(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], depth: int) -> None:

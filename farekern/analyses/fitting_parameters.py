@@ -16,7 +16,7 @@ Changes = dict[Key, Any]
 
 MOST_MU_FACTOR = 1000.0
 LEAST_NEST = 0.01
-MOST_CONSTANT = 50.0  # times 1 / mu, or today's mean payment if that is more
+MOST_CONSTANT = 50.0  # times 1 / mu, or a tenth of revenue over demand if that is more
 MOST_TILT = 60.0  # the log of the factor between the last trip count's weight and the first's
 
 
@@ -36,7 +36,7 @@ def parameter_sets(
     """Return the sets of parameters to try, the smallest first."""
     named = {kind: [target.name for target in targets if target.kind == kind] for kind in Kind}
     tickets = list(settings.tariffs[settings.baseline].tickets)
-    unit = max(1 / settings.demand.mu, payment / MOST_CONSTANT * 5)
+    unit = max(1 / settings.demand.mu, payment / 10)
     # Calibration absorbs what all constants have in common, so one stays as it is.
     movable = [*named[Kind.SHARE], *(t for t in tickets[::-1] if t not in named[Kind.SHARE])][:-1]
     constants = [_constant(settings, ticket, unit) for ticket in movable]
@@ -50,7 +50,13 @@ def parameter_sets(
         return [first]
     nested = [*first, _nest(settings)]
     sets = [first, nested] if len(named[Kind.OVERALL] + named[Kind.TICKET]) == 1 else [nested]
-    return [*sets, nested + constants[shares:]] if constants[shares:] else sets
+    if constants[shares:]:
+        sets.append(nested + constants[shares:])
+    if len(settings.segments) - len(named[Kind.SEGMENT]) > 1:
+        each = [_segment_mu(settings, name) for name in settings.segments]
+        tilt = [_tilt(settings)] if named[Kind.REVENUE] else []
+        sets.append([*constants, *each, *tilt, _nest(settings)])
+    return sets
 
 
 def _rounded(value: float) -> float:
