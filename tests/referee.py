@@ -40,7 +40,8 @@ class Referee:
         means = [slope[slope > 0].mean() if slope.any() else 1.0 for slope in slopes]
         self.unit = 1 / (naive.mu * np.array(means))
         self.slopes = slopes * self.unit[:, None, None, None]
-        self.free_odds = naive.choice(np.zeros_like(slopes[0][:1]), naive.y)[0]
+        free, car = naive.utilities(np.zeros_like(slopes[0][0]), naive.y)
+        self.free_odds = naive.mu * (free - car)
         self.pair_costs = dual_vertices(naive.offers, naive.line_cost) @ naive.uses
         self.riders = naive.rho @ naive.share
         self.money = self.riders / naive.mu

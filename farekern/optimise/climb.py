@@ -85,7 +85,20 @@ class Climb:
         except _KnownPeakError as joined:
             return joined.peak
 
-    def _ascend(self, point: Point, tolerance: float) -> Peak:
+    def _ascend(self, start: Point, tolerance: float) -> Peak:
+        """Too few cuts can lure a run across infeasible ground. Then begin again, with care."""
+        peak = self._run_rounds(start, tolerance)
+        for reach in (0.1, 0.003):
+            if peak.verdict.feasible:
+                break
+            start = self._priced(self._evaluate(start.fares))
+            if not self._judge(start, strict=False).feasible:
+                break
+            self._curvature, self._reach = self._space.curvature, reach
+            peak = self._run_rounds(start, tolerance * reach)
+        return peak
+
+    def _run_rounds(self, point: Point, tolerance: float) -> Peak:
         least_error, stalls, proven = np.inf, 0, None
         for _ in range(MOST_ROUNDS if self._space.basis.size else 0):
             trail, end, gained = self._round(point, tolerance)
