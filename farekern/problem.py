@@ -8,6 +8,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import msgspec
+
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
@@ -104,6 +106,11 @@ class Problem:
             for subsidy, goal, outcome in zip(rising, goals, outcomes, strict=True)
         }
         return [solutions[subsidy] for subsidy in subsidies]
+
+    def _with(self, overrides: Mapping[str, Any]) -> "Problem":
+        """Return this problem with some scenario keys set, calibrated afresh."""
+        scenario = with_overrides(msgspec.to_builtins(self._settings), overrides)
+        return Problem(check_scenario(scenario), self._instance, self._threads)
 
     def _dearer(self, factors: Mapping[str, float]) -> Result:
         """Return today's result with these tickets' prices multiplied, for the same travellers."""

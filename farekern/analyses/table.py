@@ -1,0 +1,84 @@
+"""The plain table that every analysis returns."""
+
+import html
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from farekern.storage.atomic import StrPath
+from farekern.storage.csv_file import write_csv
+
+Cell: TypeAlias = str | float | int | None
+Style: TypeAlias = Literal["percent", "change", "fare", "plain"]  # a change is a signed percentage
+
+_SHOWN_IN_NOTEBOOK = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers are kept in full, shares as fractions. `styles` only says how to show a column."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    styles: Mapping[str, Style] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns))
+        object.__setattr__(self, "rows", tuple(tuple(map(_cell, row)) for row in self.rows))
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise ValueError(
+                f"a row of {self.title!r} does not fit its {len(self.columns)} columns"
+            )
+
+    def column(self, name: str) -> list[Any]:
+        at = self.columns.index(name)
+        return [row[at] for row in self.rows]
+
+    def records(self) -> list[dict[str, Cell]]:
+        """Return a dictionary for each row, as `pandas.DataFrame` accepts."""
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+    def to_csv(self, path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
+        write_csv(path, list(self.columns), self.rows, inputs=inputs)
+
+    def shown(self) -> list[list[str]]:
+        """Return every cell as a reader sees it."""
+        styles = [self.styles.get(name) for name in self.columns]
+        return [list(map(show, row, styles)) for row in self.rows]
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: Iterable[str]) -> str:
+            return (
+                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            )
+
+        body = "".join(line("td", row) for row in self.shown()[:_SHOWN_IN_NOTEBOOK])
+        more = f" The first {_SHOWN_IN_NOTEBOOK} rows." * (len(self.rows) > _SHOWN_IN_NOTEBOOK)
+        return (
+            f"<table><caption>{html.escape(self.title)}</caption>{line('th', self.columns)}{body}"
+            f"</table><p>{html.escape(self.note + more)}</p>"
+        )
+
+
+def _cell(value: Any) -> Cell:
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value  # type: ignore[no-any-return]
+
+
+def show(value: Cell, style: Style | None = None) -> str:
+    """Write a number to three or four digits, and never round away its whole part."""
+    if value is None or isinstance(value, str):
+        return "–" if value is None else value
+    if style == "plain":
+        return f"{value:.10g}"
+    if style in ("percent", "change"):
+        return f"{value:+z.1%}" if style == "change" else f"{value:z.1%}"
+    if isinstance(value, int) or (value == 0 and style != "fare"):
+        return f"{value:z,.0f}"
+    if not 1e-7 < abs(value) < 1e15 and value:
+        return f"{value:.2e}"
+    decimals = max(0, 2 - math.floor(math.log10(abs(value) or 1)))
+    return f"{value:z,.{max(decimals, 2) if style == 'fare' and value < 1e4 else decimals}f}"

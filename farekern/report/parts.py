@@ -1,0 +1,82 @@
+"""What a report is made of, and the look that its figures share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from matplotlib import cycler  # type: ignore[attr-defined]
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from farekern.analyses.table import Table
+from farekern.problem import Problem
+from farekern.results import Result, Solution
+
+# Okabe and Ito's colours, which most kinds of colour vision tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+TODAY, PROPOSED = "#666666", COLOURS[0]
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 10,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "farekern",
+    "text.parse_math": False,  # a $ in a name is a dollar
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a report is about."""
+
+    problem: Problem
+    tariff: str
+    today: Result
+    solutions: Mapping[str, Solution]  # all five models on `tariff`, whatever their status
+    model: str  # the one proposed
+
+    @property
+    def proposal(self) -> Solution | None:
+        """The proposed model's optimum, if it has one."""
+        solution = self.solutions[self.model]
+        return solution if solution.status == "optimal" else None
+
+    @property
+    def currency(self) -> str:
+        return self.problem.instance.about.get("currency", "money")
+
+
+@dataclass(frozen=True)
+class Part:
+    """One question and its answer. Everything in it is plain text, which the page escapes."""
+
+    title: str
+    text: Sequence[str] = ()
+    figures: Sequence[tuple[Figure, str]] = ()  # each with its caption
+    tables: Sequence[Table] = ()  # shown, and saved
+    data: Sequence[Table] = ()  # behind the figures: only saved
+
+
+PartMaker: TypeAlias = Callable[[Study], Part]
+
+
+def new_figure(xlabel: str = "", ylabel: str = "", height: float = 3.5) -> tuple[Figure, Axes]:
+    """Return a figure narrow enough to read on a phone."""
+    figure = Figure(figsize=(4.8, height), layout="constrained")
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
+    return figure, axes
+
+
+def short(value: float) -> str:
+    """Write 2,500,000 as 2.5M."""
+    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, 1e4):
+            return f"{value / size:.4g}{letter}"
+    return f"{value:z,.5g}"
