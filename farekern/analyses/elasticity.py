@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 
+from farekern.analyses.table import Cell, Table
+from farekern.errors import InputError
 from farekern.model.car import find_car
 from farekern.problem import Problem
 from farekern.results import Result
@@ -60,3 +63,34 @@ def elasticities(
         segments=by("segments") if settings.segments else {},
         car=ratio(low.demand - high.demand - stay_home, float(everyone) - today.demand),
     )
+
+
+def elasticity_table(problem: Problem, rise: float | None = 0.05) -> Table:
+    """Return own and cross elasticities: the paper's Table 1.
+
+    A row's ticket gets dearer by `rise`, and a column's demand answers. None gives point values.
+    """
+    if rise is not None and not (
+        isinstance(rise, Real) and -1 <= rise <= 100 and abs(rise) >= 1e-9
+    ):
+        raise InputError(
+            f"rise must be a fraction from -1 to 100 and not next to 0, such as 0.05 for 5%, "
+            f"not {rise!r:.80}."
+        )
+    today = problem.evaluate()
+    cases = [(name, [name]) for name in today.tickets]
+    cases += [("all tickets", list(today.tickets))] * (len(cases) > 1)
+    rows: list[list[Cell]] = []
+    for name, tickets in cases:
+        found = elasticities(problem, tickets, rise=rise, today=today)
+        rows.append([name, *found.tickets.values(), found.car, found.overall])
+    columns = ["price of", *today.tickets, "car", "all transit"]
+    for at, name in enumerate(today.tickets, 1):
+        while columns.count(columns[at]) > 1:  # a ticket may be called "car"
+            columns[at] = name = f"{name} ticket"
+    change = "a very small rise" if rise is None else f"a change of {100 * rise:+g}%"
+    note = (
+        "The percentage change in the column's demand for each 1% on the row's price, "
+        f"measured with {change} in today's prices."
+    )
+    return Table("Price elasticities", columns, rows, note)

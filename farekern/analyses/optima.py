@@ -1,0 +1,144 @@
+"""Optima and tariffs side by side: the paper's Tables 3 to 8."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from farekern.analyses.table import Cell, Table
+from farekern.errors import InputError
+from farekern.model.attributes import label
+from farekern.model.instance import Floats, Indices, Instance
+from farekern.optimise.models import MODELS
+from farekern.problem import Problem
+from farekern.results import TOTAL_ROWS, Result, Solution
+
+_TOTALS: dict[str, Callable[[Result], float]] = {
+    "demand": lambda result: result.demand,
+    "revenue": lambda result: result.revenue,
+    "cost": lambda result: result.cost,
+    "profit": lambda result: result.revenue - result.cost,
+    "benefit (Lemma 2)": lambda result: result.benefit_lemma2,
+    "benefit (log-sum)": lambda result: result.benefit_logsum,
+}
+_UNITS = "Demand is by the day, and money by the period."
+
+
+def _solve_all(problem: Problem, tariff: str | None = None) -> dict[str, Solution]:
+    return {model: problem.solve(model, tariff=tariff) for model in MODELS}
+
+
+def _status(result: Result) -> str | None:
+    return result.status.replace("_", " ") if isinstance(result, Solution) else None
+
+
+def _unless_infeasible(result: Result, value: Cell) -> Cell:
+    """An infeasible model's totals are those of its nearest miss, which nobody should quote."""
+    return None if _status(result) == "infeasible" else value
+
+
+def _fare(result: Result, tariff: str, name: str) -> Cell:
+    if result.tariff != tariff:
+        return None
+    return "unused" if name in getattr(result, "flagged", ()) else result.fares[name]
+
+
+def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = None) -> Table:
+    """Return fares and totals, today and for each model; by default all five on the baseline."""
+    solutions = _solve_all(problem) if solutions is None else solutions
+    results = [problem.evaluate(), *solutions.values()]
+    tariffs = {result.tariff: result.fares for result in results}
+    rows: list[list[Cell]] = [["status", *map(_status, results)]]
+    for tariff, fares in tariffs.items():
+        of = f" ({tariff})" * (len(tariffs) > 1)
+        rows += [
+            [f"fare {name}{of}", *(_unless_infeasible(r, _fare(r, tariff, name)) for r in results)]
+            for name in fares
+        ]
+    for name, total in _TOTALS.items():
+        rows.append([name, *(_unless_infeasible(r, total(r)) for r in results)])
+    notes = [_UNITS, *(f"{model}: {s.reason}" for model, s in solutions.items() if s.reason)]
+    if any("unused" in row[1:] for row in rows):
+        notes.append("Next to nobody pays a fare marked unused, so its value is no advice.")
+    title = "Today beside the five optima" if len(solutions) == 5 else "Today beside the optima"
+    return Table(title, ["item", "today", *solutions], rows, " ".join(notes))
+
+
+def _zones(city: Instance) -> tuple[list[str], Indices, str]:
+    """Return the zones' names, each pair's zone, and what a zone is."""
+    if "zone" in city.pairs.attributes:
+        zones, meaning = city.pairs.attributes["zone"], "A zone is the pair's attribute zone."
+    else:
+        zones, meaning = city.stops.zone[city.pairs.origin], "A trip counts where it starts."
+    names, codes = np.unique(zones, return_inverse=True)
+    return [label(name) or "no zone" for name in names.tolist()], codes.astype(np.int32), meaning
+
+
+def optima_by_zone(problem: Problem, solutions: Mapping[str, Solution] | None = None) -> Table:
+    """Return demand, revenue and benefit by zone. A city without zones is one, "no zone"."""
+    solutions = _solve_all(problem) if solutions is None else solutions
+    results = [problem.evaluate(), *solutions.values()]
+    zones, codes, meaning = _zones(problem.instance)
+    titles = {"benefit_lemma2": "benefit (Lemma 2)", "benefit_logsum": "benefit (log-sum)"}
+    rows: list[list[Cell]] = []
+    for total in TOTAL_ROWS:
+        sums = [(r, np.bincount(codes, r.pairs[total])) for r in results]
+        rows += [
+            [titles.get(total, total), zone, *(_unless_infeasible(r, s[at]) for r, s in sums)]
+            for at, zone in enumerate(zones)
+        ]
+    note = f"{meaning} Lines cross zones, so cost is not divided. {_UNITS}"
+    return Table("The optima by zone", ["total", "zone", "today", *solutions], rows, note)
+
+
+def tariffs_table(
+    problem: Problem, solutions: Mapping[str, Mapping[str, Solution]] | None = None
+) -> Table:
+    """Return every tariff's optima. `solutions`, by tariff and model, spares solving them again."""
+    solved = {t: (solutions or {}).get(t) or _solve_all(problem, t) for t in problem.tariffs}
+    cases: list[tuple[str, Result]] = [("today", problem.evaluate())]
+    cases += [(m, found[m]) for m in MODELS for found in solved.values() if m in found]
+    rows = [
+        [name, r.tariff, _status(r), *(_unless_infeasible(r, of(r)) for of in _TOTALS.values())]
+        for name, r in cases
+    ]
+    return Table("Tariffs side by side", ["model", "tariff", "status", *_TOTALS], rows, _UNITS)
+
+
+def round_edges(values: Floats, weights: Floats, most: int) -> list[float]:
+    """Return at most so many round lower bounds from 0, leaving a thin tail to the last band."""
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    reach = float(values[order[np.searchsorted(running, 0.98 * running[-1])]])
+    if reach <= 0:
+        return [0.0]
+    unit = 10.0 ** math.floor(math.log10(reach / most))
+    step = next(unit * f for f in (1, 2, 5, 10, 20) if unit * f * most > reach)
+    return [step * band for band in range(int(reach / step) + 1)]
+
+
+def band_names(edges: Sequence[float]) -> list[str]:
+    return [*(f"{low:g}–{high:g}" for low, high in pairwise(edges)), f"≥ {edges[-1]:g}"]
+
+
+def band_sums(values: Floats, weights: Floats, edges: Sequence[float]) -> Floats:
+    """A value on a boundary is in the upper band."""
+    bands = np.searchsorted(edges, values, side="right") - 1
+    return np.asarray(np.bincount(bands, weights, len(edges)), float)
+
+
+def riders_by_distance(
+    problem: Problem, results: Mapping[str, Result], edges: Sequence[float] | None = None
+) -> Table:
+    """Return each result's demand by distance. `edges` are the bands' lower bounds in km."""
+    pairs = problem.instance.pairs
+    edges = round_edges(pairs.km, pairs.transit, 8) if edges is None else list(edges)
+    if not (edges and edges[0] == 0 and all(low < high for low, high in pairwise(edges))):
+        raise InputError(f"edges must start at 0 and rise, as [0, 5, 10] does, not {edges!r:.80}.")
+    columns = [
+        [_unless_infeasible(r, riders) for riders in band_sums(pairs.km, r.pairs["demand"], edges)]
+        for r in results.values()
+    ]
+    rows = list(zip(band_names(edges), *columns, strict=True))
+    return Table("Riders by distance", ["km", *results], rows, "Demand is by the day.")

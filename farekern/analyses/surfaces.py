@@ -1,0 +1,71 @@
+"""Demand and revenue over a grid of fares: the paper's Figures 3 and 4."""
+
+from collections.abc import Sequence
+from itertools import product
+from numbers import Integral
+
+import numpy as np
+
+from farekern.analyses.table import Cell, Table
+from farekern.errors import InputError
+from farekern.problem import Problem
+from farekern.results import Result
+from farekern_kernels.layout import DEMAND, REVENUE, Request
+
+
+def weightiest_fares(problem: Problem, around: Result) -> list[str]:
+    """Return the fares in use at a result, those that move demand most first."""
+    slopes = problem.evaluate(around.fares, tariff=around.tariff, gradient=True).gradient or {}
+    used = [name for name in around.fares if name not in getattr(around, "flagged", ())]
+    sizes = _sizes(problem, around)
+    return sorted(used, key=lambda name: -abs(slopes["demand"][name]) * sizes[name])
+
+
+def _sizes(problem: Problem, around: Result) -> dict[str, float]:
+    listed = problem._market(around.tariff).tariff.listed.tolist()
+    fares = zip(around.fares.items(), listed, strict=True)
+    return {name: max(value, own) or 1.0 for (name, value), own in fares}
+
+
+def fare_surface(
+    problem: Problem,
+    fares: Sequence[str] | None = None,
+    around: Result | None = None,
+    points: int = 21,
+) -> Table:
+    """Return demand and revenue as one or two fares go from 0 to twice their size.
+
+    fares   by default the two that move demand most; the last varies fastest
+    around  gives the tariff and holds the other fares; by default today
+    points  along each fare
+
+    A fare's size is the larger of its listed value and that in `around`. Rules are not enforced.
+    """
+    around = around or problem.evaluate()
+    market = problem._market(around.tariff)
+    fares = weightiest_fares(problem, around)[:2] if fares is None else fares
+    given = [fares] if isinstance(fares, str) else fares
+    positions = [market.tariff.position(name) for name in given]
+    if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
+        raise InputError(f"a surface needs one fare or two different ones, not {fares!r:.80}.")
+    if not (isinstance(points, Integral) and points >= 2):
+        raise InputError(f"points must be a whole number of 2 or more, not {points!r:.80}.")
+    names = [market.tariff.fare_names[position] for position in positions]
+    sizes, vector = _sizes(problem, around), market.tariff.vector(around.fares)
+    no_benefit = Request(np.empty((0, len(market.rows))), np.empty(0, np.int32), False)
+    rows: list[list[Cell]] = []
+    for values in product(*(np.linspace(0, 2 * sizes[name], points) for name in names)):
+        vector[positions] = values
+        try:
+            totals = market.sums(vector, no_benefit).measures[[DEMAND, REVENUE], 0].tolist()
+        except InputError:  # a formula may divide by a fare of 0
+            totals = [None, None]
+        rows.append([*values, *totals])
+    columns = [f"fare {name}" for name in names]
+    return Table(
+        "Demand and revenue over the fares",
+        [*columns, "demand", "revenue"],
+        rows,
+        "The tariff's rules are not enforced. Demand is by the day, and money by the period.",
+        dict.fromkeys(columns, "fare"),
+    )
