@@ -1,6 +1,7 @@
 """What an evaluation and a solve return."""
 
-from collections.abc import Mapping
+import html
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -109,6 +110,10 @@ class Result:
         names += ["gradient"] * (self.gradient is not None) + ["arcs", "pairs"] * detail
         return {name: _plain(getattr(self, name)) for name in names}
 
+    def _repr_html_(self) -> str:
+        totals = {name: getattr(self, name) for name in TOTAL_NAMES}
+        return _html(f"Tariff {self.tariff}", [*self.fares.items(), *totals.items()], self.notes)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution(Result):
@@ -137,6 +142,25 @@ class Solution(Result):
             "cuts",
         )
         return first | super().to_dict(detail=detail) | {n: _plain(getattr(self, n)) for n in names}
+
+    def _repr_html_(self) -> str:
+        title = f"{self.model} on tariff {self.tariff}: {self.status.replace('_', ' ')}"
+        rows: list[tuple[str, float | str]] = []
+        if self.status != "infeasible":  # its numbers are only the nearest miss
+            rows += [(name, self.flagged.get(name, fare)) for name, fare in self.fares.items()]
+            rows += [(name, getattr(self, name)) for name in TOTAL_NAMES]
+        return _html(title, rows, (self.reason, *self.notes))
+
+
+def _html(title: str, rows: Sequence[tuple[str, float | str]], notes: Sequence[str]) -> str:
+    def cell(value: float | str) -> str:
+        if isinstance(value, str):
+            return html.escape(value)
+        return f"{value:z,.0f}" if abs(value) >= 1e4 else f"{value:z,.5g}"
+
+    body = "".join(f"<tr><th>{cell(name)}</th><td>{cell(value)}</td></tr>" for name, value in rows)
+    below = "".join(f"<p>{cell(note)}</p>" for note in notes if note)
+    return f"<table><caption>{cell(title)}</caption>{body}</table>{below}"
 
 
 def totals_of(detail: Detail, fares: Floats) -> dict[str, Any]:

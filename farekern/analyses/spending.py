@@ -1,0 +1,132 @@
+"""What today's riders pay before and after a change of fares, which the kernels only sum."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from farekern.errors import InputError
+from farekern.model.expression import linearise
+from farekern.model.instance import Floats
+from farekern.model.market import Market
+from farekern.model.travellers import Travellers
+from farekern.problem import Problem
+from farekern.results import Result
+
+# Riders are as counted in demand. Trips and money are those of today's riders in a period.
+RIDERS, RIDERS_AFTER, PAY_MORE, PAY_LESS, TRIPS, PAID, PAID_ON_SAME, PAID_ON_CHOSEN = range(8)
+MEASURES = 8
+_SAME_PRICE = 1e-6  # relative; a solver leaves a fare this near to where it was
+
+
+class Spending(NamedTuple):
+    """Each array's first axis is the measure."""
+
+    by_pair: Floats
+    by_trips: Floats
+    by_segment: dict[str, Floats]
+    by_ticket: dict[str, Floats]
+    bridge: Floats  # what price, ticket switching and riders add to revenue
+
+
+class _Choice(NamedTuple):
+    """Arrays by pair, for one segment and one number of trips."""
+
+    people: Floats  # who choose transit, before the weight of this number of trips
+    prices: dict[str, Floats]
+    shares: dict[str, Floats]
+    paid: Floats  # the mean over the tickets
+
+
+def _choices(market: Market, segment: int, fares: Floats) -> Iterator[_Choice]:
+    """Yield the choice at each number of trips in turn, which keeps memory small."""
+    who, pricing = market.groups[segment][:2]
+    names = list(pricing.tickets)
+    appeal = np.array([[who.ticket_constants.get(name, 0.0)] for name in names])
+    for trips in range(1, who.weights.shape[1] + 1):
+        prices = np.empty((len(names), len(who.rho)))
+        for row, name in zip(prices, names, strict=True):
+            row[:] = linearise(market.tariff.tickets[name], fares, float(trips)).value
+        utility = who.mu * (appeal - prices)
+        best = utility.max(axis=0)
+        shares = np.exp((utility - best) / who.nest)
+        total = shares.sum(axis=0)
+        shares /= total
+        log_odds = best + who.nest * np.log(total) + who.odds_fixed + who.odds_per_trip * trips
+        yield _Choice(
+            who.rho / (1 + np.exp(np.minimum(-log_odds, 700))),
+            dict(zip(names, prices, strict=True)),
+            dict(zip(names, shares, strict=True)),
+            (shares * prices).sum(axis=0),
+        )
+
+
+def _by_ticket(
+    old: _Choice, new: _Choice, who: Travellers, trips: int
+) -> Iterator[tuple[str, Floats]]:
+    """Yield each ticket's measures by pair. As few riders switch as the new shares allow."""
+    weight, counted = who.weights[:, trips - 1]
+    gains = {t: np.maximum(share - old.shares.get(t, 0.0), 0) for t, share in new.shares.items()}
+    switchers_pay = sum(gain * new.prices[t] for t, gain in gains.items()) / np.maximum(
+        sum(gains.values()), 1e-300
+    )
+    for ticket in old.prices | new.prices:
+        measures = np.zeros((MEASURES, len(who.rho)))
+        measures[RIDERS_AFTER] = counted * new.people * new.shares.get(ticket, 0.0)
+        if ticket in old.prices:
+            share, before = old.shares[ticket], old.prices[ticket]
+            after = new.prices.get(ticket, switchers_pay)
+            leaving = np.maximum(share - new.shares.get(ticket, 0.0), 0)
+            holders, margin = weight * old.people * share, _SAME_PRICE * abs(before)
+            measures[RIDERS] = counted * old.people * share
+            measures[PAY_MORE] = measures[RIDERS] * (after > before + margin)
+            measures[PAY_LESS] = measures[RIDERS] * (after < before - margin)
+            measures[TRIPS] = holders * trips
+            measures[PAID] = holders * before
+            measures[PAID_ON_SAME] = holders * after
+            saved = weight * old.people * leaving * (after - switchers_pay)
+            measures[PAID_ON_CHOSEN] = measures[PAID_ON_SAME] - saved
+        yield ticket, measures
+
+
+def _bridge(old: _Choice, new: _Choice) -> Floats:
+    dearer = new.paid - old.paid
+    kept = [t for t in old.prices if t in new.prices]
+    # With no ticket in common there is nothing to switch from: the whole change is one of price.
+    price = sum(old.shares[t] * (new.prices[t] - old.prices[t]) for t in kept) if kept else dearer
+    terms = (
+        old.people * price,
+        old.people * (dearer - price),
+        (new.people - old.people) * new.paid,
+    )
+    return np.array([term.sum() for term in terms])
+
+
+@lru_cache(maxsize=1)  # a report asks for six tables of one proposal
+def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spending:
+    most_trips = max(group.travellers.weights.shape[1] for group in today.groups)
+    by_pair, by_trips = np.zeros((MEASURES, today.rows.pairs)), np.zeros((MEASURES, most_trips))
+    by_segment = {group.travellers.name: np.zeros(MEASURES) for group in today.groups}
+    by_ticket = {t: np.zeros(MEASURES) for t in (*today.tariff.tickets, *proposed.tariff.tickets)}
+    bridge = np.zeros(3)
+    for segment, (who, *_) in enumerate(today.groups):
+        before = _choices(today, segment, today.tariff.listed)
+        after = _choices(proposed, segment, np.array(fares))
+        for trips, (old, new) in enumerate(zip(before, after, strict=True), 1):
+            bridge += who.weights[0, trips - 1] * _bridge(old, new)
+            for ticket, measures in _by_ticket(old, new, who, trips):
+                total = measures.sum(axis=1)
+                by_pair += measures
+                by_trips[:, trips - 1] += total
+                by_segment[who.name] += total
+                by_ticket[ticket] += total
+    return Spending(by_pair, by_trips, by_segment, by_ticket, bridge)
+
+
+def spending(problem: Problem, result: Result) -> Spending:
+    """Follow today's riders to the fares of `result`."""
+    proposed = problem._market(result.tariff)
+    if result._detail.market is not proposed:
+        raise InputError("the result is of another problem. Evaluate its fares on this one.")
+    return _spending(problem._market(None), proposed, tuple(result.fares.values()))

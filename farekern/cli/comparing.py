@@ -1,0 +1,79 @@
+"""The command that sets typed fares beside today's."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from farekern.cli import grid, options
+from farekern.cli.text import print_json
+from farekern.errors import InputError
+
+if TYPE_CHECKING:
+    from farekern.analyses.table import Table
+
+
+def _text(table: "Table") -> str:
+    return grid.table(table.columns, table.shown())
+
+
+@click.command()
+@options.scenario
+@options.tariff
+@options.fares
+@options.as_json
+@click.option("-o", "--output", type=options.FILE, help="Also write the table as a CSV file.")
+@click.option("--geojson", type=options.FILE, help="Also write each arc's load as GeoJSON.")
+def compare(
+    tariff: str | None,
+    fares: Sequence[str],
+    as_json: bool,
+    output: Path | None,
+    geojson: Path | None,
+    **source: Any,
+) -> None:
+    """Print a proposal of your own beside today, with no optimisation."""
+    from farekern.analyses.bridge import revenue_bridge
+    from farekern.analyses.comparison import before_and_after, broken_rules
+
+    if output and output.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):
+        raise InputError(f"Cannot write {output}: the table is CSV. Give a name that ends in .csv.")
+    if output and geojson and output.resolve() == geojson.resolve():
+        raise InputError(f"-o and --geojson both name {output}. Give each its own file.")
+    problem = options.load_problem(**source)
+    today = problem.evaluate()
+    result = problem.evaluate(options.assignments("--fare", fares), tariff=tariff)
+    table, broken = before_and_after(today, result), broken_rules(problem, result)
+    bridge = revenue_bridge(problem, result)
+    scenario = source["scenario"]
+    inputs = [scenario, source["instance"] or scenario.parent / str(problem._settings.instance)]
+    if geojson:
+        from farekern.storage.geojson import write_geojson
+
+        write_geojson(result, problem.instance, geojson, today=today, inputs=inputs)
+    if output:
+        table.to_csv(output, inputs=inputs)
+    for path in filter(None, (output, geojson)):
+        click.echo(f"Wrote {path}", err=True)
+    if as_json:
+        print_json(
+            {
+                "today": today.to_dict(),
+                "proposed": result.to_dict(),
+                "bridge": {step: amount for step, amount, _ in bridge.rows},
+                "broken_rules": broken.column("rule"),
+            }
+        )
+        return
+    notes = [table.note, *result.notes]
+    parts = [_text(table), _text(bridge)]
+    if (result.tariff, result.fares) == (today.tariff, today.fares):
+        del parts[1]
+        notes.append("These are today's fares. Propose others with --fare or --tariff.")
+    if broken.rows:
+        lines = (grid.paragraph(f"  {rule} (by {by})", "    ") for rule, by in broken.shown())
+        parts.append("\n".join(["These fares break the tariff's rules:", *lines]))
+    else:
+        notes.append("These fares break none of the tariff's rules.")
+    click.echo("\n\n".join([*parts, "\n".join(map(grid.paragraph, notes))]))
