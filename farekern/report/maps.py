@@ -1,0 +1,168 @@
+"""Maps of transit's share by district and of loads by arc."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from farekern.analyses.places import Layout, lay_out, load_by_arc, share_by_district
+from farekern.analyses.table import Table, show
+from farekern.model.instance import Floats
+from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
+
+# Grey in the middle, since white would vanish on the page.
+_LOSS_TO_GAIN = LinearSegmentedColormap.from_list(
+    "change", ["#7f2d00", COLOURS[1], "#cccccc", COLOURS[0], "#00305a"]
+)
+_MOST_SHAPES = 1_500  # past this, a picture is smaller than the shapes
+_SHOWN_ROWS = 10
+
+
+def districts(study: Study) -> Part:
+    instance, proposal = study.problem.instance, study.proposal
+    table = share_by_district(study.problem, proposal or study.today, study.today)
+    layout = lay_out(instance)
+    position = {stop: at for at, stop in enumerate(instance.stops.id.tolist())}
+    points = layout.points[[position[stop] for stop in table.column("stop")]]
+    people, before, after = (_numbers(table, n) for n in ("all travellers", "share today", "share"))
+    order = np.argsort(-people)
+    areas = np.clip(9000 / len(people), 12, 170) * (0.06 + people / people.max())
+
+    def draw(values: Floats, scale: ScalarMappable, label: str, unit: str) -> Figure:
+        figure, axes = _map(layout, scale, label, unit)
+        links, _ = _links(study, layout)
+        many = len(links) + len(points) > _MOST_SHAPES
+        axes.add_collection(LineCollection(list(links), colors="#cccccc", lw=0.5, rasterized=many))
+        x, y = points[order].T
+        colours = scale.to_rgba(values[order])
+        axes.scatter(x, y, areas[order], colours, ec="#333333", lw=0.3, zorder=3, rasterized=many)
+        return figure
+
+    middle = (after.min() + after.max()) / 2
+    half = max(float(np.ptp(after)) / 2, 0.01)
+    scale = ScalarMappable(Normalize(100 * max(middle - half, 0), 100 * (middle + half)), "viridis")
+    when = "with the proposed fares" if proposal else "today"
+    sizes = f"A larger circle has more travellers. {layout.note}"
+    figures = [
+        (
+            draw(100 * after, scale, f"Transit share {when}", "%"),
+            f"Transit's share of those who travel to each stop, {when}. {sizes}",
+        )
+    ]
+    text = [
+        f"Transit's share {when} is {np.average(after, weights=people):.1%} in all, and from "
+        f"{after.min():.1%} to {after.max():.1%} by district."
+    ]
+    if proposal:
+        change = 100 * (after - before)
+        figure = draw(change, _diverging(change), "Change in share (percentage points)", "")
+        figures.append((figure, f"Blue districts gain riders, and orange ones lose. {sizes}"))
+        text.append(
+            f"Today it is {np.average(before, weights=people):.1%}. Of {len(change):,} districts, "
+            f"it rises by more than 0.1 points in {(change > 0.1).sum():,} and falls by as much "
+            f"in {(change < -0.1).sum():,}."
+        )
+    if np.isnan(instance.pairs.car).any():
+        text.append("Car trips were not counted, so today's share is an assumption everywhere.")
+    shown = _top(table, people, "The districts with the most travellers")
+    return Part("Where do people take transit?", text, figures, [shown], [table])
+
+
+def loads(study: Study) -> Part:
+    title, proposal = "Which links get busier?", study.proposal
+    table = load_by_arc(study.problem, proposal or study.today, study.today)
+    if not any(table.column("load today")):
+        return Part(title, ["No rider travels over any link."])
+    layout = lay_out(study.problem.instance)
+    links, link_of_arc = _links(study, layout)
+    before, after = (np.bincount(link_of_arc, _numbers(table, n)) for n in ("load today", "load"))
+    order = np.argsort(after)
+    widths = 0.6 + 4.5 * after / (after.max() or 1)
+
+    def draw(values: Floats, scale: ScalarMappable, label: str, unit: str) -> Figure:
+        figure, axes = _map(layout, scale, label, unit)
+        lines = LineCollection(
+            list(links[order]),
+            colors=scale.to_rgba(values[order]),
+            linewidths=widths[order],
+            capstyle="round",
+            rasterized=len(links) > _MOST_SHAPES,
+        )
+        axes.add_collection(lines)
+        return figure
+
+    when = "with the proposed fares" if proposal else "today"
+    shades = LinearSegmentedColormap.from_list("load", ["#a6cee8", COLOURS[0], "#001c38"])
+    scale = ScalarMappable(Normalize(0, after.max() or 1), shades)
+    figure = draw(after, scale, "Riders a day, both directions", "")
+    figures = [(figure, f"Each link's load {when}. Wider and darker is busier. {layout.note}")]
+    text = [f"The busiest link carries {show(float(after.max()))} riders a day {when}."]
+    weight, heading = _numbers(table, "load"), "The busiest arcs"
+    if proposal:
+        change = 100 * (after - before) / np.where(before > 0, before, np.inf)
+        figure = draw(change, _diverging(change), "Change in load from today", "%")
+        caption = "Blue links gain riders, and orange ones lose. Wider is busier."
+        figures.append((figure, f"{caption} {layout.note}"))
+        text.append(
+            f"Of {len(change):,} links, {(change > 5).sum():,} gain more than 5% and "
+            f"{(change < -5).sum():,} lose more than 5%. A link is both directions together."
+        )
+        weight, heading = abs(weight - _numbers(table, "load today")), "The arcs that change most"
+    return Part(title, text, figures, [_top(table, weight, heading)], [table])
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    return np.array(table.column(name), dtype=float)
+
+
+def _top(table: Table, weight: Floats, title: str) -> Table:
+    """Return the weightiest rows, with one column for a stop: its name, or else its id."""
+    names = {"stop": "name", "from": "from name", "to": "to name"}
+    columns = [column for column in table.columns if column not in names.values()]
+    top = [table.rows[at] for at in np.argsort(-weight, kind="stable")[:_SHOWN_ROWS]]
+    rows = [
+        [record[names.get(column, column)] or record[column] for column in columns]
+        for record in replace(table, rows=top).records()
+    ]
+    return replace(table, title=title, columns=columns, rows=rows)
+
+
+def _links(study: Study, layout: Layout) -> tuple[Floats, np.ndarray]:
+    """Return the two ends of each link, and the link that each arc belongs to."""
+    arcs = study.problem.instance.arcs
+    ends = np.sort(np.column_stack([arcs.tail, arcs.head]), axis=1)
+    ends, link_of_arc = np.unique(ends, axis=0, return_inverse=True)
+    return layout.points[ends], link_of_arc.ravel()
+
+
+def _diverging(values: Floats) -> ScalarMappable:
+    reach = max(float(abs(values).max()), 1.0)
+    return ScalarMappable(Normalize(-reach, reach), _LOSS_TO_GAIN)
+
+
+def _map(layout: Layout, scale: ScalarMappable, label: str, unit: str) -> tuple[Figure, Axes]:
+    figure, axes = new_figure("km east", "km north", height=4.8)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.update_datalim(layout.points[np.isfinite(layout.points[:, 0])])
+    axes.autoscale_view()
+    if not layout.geographic:
+        axes.set_axis_off()
+    figure.colorbar(
+        scale,
+        ax=axes,
+        location="bottom",
+        label=label,
+        shrink=0.85,
+        aspect=30,
+        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+        format=FuncFormatter(lambda value, _: short(value) + unit),
+    )
+    return figure, axes
+
+
+PARTS: list[PartMaker] = [districts, loads]

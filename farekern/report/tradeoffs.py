@@ -1,0 +1,219 @@
+"""What subsidy buys, the frontier of riders against profit, and how sure the proposal is."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
+from farekern.analyses.table import Table, show
+from farekern.analyses.uncertainty import uncertainty
+from farekern.model.instance import Floats
+from farekern.report.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, Study, new_figure
+
+_MOST_FARES_DRAWN = 16
+_LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved
+
+
+def riders_against_profit(study: Study) -> Part:
+    title = "Can there be more riders at no cost?"
+    curve = frontier(study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13)
+    gain = costless_gain(study.problem, tariff=study.tariff)
+    today, riders, profit = rows = gain.records()
+    more_riders, more_profit = gain.column("riders gained")[1], gain.column("profit gained")[2]
+    text = []
+    if more_riders is None:
+        text.append("No allowed fares were found that earn today's profit.")
+    elif more_riders > 0:
+        text.append(
+            f"Yes. At today's profit, other fares carry {show(more_riders)} more riders a day "
+            f"({more_riders / study.today.demand:+.2%})."
+        )
+    elif more_riders < 0:
+        text.append(f"No. At today's profit this tariff loses {show(-more_riders)} riders a day.")
+    else:
+        text.append("No. At today's profit, no fares of this tariff carry more riders.")
+    if more_profit is None:
+        text.append("No allowed fares were found that keep today's riders.")
+    elif more_profit:
+        text.append(
+            f"With as many riders as today, profit {'can rise' if more_profit > 0 else 'falls'} "
+            f"by {_money(study, abs(more_profit))} a period."
+        )
+    text += _gaps(curve)
+    if "optimal" not in curve.column("status"):
+        return Part(title, text, tables=[gain], data=[curve])
+    figure, axes = new_figure(_per_period(study, "Revenue less cost"), "Riders a day", height=4)
+    x, y = _numbers(curve, "profit"), _numbers(curve, "riders")
+    # The two gains lie on the frontier, so the line must pass through them.
+    extra = np.array([(r["profit"], r["riders"]) for r in rows[1:] if r["riders"]], dtype=float)
+    x, y = np.concatenate([np.column_stack([x, y]), extra.reshape(-1, 2)]).T
+    order = np.argsort(x)
+    axes.plot(x[order], y[order], ".-", color="black", lw=1, ms=4, label="Most riders possible")
+    marks = [
+        (today, "o", TODAY, "Today"),
+        (riders, "^", COLOURS[2], "Same profit"),
+        (profit, ">", COLOURS[1], "Same riders"),
+    ]
+    for (row, marker, colour, label), gained in zip(
+        marks, (1, more_riders, more_profit), strict=True
+    ):
+        if gained:
+            ends = np.array([(r["profit"], r["riders"]) for r in (today, row)], dtype=float)
+            axes.plot(*ends.T, ":", color=colour)
+            axes.plot(*ends[1], marker, color=colour, ms=7, label=label)
+    if best := study.proposal:
+        point = (best.revenue - best.cost, best.demand)
+        axes.plot(*point, "s", color=PROPOSED, mfc="none", ms=12, mew=1.5, label="Proposed")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    figure.legend(loc="outside lower center", ncols=3, columnspacing=1, handletextpad=0.4)
+    caption = "The most riders for each profit. A point below the line leaves a gain unused."
+    return Part(title, text, [(figure, caption)], [gain], [curve])
+
+
+def subsidies(study: Study) -> Part:
+    curve = demand_by_subsidy(
+        study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13
+    )
+    free = free_travel(study.problem, tariff=study.tariff)
+    needed, riders, change = (_numbers(free, name)[0] for name in free.columns[:3])
+    text = [
+        f"With every fare at 0, the service needs a subsidy of {_money(study, needed)} a period "
+        f"and carries {show(riders)} riders a day ({change:+.1%} on today).",
+        *_gaps(curve),
+    ]
+    x, y = _numbers(curve, "subsidy"), _numbers(curve, "riders")
+    average, marginal = (_numbers(curve, name) for name in curve.columns[-2:])
+    figures = []
+    if np.isfinite(y).any():
+        figure, axes = new_figure(_per_period(study, "Subsidy"), "Riders a day")
+        axes.plot(x, y, ".-", label="Most riders")
+        axes.plot(needed, riders, "D", color=COLOURS[1], label="All fares 0")
+        axes.axhline(study.today.demand, color=TODAY, ls="--", lw=1, label="Today")
+        figures.append((figure, "The most riders that each subsidy can buy."))
+    if (priced := np.isfinite(average)).any():
+        text.append(
+            f"Beyond a subsidy of {_money(study, x[np.isfinite(y)][0])}, each extra daily rider "
+            f"takes on average from {show(average[priced].min())} to "
+            f"{_money(study, average[priced].max())} a period."
+        )
+        label = f"Subsidy per extra daily rider\n({study.currency[:12]} a period)"
+        figure, axes = new_figure(_per_period(study, "Subsidy"), label)
+        axes.plot(x, average, ".-", label="On average")
+        axes.plot(x, marginal, "x--", label="In the last step")
+        axes.set_ylim(0, 1.1 * np.nanmax([average, marginal]))
+        figures.append((figure, "What an extra rider costs, against the least subsidy solved."))
+    for figure, _ in figures:
+        figure.axes[0].xaxis.set_major_locator(MaxNLocator(5))
+        figure.legend(loc="outside lower center", ncols=3)
+    return Part("What does a subsidy buy?", text, figures, [free], [curve])
+
+
+def how_sure(
+    study: Study, ranges: Mapping[str, tuple[float, float]] | None = None, draws: int | None = None
+) -> Part:
+    draws = (16 if _is_large(study) else 32) if draws is None else draws
+    found = uncertainty(study.problem, study.solutions[study.model], ranges=ranges, draws=draws)
+    mu, time, cost = (f"{show(row[4])} to {show(row[5])}" for row in found.assumptions.rows)
+    counts = found.counts.column("number")
+    text = [
+        f"Nobody knows the inputs exactly, so {draws} draws vary them: riders' sensitivity to "
+        f"price (μ) from {mu} times its value, the value of time from {time} times, and operating "
+        f"costs from {cost} times. These ranges are assumptions, and the results are no "
+        "confidence intervals.",
+    ]
+    figures, tables = [], [found.fares, found.assumptions]
+    if study.proposal:
+        changes = found.outcomes.rows[4:]
+        riders, profit = changes[0], changes[3]
+        text.append(
+            f"In the middle 80% of the draws, the proposed fares change riders a day by between "
+            f"{_signed(riders[3])} and {_signed(riders[5])}, and profit by between "
+            f"{_signed(profit[3])} and {_signed(profit[5])}{_unit(study)} a period."
+        )
+        label = _per_period(study, "Change from today")
+        money = [(str(row[0]).split()[-1].capitalize(), *row[1:]) for row in changes[1:]]
+        figures.append((_bars(money, label, 0), "What the proposed fares do to the finances."))
+        tables.insert(0, found.outcomes)
+    if len(counts) > 4:
+        text.append(f"The proposed fares miss the budget in {counts[4]} of the {draws} draws.")
+    text.append(
+        f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws, is "
+        f"infeasible in {counts[2]}" + (f" and unsolved in {counts[3]}." if counts[3] else ".")
+    )
+    if fares := _relative(found.fares):
+        base = "proposed fare" if study.proposal else "median"
+        caption = "The best fares in each draw. Any whose reference is 0 are only in the table."
+        if len(fares) > _MOST_FARES_DRAWN:
+            fares = sorted(fares, key=lambda row: row[3] - row[5])[:_MOST_FARES_DRAWN]
+            caption += f" These are the {_MOST_FARES_DRAWN} least sure."
+        figures.append((_bars(fares, f"Best fare (% of the {base})", 100), caption))
+    return Part("How sure is this?", text, figures, tables, [found.counts, found.draws])
+
+
+def _relative(fares: Table) -> list[list[Any]]:
+    """Return the ranges in percent, since a rate by the km and a pass share no scale."""
+    rows = []
+    for name, *cells in fares.rows:
+        values = np.array(cells, dtype=float)
+        base = values[3] if np.isnan(values[0]) else values[0]
+        if base > 1e-6 * values[-1]:
+            rows.append([name, *(100 * values / base)])
+    return rows
+
+
+def _bars(rows: Sequence[Sequence[Any]], label: str, reference: float) -> Figure:
+    figure, axes = new_figure(label, height=1.3 + 0.3 * len(rows))
+    central, lowest, low, _, high, highest = np.array([row[1:] for row in rows], dtype=float).T
+    at = np.arange(len(rows))
+    axes.axvline(reference, color=TODAY, lw=0.8, ls=":")
+    axes.hlines(at, lowest, highest, color=TODAY, lw=1, label="All draws")
+    axes.hlines(at, low, high, color=COLOURS[5], lw=8, label="Middle 80%")
+    if np.isfinite(central).any():
+        axes.plot(central, at, "o", color="black", ms=5, label="As assumed")
+    names = [" ".join(str(row[0]).split()) for row in rows]
+    axes.set_yticks(at, [n if len(n) <= 20 else f"{n[:9]}…{n[-10:]}" for n in names])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def _is_large(study: Study) -> bool:
+    fares = len(study.solutions[study.model].fares)
+    return fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
+
+
+def _gaps(curve: Table) -> list[str]:
+    statuses = curve.column("status")
+    endings = {"infeasible": "no fares meet the constraints", "not_converged": "the search failed"}
+    return [
+        f"At {statuses.count(status)} of {len(statuses)} points tried, {ending}."
+        for status, ending in endings.items()
+        if status in statuses
+    ]
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    return np.array(table.column(name), dtype=float)
+
+
+def _signed(value: Any) -> str:
+    return "+" * (value > 0) + show(value)
+
+
+def _unit(study: Study) -> str:
+    return "" if study.currency == "money" else f" {study.currency}"
+
+
+def _money(study: Study, amount: float) -> str:
+    return show(amount) + _unit(study)
+
+
+def _per_period(study: Study, what: str) -> str:
+    return f"{what} ({study.currency[:12]} a period)"
+
+
+PARTS: list[PartMaker] = [riders_against_profit, subsidies, how_sure]
