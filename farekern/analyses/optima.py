@@ -14,11 +14,18 @@ from farekern.optimise.models import MODELS
 from farekern.problem import Problem
 from farekern.results import TOTAL_ROWS, Result, Solution
 
+
+def _profit(result: Result) -> float:
+    """A balanced budget is met only to the solver's tolerance, and its last digits mean nothing."""
+    balanced = math.isclose(result.revenue, result.cost, rel_tol=1e-8)
+    return 0.0 if balanced else result.revenue - result.cost
+
+
 _TOTALS: dict[str, Callable[[Result], float]] = {
     "demand": lambda result: result.demand,
     "revenue": lambda result: result.revenue,
     "cost": lambda result: result.cost,
-    "profit": lambda result: result.revenue - result.cost,
+    "profit": _profit,
     "benefit (Lemma 2)": lambda result: result.benefit_lemma2,
     "benefit (log-sum)": lambda result: result.benefit_logsum,
 }

@@ -56,6 +56,7 @@ def distances(study: Study) -> Part:
     axes.set_yticks(places, table.column("km"))
     axes.yaxis.set_major_formatter(lambda value, _: table.column("km")[round(value)])
     axes.invert_yaxis()
+    axes.locator_params(axis="x", nbins=5)
     figure.legend(loc="outside upper center", ncols=2)
     return Part("How far do riders go?", figures=[(figure, "Demand by distance.")], tables=[table])
 
