@@ -108,8 +108,9 @@ def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:
     by_pair = s.spending(problem, result).by_pair
     pairs, stops = problem.instance.pairs, problem.instance.stops
     with np.errstate(all="ignore"):  # a trip that was free rises without limit, and comes first
-        rise = np.round((by_pair[s.PAID_ON_SAME] - by_pair[s.PAID]) / abs(by_pair[s.PAID]), 6)
-    hit = np.flatnonzero((rise > 0) & (pairs.transit > 0))
+        paid = by_pair[[s.PAID_ON_SAME, s.PAID_ON_CHOSEN]]
+        on_same, rise = np.round((paid - by_pair[s.PAID]) / abs(by_pair[s.PAID]), 6)
+    hit = np.flatnonzero((on_same > 0) & (rise > 0) & (pairs.transit > 0))
     worst = hit[np.lexsort((-by_pair[s.RIDERS, hit], -rise[hit]))][:count]
     names = np.where(stops.name != "", stops.name, stops.id)
     shown = [name for name in _STYLES if not name.startswith("pay ")]
@@ -122,6 +123,6 @@ def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:
         "The worst-hit pairs",
         ("from", "to", "km", *shown),
         rows,
-        "The largest rises on the same ticket; among equal rises, the busiest pairs.",
+        "The largest rises after switching; among equal rises, the busiest pairs.",
         {name: style for name in shown if (style := _STYLES[name])},
     )

@@ -85,7 +85,9 @@ def payers_part(study: Study) -> Part:
     text = [
         f"For the same trips on the same ticket, {overall['pay more']} of today's riders pay more "
         f"and {overall['pay less']} pay less. The mean trip goes from {overall['a trip today']} to "
-        f"{overall['a trip proposed']} ({study.currency}).",
+        f"{overall['a trip proposed']} ({study.currency})."
+        + f" Once they choose their tickets anew, the change is {overall['after switching']}."
+        * (overall["after switching"] != overall["change"]),
         everyone.note,
         *_unused_fares(study),
     ]
@@ -101,7 +103,7 @@ def payers_part(study: Study) -> Part:
     if worst.rows:
         tables.append(worst)
     else:
-        text.append("On no pair of stops does the mean price rise.")
+        text.append("On no pair of stops do riders pay more on average, once they may switch.")
     return Part(title, text, figures, tables, [everyone])
 
 

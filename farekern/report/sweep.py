@@ -133,7 +133,9 @@ def _legend(figure: Figure, entries: Sequence[Line2D]) -> None:
 def _curves(rows: list[Row], x: str, y: str, by: Sequence[str], *, joined: bool) -> Figure:
     figure = Figure(figsize=(4.8, 3.4), layout="constrained")
     axes, across, up = figure.add_subplot(), _Scale(rows, x), _Scale(rows, y)
-    entries, marks, strips = [], [], 0
+    entries: list[Line2D] = []
+    marks: list[Line2D] = []
+    strips = 0
     for at, (name, own) in enumerate(_split(rows, by).items()):
         own.sort(key=across)
         colour, again = COLOURS[at % len(COLOURS)], at >= len(COLOURS)
