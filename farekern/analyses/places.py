@@ -23,7 +23,7 @@ def share_by_district(problem: Problem, result: Result, today: Result | None = N
     stops, ends = instance.stops, instance.pairs.destination
     everyone = sum(group.rho * group.weights[1].sum() for group in problem._travellers)
     total, before, after = (
-        np.bincount(ends, weights, len(stops.id))
+        np.bincount(ends, weights, len(stops.id)).astype(float)
         for weights in (everyone, today.pairs["demand"], result.pairs["demand"])
     )
     kept = total > 0

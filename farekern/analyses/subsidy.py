@@ -73,7 +73,7 @@ def frontier(problem: Problem, *, tariff: str | None = None, points: int = 13) -
     # At the highest profit a single point is feasible, and max-p has found it.
     found = [richest, *_most_riders(problem, floors[1:], tariff)]
     names = list(richest.fares)
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (-floor, best.status, _profit(best), best.demand, *best.fares.values())
         if best.status == "optimal"
         else (-floor, best.status, *[None] * (2 + len(names)))

@@ -167,5 +167,6 @@ def _assumptions(
             for name, value in _values(problem).items()
         ],
         f"Assumptions, not measurements. {draws} Sobol draws with seed {seed}, independent and "
-        "log-uniform. A segment's own mu and value of time move by the same factors.",
+        "log-uniform. A segment's own mu and value of time move by the same factors; "
+        "the fixed cost does not move.",
     )

@@ -80,7 +80,9 @@ def loads(study: Study) -> Part:
         return Part(title, ["No rider travels over any link."])
     layout = lay_out(study.problem.instance)
     links, link_of_arc = _links(study, layout)
-    before, after = (np.bincount(link_of_arc, _numbers(table, n)) for n in ("load today", "load"))
+    before, after = (
+        np.bincount(link_of_arc, _numbers(table, n)).astype(float) for n in ("load today", "load")
+    )
     order = np.argsort(after)
     widths = 0.6 + 4.5 * after / (after.max() or 1)
 

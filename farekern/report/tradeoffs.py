@@ -21,7 +21,6 @@ def riders_against_profit(study: Study) -> Part:
     title = "Can there be more riders at no cost?"
     curve = frontier(study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13)
     gain = costless_gain(study.problem, tariff=study.tariff)
-    today, riders, profit = rows = gain.records()
     more_riders, more_profit = gain.column("riders gained")[1], gain.column("profit gained")[2]
     text = []
     if more_riders is None:
@@ -45,32 +44,46 @@ def riders_against_profit(study: Study) -> Part:
     text += _gaps(curve)
     if "optimal" not in curve.column("status"):
         return Part(title, text, tables=[gain], data=[curve])
+    caption = "The most riders for each profit. A point below the line leaves a gain unused."
+    figures = [(_frontier_figure(study, curve, gain), caption)]
+    riders = _numbers(curve, "riders")
+    if more_riders and more_profit and abs(more_riders) < 0.1 * np.ptp(riders[np.isfinite(riders)]):
+        figure = _frontier_figure(study, curve, gain, close=(more_profit, more_riders))
+        figures.append((figure, "The same, close to today's point."))
+    return Part(title, text, figures, [gain], [curve])
+
+
+def _frontier_figure(
+    study: Study, curve: Table, gain: Table, close: tuple[float, float] | None = None
+) -> Figure:
+    """`close` holds the gains in profit and riders, to which the view is then narrowed."""
     figure, axes = new_figure(_per_period(study, "Revenue less cost"), "Riders a day", height=4)
-    x, y = _numbers(curve, "profit"), _numbers(curve, "riders")
+    points, cases = (
+        np.column_stack([_numbers(table, "profit"), _numbers(table, "riders")])
+        for table in (curve, gain)
+    )
+    today = cases[0]
     # The two gains lie on the frontier, so the line must pass through them.
-    extra = np.array([(r["profit"], r["riders"]) for r in rows[1:] if r["riders"]], dtype=float)
-    x, y = np.concatenate([np.column_stack([x, y]), extra.reshape(-1, 2)]).T
-    order = np.argsort(x)
-    axes.plot(x[order], y[order], ".-", color="black", lw=1, ms=4, label="Most riders possible")
-    marks = [
-        (today, "o", TODAY, "Today"),
-        (riders, "^", COLOURS[2], "Same profit"),
-        (profit, ">", COLOURS[1], "Same riders"),
-    ]
-    for (row, marker, colour, label), gained in zip(
-        marks, (1, more_riders, more_profit), strict=True
-    ):
-        if gained:
-            ends = np.array([(r["profit"], r["riders"]) for r in (today, row)], dtype=float)
-            axes.plot(*ends.T, ":", color=colour)
-            axes.plot(*ends[1], marker, color=colour, ms=7, label=label)
-    if best := study.proposal:
+    points = np.concatenate([points, cases[1:]])
+    points = points[np.argsort(points[:, 0])]
+    axes.plot(*points.T, ".-", color="black", lw=1, ms=4, label="Most riders possible")
+    axes.plot(*today, "o", color=TODAY, ms=7, label="Today", zorder=3)
+    marks = ((1, "riders gained", "^", "Same profit"), (2, "profit gained", ">", "Same riders"))
+    for row, column, marker, label in marks:
+        if gain.column(column)[row]:
+            axes.plot(*cases[[0, row]].T, ":", color=COLOURS[row])
+            axes.plot(*cases[row], marker, color=COLOURS[row], ms=7, label=label)
+    if close:
+        limits = np.sort(today + np.outer([-0.6, 1.6], close), axis=0)
+        axes.set(xlim=limits[:, 0], ylim=limits[:, 1])
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:z,.10g}")
+    elif best := study.proposal:
         point = (best.revenue - best.cost, best.demand)
         axes.plot(*point, "s", color=PROPOSED, mfc="none", ms=12, mew=1.5, label="Proposed")
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(4 if close else 5))
     figure.legend(loc="outside lower center", ncols=3, columnspacing=1, handletextpad=0.4)
-    caption = "The most riders for each profit. A point below the line leaves a gain unused."
-    return Part(title, text, [(figure, caption)], [gain], [curve])
+    return figure
 
 
 def subsidies(study: Study) -> Part:
@@ -140,8 +153,8 @@ def how_sure(
     if len(counts) > 4:
         text.append(f"The proposed fares miss the budget in {counts[4]} of the {draws} draws.")
     text.append(
-        f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws, is "
-        f"infeasible in {counts[2]}" + (f" and unsolved in {counts[3]}." if counts[3] else ".")
+        f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws and is "
+        f"infeasible in {counts[2]}." + f" The search failed in {counts[3]}." * bool(counts[3])
     )
     if fares := _relative(found.fares):
         base = "proposed fare" if study.proposal else "median"
@@ -159,7 +172,7 @@ def _relative(fares: Table) -> list[list[Any]]:
     for name, *cells in fares.rows:
         values = np.array(cells, dtype=float)
         base = values[3] if np.isnan(values[0]) else values[0]
-        if base > 1e-6 * values[-1]:
+        if base > 1e-6 * values[-1] + 1e-9:
             rows.append([name, *(100 * values / base)])
     return rows
 
@@ -201,7 +214,7 @@ def _numbers(table: Table, name: str) -> Floats:
 
 
 def _signed(value: Any) -> str:
-    return "+" * (value > 0) + show(value)
+    return ("+" if value > 0 else "") + show(value)
 
 
 def _unit(study: Study) -> str:
