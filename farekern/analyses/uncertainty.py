@@ -51,7 +51,7 @@ def uncertainty(
     budgeted = proposed and "budget" in MODELS[proposal.model].constraints
     outcomes, best_fares, rows = [], [], []
     statuses: Counter[str] = Counter()
-    over_budget = 0
+    over_budget = flagged = 0
     with Progress(draws, "draws", shown=progress) as bar:
         for draw in factors:
             world = problem._with(_overrides(problem, dict(zip(spans, draw, strict=True))))
@@ -60,6 +60,7 @@ def uncertainty(
             fares: list[Cell] = [None] * len(best.fares)
             if best.status == "optimal":
                 best_fares.append(best.fares)
+                flagged += bool(best.flagged)
                 fares = list(best.fares.values())
             outcome = {}
             if proposed:
@@ -91,7 +92,9 @@ def uncertainty(
             ("fare", *_RANGE_COLUMNS),
             [_range(n, v if proposed else None, best_fares) for n, v in proposal.fares.items()],
             f"{proposal.model} solved afresh: the {len(best_fares)} of {draws} draws that have "
-            "an optimum.",
+            "an optimum."
+            + f" In {flagged}, some fare is flagged: its value is no advice."
+            * bool(flagged),
             as_fares,
         ),
         Table("Draws by result", ("draws", "number"), counts),

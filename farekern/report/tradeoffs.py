@@ -125,10 +125,15 @@ def subsidies(study: Study) -> Part:
 
 
 def how_sure(
-    study: Study, ranges: Mapping[str, tuple[float, float]] | None = None, draws: int | None = None
+    study: Study,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    draws: int | None = None,
+    progress: bool = False,
 ) -> Part:
     draws = (16 if _is_large(study) else 32) if draws is None else draws
-    found = uncertainty(study.problem, study.solutions[study.model], ranges=ranges, draws=draws)
+    found = uncertainty(
+        study.problem, study.solutions[study.model], ranges=ranges, draws=draws, progress=progress
+    )
     mu, time, cost = (f"{show(row[4])} to {show(row[5])}" for row in found.assumptions.rows)
     counts = found.counts.column("number")
     text = [
@@ -196,7 +201,9 @@ def _bars(rows: Sequence[Sequence[Any]], label: str, reference: float) -> Figure
 
 def _is_large(study: Study) -> bool:
     fares = len(study.solutions[study.model].fares)
-    return fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
+    terrain = study.problem._terrain(study.tariff)
+    rugged = bool(terrain.corners or terrain.market.tariff.steps.any())  # caps or steps
+    return rugged or fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
 
 
 def _gaps(curve: Table) -> list[str]:
