@@ -5,8 +5,8 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint type format bench performance
 
-demo: $(VENV)/.has-demo
-	$(BIN)/farekern demo
+demo: $(VENV)/.has-report
+	$(BIN)/farekern demo --report demo-report.html
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest
@@ -33,10 +33,6 @@ performance: bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.has-demo: pyproject.toml setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
 
 $(VENV)/.has-%: pyproject.toml setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'

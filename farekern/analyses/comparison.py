@@ -46,7 +46,8 @@ def before_and_after(today: Result, result: Result) -> Table:
         ("", "today", "proposed", "change"),
         rows,
         "Riders are by the day, and money by the period.",
-        {"today": "fare", "proposed": "fare", "change": "change"},
+        {"change": "change"},
+        dict.fromkeys(result.fares | today.fares, "fare"),
     )
 
 

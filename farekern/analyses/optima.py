@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from farekern.analyses.table import Cell, Table
+from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.model.attributes import label
 from farekern.model.instance import Floats, Indices, Instance
@@ -63,13 +63,14 @@ def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = No
             [f"fare {name}{of}", *(_unless_infeasible(r, _fare(r, tariff, name)) for r in results)]
             for name in fares
         ]
+    priced: dict[Cell, Style] = {row[0]: "fare" for row in rows[1:]}
     for name, total in _TOTALS.items():
         rows.append([name, *(_unless_infeasible(r, total(r)) for r in results)])
     notes = [_UNITS, *(f"{model}: {s.reason}" for model, s in solutions.items() if s.reason)]
     if any("unused" in row[1:] for row in rows):
         notes.append("Next to nobody pays a fare marked unused, so its value is no advice.")
     title = "Today beside the five optima" if len(solutions) == 5 else "Today beside the optima"
-    return Table(title, ["item", "today", *solutions], rows, " ".join(notes))
+    return Table(title, ["item", "today", *solutions], rows, " ".join(notes), {}, priced)
 
 
 def _zones(city: Instance) -> tuple[list[str], Indices, str]:

@@ -17,13 +17,14 @@ _SHOWN_IN_NOTEBOOK = 200
 
 @dataclass(frozen=True)
 class Table:
-    """Numbers are kept in full, shares as fractions. `styles` only says how to show a column."""
+    """Numbers are kept in full, shares as fractions. Styles only say how to show them."""
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     styles: Mapping[str, Style] = field(default_factory=dict)
+    row_styles: Mapping[Cell, Style] = field(default_factory=dict)  # by a row's first cell
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns))
@@ -44,10 +45,30 @@ class Table:
     def to_csv(self, path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
         write_csv(path, list(self.columns), self.rows, inputs=inputs)
 
-    def shown(self) -> list[list[str]]:
-        """Return every cell as a reader sees it."""
+    def text_columns(self) -> list[bool]:
+        """Return whether each column holds no number."""
+        return [
+            not any(isinstance(row[at], float | int) for row in self.rows)
+            and any(row[at] is not None for row in self.rows)
+            for at in range(len(self.columns))
+        ]
+
+    def shown(self, most_rows: int | None = None) -> list[list[str]]:
+        """Return the cells as a reader sees them."""
         styles = [self.styles.get(name) for name in self.columns]
-        return [list(map(show, row, styles)) for row in self.rows]
+        lines = []
+        for row in self.rows[:most_rows]:
+            # A profit of 1e-6 beside millions is rounding, not money.
+            noise = 1e-11 * max((abs(cell) for cell in row if isinstance(cell, float)), default=0)
+            lines.append(
+                [
+                    show(cell, style)
+                    if style
+                    else show(_without(noise, cell), self.row_styles.get(row[0]))
+                    for cell, style in zip(row, styles, strict=True)
+                ]
+            )
+        return lines
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: Iterable[str]) -> str:
@@ -55,7 +76,7 @@ class Table:
                 "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
             )
 
-        body = "".join(line("td", row) for row in self.shown()[:_SHOWN_IN_NOTEBOOK])
+        body = "".join(line("td", row) for row in self.shown(_SHOWN_IN_NOTEBOOK))
         more = f" The first {_SHOWN_IN_NOTEBOOK} rows." * (len(self.rows) > _SHOWN_IN_NOTEBOOK)
         return (
             f"<table><caption>{html.escape(self.title)}</caption>{line('th', self.columns)}{body}"
@@ -63,9 +84,13 @@ class Table:
         )
 
 
+def _without(noise: float, value: Cell) -> Cell:
+    return 0.0 if isinstance(value, float) and abs(value) < noise else value
+
+
 def _cell(value: Any) -> Cell:
     value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value  # type: ignore[no-any-return]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def show(value: Cell, style: Style | None = None) -> str:
@@ -81,4 +106,4 @@ def show(value: Cell, style: Style | None = None) -> str:
     if not 1e-7 < abs(value) < 1e15 and value:
         return f"{value:.2e}"
     decimals = max(0, 2 - math.floor(math.log10(abs(value) or 1)))
-    return f"{value:z,.{max(decimals, 2) if style == 'fare' and value < 1e4 else decimals}f}"
+    return f"{value:z,.{max(decimals, 2) if style == 'fare' and abs(value) < 1e4 else decimals}f}"

@@ -9,9 +9,13 @@ import click
 from farekern import __version__
 from farekern.cli.benchmarking import bench
 from farekern.cli.calibrating import calibrate
+from farekern.cli.comparing import compare
+from farekern.cli.elasticities import elasticities
 from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
 from farekern.cli.lintim import lintim
+from farekern.cli.plotting import plot
+from farekern.cli.reporting import report
 from farekern.cli.solving import demo, evaluate, solve
 from farekern.cli.starting import init
 from farekern.cli.sweeping import sweep
@@ -31,7 +35,11 @@ def farekern() -> None:
 
 
 import_group.add_command(lintim)
-for command in (demo, import_group, info, init, calibrate, evaluate, solve, sweep, export, bench):
+for command in (
+    *(demo, import_group, info, init, calibrate),
+    *(evaluate, compare, elasticities, solve, report),
+    *(sweep, export, plot, bench),
+):
     farekern.add_command(command)
 
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from farekern.errors import InputError
+from farekern.errors import FarekernError, InputError
 
 if TYPE_CHECKING:
     from farekern.problem import Problem
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+NO_OPTIMUM = 1
 FILE = click.Path(path_type=Path)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
@@ -79,6 +81,15 @@ def announce_compiling() -> None:
 
     message = "Compiling kernels for this machine. Later runs reuse them."
     on_first_compile(lambda: click.echo(message, err=True))
+
+
+def need_report_extra() -> None:
+    missing = [name for name in ("matplotlib", "jinja2", "xlsxwriter") if find_spec(name) is None]
+    if missing:
+        raise FarekernError(
+            f"Drawing needs the optional extra 'report' ({', '.join(missing)} missing). "
+            "In farekern's folder, run: pip install '.[report]'"
+        )
 
 
 def load_problem(

@@ -1,6 +1,8 @@
 """Commands that evaluate and optimise fares."""
 
+import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +10,11 @@ import click
 
 from farekern.cli import options
 from farekern.cli.grid import paragraph
+from farekern.cli.reporting import write_report
 from farekern.cli.text import describe_evaluation, describe_solutions, print_json
 
 if TYPE_CHECKING:
     from farekern.problem import Problem
-
-NO_OPTIMUM = 1
 
 
 @click.command()
@@ -58,7 +59,9 @@ def solve(
     **source: Any,
 ) -> None:
     """Find the best fares, and print them beside today's."""
-    _solve_and_print(options.load_problem(**source), models, tariff, algorithm, as_json, detail)
+    problem = options.load_problem(**source)
+    if not _solve_and_print(problem, models, tariff, algorithm, as_json, detail):
+        raise SystemExit(options.NO_OPTIMUM)
 
 
 @click.command()
@@ -67,20 +70,31 @@ def solve(
 @options.overrides
 @options.threads
 @options.as_json
-def demo(models: Sequence[str], tariff: str | None, as_json: bool, **source: Any) -> None:
+@click.option("--report", type=options.FILE, help="Also write the city's report to this page.")
+def demo(
+    models: Sequence[str], tariff: str | None, as_json: bool, report: Path | None, **source: Any
+) -> None:
     """Solve the five models on a synthetic city of the paper's size."""
     from farekern import data
     from farekern.importers.synthetic import synthetic_city
 
-    city = synthetic_city()
-    problem = options.load_problem(Path(data.__file__).with_name("demo.toml"), city, **source)
+    if report:
+        options.need_report_extra()
+    city, scenario = synthetic_city(), Path(data.__file__).with_name("demo.toml")
+    problem = options.load_problem(scenario, city, **source)
     if not as_json:
         counts = (
             "A synthetic city: {lines} lines, {arcs} arcs and {pairs:,} pairs, with {transit:,.0f} "
             "trips by transit and {car:,.0f} by car."
         )
         click.echo(paragraph(counts.format_map(city.summary())) + "\n")
-    _solve_and_print(problem, models, tariff, "slsqp", as_json, False)
+    solved = _solve_and_print(problem, models, tariff, "slsqp", as_json, False)
+    if report:
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):
+            click.echo()
+            write_report(problem, [scenario], report, models[0] if models else "max-d", tariff)
+    if not solved:
+        raise SystemExit(options.NO_OPTIMUM)
 
 
 def _solve_and_print(
@@ -90,7 +104,8 @@ def _solve_and_print(
     algorithm: str,
     as_json: bool,
     detail: bool,
-) -> None:
+) -> bool:
+    """Return whether every model has an optimum."""
     from farekern.optimise.models import MODELS, model_name
 
     names = dict.fromkeys(map(model_name, models or MODELS))
@@ -100,5 +115,4 @@ def _solve_and_print(
     else:
         listed = problem.evaluate(tariff=tariff)
         click.echo(describe_solutions(problem.evaluate(), listed, solutions, detail=detail))
-    if any(solution.status != "optimal" for solution in solutions):
-        raise SystemExit(NO_OPTIMUM)
+    return all(solution.status == "optimal" for solution in solutions)

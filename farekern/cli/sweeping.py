@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import options
-from farekern.cli.solving import NO_OPTIMUM
+from farekern.cli.options import NO_OPTIMUM
 from farekern.errors import InputError
 from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
 

@@ -66,7 +66,10 @@ def synthetic_city(
         _link_table(network, stops["stop"]),
         _line_table(network, stops["stop"]),
         _od_table(rng, xy, stops, pairs),
-        about={"synthetic": f"generated city of {districts} districts, seed {seed}"},
+        about={
+            "synthetic": f"generated city of {districts} districts, seed {seed}",
+            "currency": "EUR",
+        },
     )
     door_to_door = city.pairs.minutes + WALK_AND_WAIT_MINUTES
     return replace(city, pairs=replace(city.pairs, minutes=door_to_door))

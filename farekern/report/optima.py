@@ -21,7 +21,7 @@ def optima(study: Study) -> Part:
     aims = "; ".join(f"{name}, {model.aim}" for name, model in MODELS.items())
     text = [
         f"Each model finds the fares that maximise one aim: {aims}. max-d and max-b must cover "
-        f"their cost from fares and the subsidy. Money is in {study.currency}."
+        "their cost from fares and the subsidy."
     ]
     tables, data = [optima_table(study.problem, study.solutions)], []
     by_zone = optima_by_zone(study.problem, study.solutions)

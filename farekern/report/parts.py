@@ -60,6 +60,7 @@ class Part:
     figures: Sequence[tuple[Figure, str]] = ()  # each with its caption
     tables: Sequence[Table] = ()  # shown, and saved
     data: Sequence[Table] = ()  # behind the figures: only saved
+    warning: str = ""
 
 
 PartMaker: TypeAlias = Callable[[Study], Part]

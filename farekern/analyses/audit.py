@@ -1,0 +1,124 @@
+"""What a result rests on: inputs, assumptions, the fit to the counts and the solver's verdicts."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from farekern import __version__
+from farekern.analyses.table import Cell, Table
+from farekern.model.settings import Settings
+from farekern.problem import Problem
+from farekern.results import Solution
+
+# Optima are flat, so a smaller difference between two fares says little.
+DIFFERENT_FARES = 0.05
+
+
+def inputs(problem: Problem, files: Iterable[Path] = ()) -> Table:
+    """Return the inputs with their SHA-256 hashes, and what the import said of the city."""
+    rows: list[tuple[Cell, Cell]] = [("farekern", __version__)]
+    for path in files:
+        with path.open("rb") as stream:
+            rows.append((f"file {path.name}", hashlib.file_digest(stream, "sha256").hexdigest()))
+    rows.append(("content of the instance", problem.instance.digest))
+    rows += [(f"city: {name}", count) for name, count in problem.instance.summary().items()]
+    rows += [(f"city: {name}", fact) for name, fact in problem.instance.about.items()]
+    return Table("Inputs", ("input", "value or SHA-256 hash"), rows)
+
+
+def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Cell]]:
+    if isinstance(value, dict) and value:
+        for name, item in value.items():
+            yield from _flattened(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, dict | list | tuple):
+        yield key, "; ".join(map(str, value)) or None
+    else:
+        yield key, str(value).lower() if isinstance(value, bool) else value
+
+
+def assumptions(problem: Problem) -> Table:
+    """Return every scenario key, and whether it has its default."""
+    settings = problem._settings
+    blank = {
+        name: {entry: type(section)(**_required(section)) for entry, section in sections.items()}
+        for name in ("tariffs", "segments", "bands")
+        for sections in [getattr(settings, name)]
+    }
+    defaults = dict(_flattened(msgspec.to_builtins(Settings(**blank))))  # type: ignore[arg-type]
+    rows = [
+        (key, value, "default" if defaults.get(key, ...) == value else "set")
+        for key, value in _flattened(msgspec.to_builtins(settings))
+        if key != "instance"  # a path on the author's machine
+    ]
+    note = "A dash is a key that is not set. Without trip_weights, trips follow the paper's curve."
+    note += " Without max_trips, it ends at 60."
+    return Table("Assumptions", ("key", "value", "source"), rows, note, {"value": "plain"})
+
+
+def _required(section: msgspec.Struct) -> dict[str, Any]:
+    return {field.name: {} for field in msgspec.structs.fields(section) if field.required}
+
+
+def baseline_fit(problem: Problem) -> Table:
+    """Return how the model at today's fares matches the counted trips."""
+    counted, modelled = problem.instance.pairs.transit, problem.evaluate().pairs["demand"]
+    gaps = abs(modelled - counted)
+    rows = [
+        ("counted transit trips a day", counted.sum()),
+        ("modelled at today's fares", modelled.sum()),
+        ("largest difference on one pair", round(float(gaps.max()), 6)),
+        ("pairs that differ", int(np.count_nonzero(gaps > 1e-6 * np.maximum(counted, 1e-6)))),
+    ]
+    note = (
+        "The model is calibrated to these counts, so the match is no test of it. A pair differs "
+        "if all or none of its travellers ride: demand.share_floor keeps its share off 0 and 1."
+    )
+    return Table("The baseline against the counts", ("", "value"), rows, note)
+
+
+def solver_status(solutions: Mapping[str, Solution]) -> Table:
+    rows = [
+        (name, found.status, found.objective, found.evaluations, found.cuts, _remarks(found))
+        for name, found in solutions.items()
+    ]
+    columns = ("model", "status", "objective", "evaluations", "cuts", "remarks")
+    note = (
+        "Optimal is a checked local optimum, the best of several starts: no proof of a global one."
+    )
+    return Table("Solver status", columns, rows, note)
+
+
+def _remarks(solution: Solution) -> str | None:
+    flags = "; ".join(f"{fare}: {why}" for fare, why in solution.flagged.items())
+    return solution.reason or flags or None
+
+
+def binding_constraints(solutions: Mapping[str, Solution]) -> Table:
+    rows = [(name, *held) for name, found in solutions.items() for held in found.binding.items()]
+    note = "A shadow price is what the model's objective gains if the constraint gives by one unit."
+    return Table("Binding constraints", ("model", "constraint", "shadow price"), rows, note)
+
+
+def benefit_measures(problem: Problem, tariff: str | None = None) -> Table:
+    """Return the fares of max-b and max-s under each measure of benefit, and where they part."""
+    measures = [problem._with({"benefit": name}) for name in ("lemma2", "logsum")]
+    listed, rows = problem.evaluate(tariff=tariff).fares, []
+    for model in ("max-b", "max-s"):
+        found = [measure.solve(model, tariff=tariff) for measure in measures]
+        for name, today in listed.items():
+            a, b = (
+                s.fares[name] if s.status == "optimal" and name not in s.flagged else None
+                for s in found
+            )
+            differ = (
+                a is not None and b is not None and abs(a - b) > DIFFERENT_FARES * max(a, b, today)
+            )
+            rows.append((model, name, a, b, "yes" if differ else "no"))
+    columns = ("model", "fare", "Lemma 2", "log-sum", "differ")
+    note = f"Fares differ if they are more than {DIFFERENT_FARES:.0%} apart."
+    styles: dict[str, Any] = {"Lemma 2": "fare", "log-sum": "fare"}
+    return Table("Best fares under both measures of benefit", columns, rows, note, styles)

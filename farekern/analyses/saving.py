@@ -1,0 +1,68 @@
+"""Save several tables: as one Excel workbook, or as a folder of CSV files."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from farekern.analyses.table import Table
+from farekern.errors import FarekernError, InputError, OutputError
+from farekern.storage.atomic import StrPath, replacing
+
+MOST_SHEET_ROWS = 1_048_576
+_SHEET_NAME_LENGTH = 31
+_FORMATS = {"percent": "0.0%", "change": "+0.0%;-0.0%;0.0%"}
+
+
+def _numbered(tables: Sequence[Table], gap: str) -> list[str]:
+    """Return names that are unique, and safe for a sheet or a file."""
+    words = (re.findall(r"\w+", table.title.replace("'", "")) for table in tables)
+    return [gap.join([f"{number:02}", *title]) for number, title in enumerate(words, 1)]
+
+
+def write_csv_files(
+    tables: Sequence[Table], folder: StrPath, *, inputs: Iterable[StrPath] = ()
+) -> None:
+    """Write each table into `folder`, which is made if it is missing."""
+    inputs = list(inputs)
+    try:
+        Path(folder).mkdir(exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    for table, name in zip(tables, _numbered(tables, "-"), strict=True):
+        table.to_csv(Path(folder) / f"{name.lower()[:60]}.csv", inputs=inputs)
+
+
+def write_workbook(
+    tables: Sequence[Table], path: StrPath, *, inputs: Iterable[StrPath] = ()
+) -> None:
+    """Write a sheet for each table. Text is stored as text, so none of it becomes a formula."""
+    try:
+        import xlsxwriter
+    except ImportError:
+        raise FarekernError(
+            "A workbook needs the extra 'report': pip install '.[report]'"
+        ) from None
+
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        formats = {style: book.add_format({"num_format": code}) for style, code in _FORMATS.items()}
+        for table, name in zip(tables, _numbered(tables, " "), strict=True):
+            if len(table.rows) + 4 > MOST_SHEET_ROWS:
+                raise InputError(f"{table.title!r} has too many rows for a sheet. Save it as CSV.")
+            sheet = book.add_worksheet(name[:_SHEET_NAME_LENGTH])
+            sheet.write_string(0, 0, table.title, bold)
+            sheet.write_string(1, 0, table.note)
+            sheet.set_column(0, len(table.columns) - 1, 18)
+            sheet.freeze_panes(3, 0)
+            for column, heading in enumerate(table.columns):
+                sheet.write_string(2, column, heading, bold)
+                look = formats.get(table.styles.get(heading, ""))
+                for row, cells in enumerate(table.rows, 3):
+                    if isinstance(cells[column], str):
+                        sheet.write_string(row, column, cells[column])
+                    elif cells[column] is not None:
+                        sheet.write_number(row, column, cells[column], look)
+    with replacing(path, inputs=inputs) as temporary:
+        temporary.write_bytes(content.getvalue())

@@ -1,0 +1,51 @@
+"""The report's first screen, in plain words."""
+
+from farekern.analyses.comparison import before_and_after
+from farekern.analyses.table import show
+from farekern.report.parts import Part, Study
+
+AIMS = {
+    "max-r": "earn the most revenue",
+    "max-p": "earn the most profit",
+    "max-d": "carry the most riders that the budget allows",
+    "max-b": "do the most for riders that the budget allows",
+    "max-s": "do the most for riders and the operator together",
+}
+
+
+def _change(what: str, before: float, after: float, unit: str) -> str:
+    if abs(after - before) <= 5e-4 * before:
+        return f"{what} stays at about {show(after)} {unit}."
+    by = f" by {show(abs(after / before - 1), 'percent')}," if before else ""
+    way = "rises" if after > before else "falls"
+    return f"{what} {way}{by} from {show(before)} to {show(after)} {unit}."
+
+
+def summary(study: Study) -> Part:
+    today, proposal, settings = study.today, study.proposal, study.problem._settings
+    if proposal is None:
+        found = study.solutions[study.model]
+        text = [f"We looked for the fares that {AIMS[study.model]}. The other aims follow below."]
+        warning = f"{study.model} is {found.status.replace('_', ' ')}. {found.reason}"
+        return Part("There is no proposal", [*text, *today.notes], warning=warning)
+    currency = study.problem.instance.about.get("currency", "")
+    period = f"{currency} in {settings.demand.days:g} days".strip()
+    changes = [
+        _change("Ridership", today.demand, proposal.demand, "a day"),
+        _change("Revenue", today.revenue, proposal.revenue, period),
+        _change("The cost of service", today.cost, proposal.cost, period),
+    ]
+    text = [f"These fares {AIMS[study.model]}.", " ".join(changes)]
+    if study.model in ("max-p", "max-d", "max-b"):
+        text[0] += (
+            f" The subsidy is {show(settings.subsidy)} {period}."
+            if settings.subsidy
+            else " There is no subsidy."
+        )
+        if today.cost - today.revenue > settings.subsidy:
+            text[0] += f" Today's fares fall {show(today.cost - today.revenue)} short of the cost."
+    if study.tariff != today.tariff:
+        text[0] += f" They replace the tariff “{today.tariff}” with “{study.tariff}”."
+    flags = [f"No advice on {fare}: {why}." for fare, why in proposal.flagged.items()]
+    tables = [before_and_after(today, proposal)]
+    return Part("The proposal", [*text, *proposal.notes], tables=tables, warning=" ".join(flags))
