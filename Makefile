@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint type format bench performance
+.PHONY: demo test hard lint type format bench performance
 
 demo: $(VENV)/.has-report
 	$(BIN)/farekern demo --report demo-report.html
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest
+
+hard: $(VENV)/.has-dev
+	$(BIN)/python tests/hard.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
