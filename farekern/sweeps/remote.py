@@ -5,8 +5,7 @@ import socket
 import threading
 from dataclasses import dataclass
 from functools import cache
-
-from threadpoolctl import ThreadpoolController
+from typing import Any
 
 from farekern import __version__
 from farekern.cores import available_cores
@@ -42,8 +41,9 @@ def keep(instance: Instance) -> Instance:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries() -> Any:
     import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController  # only the dask extra has it
 
     return ThreadpoolController()
 
