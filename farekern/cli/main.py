@@ -52,6 +52,13 @@ def main(arguments: list[str] | None = None) -> None:
     except (FarekernError, OSError) as error:  # such as a file name that is too long
         click.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
+    except MemoryError as error:
+        click.echo(
+            f"Error: out of memory{f' ({error})' if str(error) else ''}. Use fewer pairs, fares, "
+            "segments or workers, or a machine with more memory.",
+            err=True,
+        )
+        sys.exit(BAD_INPUT)
 
 
 def run() -> None:

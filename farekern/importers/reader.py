@@ -19,6 +19,7 @@ from farekern.importers.reader_numbers import TextTable
 from farekern.importers.workbook import is_workbook, read_sheet, sheet_names
 from farekern.model.table import TEXT, Layout, check_header, column_name
 
+MAX_LINE_CHARACTERS = 2**24
 _DELIMITERS = ",;\t|"
 _LINES_TO_FIND_HEADER = 100
 _BATCH_ROWS = 20_000
@@ -181,7 +182,12 @@ def decoded_lines(stream: IO[bytes], name: str) -> Iterator[str]:
     stream.seek(0)
     try:
         with io.TextIOWrapper(stream, encoding) as text:
-            for line in text:
+            while line := text.readline(MAX_LINE_CHARACTERS + 1):
+                if len(line) > MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{name} is not a table: a line is longer than the limit of "
+                        f"{MAX_LINE_CHARACTERS:,} characters."
+                    )
                 if "\0" in line:
                     raise InputError(f"{name} holds binary data, not text. Save it as CSV.")
                 if line.isascii() and "\x1a" not in line:

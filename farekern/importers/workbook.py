@@ -15,6 +15,10 @@ from farekern.errors import InputError, suggest
 
 MAX_UNPACKED_BYTES = 2**29
 MAX_CELLS = 20_000_000
+_DAMAGE = (
+    *(CalamineError, ElementTree.ParseError, UnicodeError),
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),  # the last for a password
+)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
 _ERROR = re.compile(rb'\st=["\']e["\']')
 
@@ -79,9 +83,10 @@ def _opened(path: Path) -> Iterator[CalamineWorkbook]:
         # From a stream, the content decides the format, and not the file's name.
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             yield book
-    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError) as error:
+    except _DAMAGE as error:
         raise InputError(
-            f"{path} is not a workbook that can be read ({error}). Save it as .xlsx or CSV."
+            f"{path} is not a workbook that can be read ({str(error) or 'it ends early'}). "
+            "Save it as .xlsx or CSV."
         ) from error
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from farekern.errors import InputError
+from farekern.model.settings import LARGEST_NUMBER
 
 
 def require(name: str, values: NDArray[Any], good: NDArray[np.bool_], wanted: str) -> None:
@@ -15,6 +16,11 @@ def require(name: str, values: NDArray[Any], good: NDArray[np.bool_], wanted: st
         raise InputError(f"{name}[{at}] is {values[at].item()!r}, but must be {wanted}.")
 
 
+def require_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
+
+
 def amounts(
     name: str, values: ArrayLike, size: int, *, optional: bool = False
 ) -> NDArray[np.float64]:
@@ -22,6 +28,7 @@ def amounts(
     numbers = _floats(name, values, size)
     if not (optional and np.isnan(numbers).all()):
         require(name, numbers, (numbers >= 0) & (numbers < np.inf), "finite and at least 0")
+        require(name, numbers, numbers <= LARGEST_NUMBER, f"at most {LARGEST_NUMBER:g}")
     return numbers
 
 

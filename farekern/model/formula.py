@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple, NoReturn, TypeAlias
 
 from farekern.errors import InputError, suggest
 
 MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
+_LONGEST_CHAIN = 16
 COMPARISONS = ("<=", ">=", "==")
 FUNCTIONS = ("min", "max", "ceil")
 
@@ -91,11 +92,11 @@ class _Parser:
     def sum(self) -> Formula:
         self._open += 1
         _check_depth(self._open)
-        total = self._product()
+        terms = [("+", self._product())]
         while symbol := self.take("+", "-"):
-            total = _combine(symbol, total, self._product())
+            terms.append((symbol, self._product()))
         self._open -= 1
-        return total
+        return _chain(terms)
 
     def _product(self) -> Formula:
         product = self._signed()
@@ -143,7 +144,7 @@ class _Parser:
             raise InputError(f"{name} takes {wanted}, not {len(arguments)}.")
         if name == "ceil":
             return _combine(name, arguments[0])
-        return reduce(lambda left, right: _combine(name, left, right), arguments)
+        return _chain([(name, argument) for argument in arguments])
 
     def _close(self) -> None:
         if not self.take(")"):
@@ -159,6 +160,20 @@ def _combine(symbol: str, *operands: Formula) -> Operation:
     depth = 1 + max(part.depth if isinstance(part, Operation) else 0 for part in operands)
     _check_depth(depth)
     return Operation(symbol, operands, depth)
+
+
+def _chain(terms: list[tuple[str, Formula]]) -> Formula:
+    """Join each term to those before by its symbol; a long chain by halves, to keep it shallow."""
+    if len(terms) <= _LONGEST_CHAIN:
+        total = terms[0][1]
+        for symbol, term in terms[1:]:
+            total = _combine(symbol, total, term)
+        return total
+    head, tail = terms[: len(terms) // 2], terms[len(terms) // 2 :]
+    joint = tail[0][0]
+    if joint == "-":  # a - b + c is a - (b - c)
+        tail = [("+" if symbol == "-" else "-", term) for symbol, term in tail]
+    return _combine(joint, _chain(head), _chain(tail))
 
 
 @lru_cache(maxsize=1024)  # a sweep parses the same scenario at every point

@@ -79,6 +79,10 @@ class Instance:
     about: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        kinds = {"stops": Stops, "arcs": Arcs, "lines": Lines, "pairs": Pairs, "about": Mapping}
+        for name, kind in kinds.items():
+            checks.require_type(name, getattr(self, name), kind)
+        checks.require_type("pairs.attributes", self.pairs.attributes, Mapping)
         stops = _checked_stops(self.stops)
         arcs = _checked_arcs(self.arcs, len(stops.id))
         checked = {

@@ -19,7 +19,12 @@ Section = TypeVar("Section", bound=msgspec.Struct)
 
 _KEY_PART = re.compile(r"""\.?(?:"([^"]*)"|\[\s*['"]?([^\]'"]*)['"]?\s*\]|([^.\[\]"]+))""")
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_MOST_NESTING = 20
+_SURROGATE = re.compile("[\ud800-\udfff]")  # how a command line passes bytes that are not text
+MOST_BYTES = 2**24
+MOST_NESTING = 20
+MOST_FARES = 10_000
+MOST_TICKETS = 1_000
+MOST_SEGMENTS = 1_000
 _TYPE_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -33,13 +38,16 @@ _TYPE_WORDS = {
 def read_text(path: Path) -> str:
     """Return a text file's content, in whichever encoding an editor saved it."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as stream:
+            raw = stream.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except ValueError:  # a null character
         raise InputError(f"{str(path)!r} is not a file name.") from None
     if raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is an instance, not a scenario. Give it as --instance.")
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is too large for a scenario: the limit is {MOST_BYTES:,} bytes.")
     try:
         # Like JSON, TOML starts with ASCII, which gives UTF-16 away even without a BOM.
         return raw.decode(json.detect_encoding(raw))
@@ -70,16 +78,20 @@ def parse_value(text: str) -> Any:
 
 def _plain(value: Any, depth: int = 0) -> Any:
     """Return a copy made of what TOML has, so that NumPy's numbers and integer keys pass."""
-    if depth > _MOST_NESTING:
-        raise InputError(f"tables and lists are nested more than {_MOST_NESTING} deep.")
+    if depth > MOST_NESTING:
+        raise InputError(f"tables and lists are nested more than {MOST_NESTING} deep.")
     if isinstance(value, int) and value.bit_length() > 1000:  # no float holds it
         return math.inf if value > 0 else -math.inf
+    if isinstance(value, str) and not value.isascii() and _SURROGATE.search(value):
+        raise InputError(f"{value!r:.80} is not valid text. Write it in UTF-8.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {_plain(str(key)): _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, range) and value[MOST_BYTES:]:
+        raise InputError(f"{value!r:.80} has more than {MOST_BYTES:,} values.")
     if isinstance(value, list | tuple | range):
         return [_plain(item, depth + 1) for item in value]
     if isinstance(value, Path):
-        return str(value)
+        return _plain(str(value))
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -101,7 +113,9 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
         raise InputError(f"overrides must map keys to values, not be {overrides!r:.80}.")
     merged: Table = _plain(scenario)
     for key, value in overrides.items():
-        parts, table = split_key(str(key)), merged
+        parts, table = split_key(_plain(str(key))), merged
+        if len(parts) > MOST_NESTING:
+            raise InputError(f"{key!r:.80} is nested more than {MOST_NESTING} deep.")
         for depth, part in enumerate(parts):
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: {'.'.join(parts[:depth])} is not a table.")
@@ -190,6 +204,15 @@ def _check_section(table: Table, section: type[Section], prefix: str) -> Section
     return section(**{k: check_value(v, fields[k].type, prefix + k) for k, v in table.items()})
 
 
+def _count_fares(fares: Any) -> int:
+    return sum(map(_count_fares, fares.values())) if isinstance(fares, dict) else 1
+
+
+def _check_count(key: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(f"{key} has {count:,} entries; the limit is {most:,}.")
+
+
 def check_scenario(scenario: Table) -> Settings:
     version = scenario.get("format", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -204,6 +227,9 @@ def check_scenario(scenario: Table) -> Settings:
     for name, tariff in settings.tariffs.items():
         if not tariff.tickets:
             raise InputError(f"tariffs.{name}.tickets is empty. Add a ticket and its price.")
+        _check_count(f"tariffs.{name}.tickets", len(tariff.tickets), MOST_TICKETS)
+        _check_count(f"tariffs.{name}.fares", _count_fares(tariff.fares), MOST_FARES)
+    _check_count("segments", len(settings.segments), MOST_SEGMENTS)
     if not settings.baseline and len(tariffs) == 1:
         return msgspec.structs.replace(settings, baseline=tariffs[0])
     if settings.baseline not in tariffs:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats, Texts
+from farekern.model.settings import LARGEST_NUMBER
 
 TEXT = np.dtypes.StringDType()
 # Leading zeros, or more digits than a float holds.
@@ -138,6 +139,7 @@ class Table:
     def amounts(self, column: str, *, filled: bool = True) -> Floats:
         numbers = self.numbers(column, filled=filled)
         self.refuse(column, numbers < 0, "is negative. It must be 0 or more.")
+        self.refuse(column, numbers > LARGEST_NUMBER, f"is above the limit of {LARGEST_NUMBER:g}.")
         return numbers
 
     def attribute(self, column: str) -> Floats | Texts:

@@ -15,7 +15,7 @@ from farekern.model.table import Layout, NotANumberError, Table, column_name
 
 MOST_ROWS = 2_000_000
 
-_NUMBER = r"\s*([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
+_NUMBER = r"\s*([-+]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(":".join([_NUMBER] * 3), re.ASCII)
 _LIKE_RANGE = re.compile(r"[-+\d\s._eE]*(?::[-+\d\s._eE]*)+")
 _PIECE = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
@@ -58,6 +58,7 @@ class Steps:
 
 def check_size(rows: int) -> None:
     if rows > MOST_ROWS:
+        rows = min(rows, 10**18)  # a far larger number would not print
         raise InputError(
             f"the sweep would have {rows:,} rows or more, and the limit is {MOST_ROWS:,}. "
             "Take fewer values, or split it. In a range a:b:n, n is a count, not a step."
@@ -91,7 +92,10 @@ def _steps(key: str, text: str) -> Steps:
     form = "A range is FIRST:LAST:COUNT, as in 0:5e6:20 for twenty values"
     if not (match := _RANGE.fullmatch(text)):
         raise InputError(f"{key}={text} is not a range. {form}.")
-    first, last, count = (Fraction(part) for part in match.groups())
+    try:
+        first, last, count = (Fraction(part) for part in match.groups())
+    except ValueError:
+        raise InputError(f"{key}={text:.80}: a number has too many digits. {form}.") from None
     if count.denominator != 1 or count < (1 if first == last else 2):
         raise InputError(f"{key}={text}: the count must be a whole number of 2 or more. {form}.")
     if max(abs(first), abs(last)) > 1e300:

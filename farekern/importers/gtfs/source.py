@@ -96,7 +96,7 @@ class Source:
         except OSError as error:
             raise InputError(f"Cannot read {label}: {error.strerror or error}.") from error
         # zipfile raises RuntimeError for a password and for an unknown compression.
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
             raise InputError(
                 f"Cannot unpack {label}: {error}. Give a whole GTFS zip, or the feed's folder."
             ) from error
