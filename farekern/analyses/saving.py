@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from farekern.analyses.table import Table
@@ -29,8 +30,10 @@ def write_csv_files(
         Path(folder).mkdir(exist_ok=True)
     except OSError as error:
         raise OutputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
-    for table, name in zip(tables, _numbered(tables, "-"), strict=True):
-        table.to_csv(Path(folder) / f"{name.lower()[:60]}.csv", inputs=inputs)
+    with ExitStack() as stack:  # no file is replaced until all are written
+        for table, name in zip(tables, _numbered(tables, "-"), strict=True):
+            path = Path(folder) / f"{name.lower()[:60]}.csv"
+            table.to_csv(stack.enter_context(replacing(path, inputs=inputs)))
 
 
 def write_workbook(

@@ -1,6 +1,7 @@
 """The command that sets typed fares beside today's."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,8 @@ def compare(
     """Print a proposal of your own beside today, with no optimisation."""
     from farekern.analyses.bridge import revenue_bridge
     from farekern.analyses.comparison import before_and_after, broken_rules
+    from farekern.storage.atomic import replacing
+    from farekern.storage.geojson import write_geojson
 
     if output and output.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):
         raise InputError(f"Cannot write {output}: the table is CSV. Give a name that ends in .csv.")
@@ -48,12 +51,11 @@ def compare(
     bridge = revenue_bridge(problem, result)
     scenario = source["scenario"]
     inputs = [scenario, source["instance"] or scenario.parent / str(problem._settings.instance)]
-    if geojson:
-        from farekern.storage.geojson import write_geojson
-
-        write_geojson(result, problem.instance, geojson, today=today, inputs=inputs)
-    if output:
-        table.to_csv(output, inputs=inputs)
+    with ExitStack() as stack:  # neither file is replaced until both are written
+        if output:
+            table.to_csv(stack.enter_context(replacing(output, inputs=inputs)))
+        if geojson:
+            write_geojson(result, problem.instance, geojson, today=today, inputs=inputs)
     for path in filter(None, (output, geojson)):
         click.echo(f"Wrote {path}", err=True)
     if as_json:
