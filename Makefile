@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test hard lint type format bench performance
+.PHONY: demo test hard check-install lint type format bench performance
 
 demo: $(VENV)/.has-report
 	$(BIN)/farekern demo --report demo-report.html
@@ -13,6 +13,9 @@ test: $(VENV)/.has-dev
 
 hard: $(VENV)/.has-dev
 	$(BIN)/python tests/hard.py
+
+check-install: $(VENV)/.has-dev
+	UV=$(abspath $(BIN))/uv .ci/check-install $(BIN)/python $(FROM)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,8 @@
 """How kernels are compiled and cached."""
 
+import os
+import stat
+import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core import event
+from numba.core import config, event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -39,12 +42,40 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+def private_folder() -> Path:
+    """Return this user's cache in the temporary folder, unless someone else could write there:
+    what a cache holds gets run."""
+    # Windows has no user ids, and gives each user a temporary folder of their own.
+    user = os.geteuid() if hasattr(os, "geteuid") else None
+    parent = Path(tempfile.gettempdir())
+    folder = parent / f"farekern-kernels-{'user' if user is None else user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    own, above = folder.lstat(), parent.stat()
+    private = own.st_uid == user and not own.st_mode & 0o077
+    stays = above.st_uid in (0, user) and (
+        above.st_mode & stat.S_ISVTX or not above.st_mode & 0o022
+    )
+    if not stat.S_ISDIR(own.st_mode) or not (user is None or (private and stays)):
+        raise PermissionError(f"{folder} is not private")
+    return folder
+
+
+def _cache(function: Callable[..., Any]) -> _QuickCache:
+    with suppress(RuntimeError):  # none of Numba's own folders is writable
+        return _QuickCache(function)
+    chosen, config.CACHE_DIR = config.CACHE_DIR, str(private_folder())
+    try:
+        return _QuickCache(function)
+    finally:
+        config.CACHE_DIR = chosen
+
+
 def kernel(function: Function, *, parallel: bool = False) -> Function:
     """Compile a function that Python calls, and cache it wherever a folder is writable."""
     function.__qualname__ += f"_{_SOURCES:08x}"
     compiled = njit(parallel=parallel, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # no writable cache folder
-        compiled._cache = _QuickCache(function)
+    with suppress(RuntimeError, OSError):  # no folder to trust: each process compiles
+        compiled._cache = _cache(function)
     return cast(Function, compiled)
 
 
