@@ -6,7 +6,8 @@ import pytest
 from cities import demo_scenario, grid_tables, small_city
 
 import farekern
-from farekern.analyses.places import lay_out, load_by_arc, share_by_district
+from farekern.analyses.layout import lay_out
+from farekern.analyses.places import load_by_arc, share_by_district
 from farekern.model.car import straight_km
 from farekern.storage.geojson import write_geojson
 

@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from farekern.analyses.optima import band_names, band_sums, round_edges
+from farekern.analyses.bands import band_names, band_sums, round_edges
 from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.model.car import find_car

@@ -1,5 +1,7 @@
 """A proposal beside today, and the rules that it breaks."""
 
+import math
+
 from farekern.analyses.table import Cell, Table
 from farekern.problem import Problem
 from farekern.results import Result
@@ -14,14 +16,18 @@ def relative_change(before: float, after: float) -> float | None:
     return (after - before) / abs(before) if before else None
 
 
+def shown_profit(result: Result) -> float:
+    """A balanced budget is met only to the solver's tolerance, and its last digits mean nothing."""
+    balanced = math.isclose(result.revenue, result.cost, rel_tol=1e-8)
+    return 0.0 if balanced else result.revenue - result.cost
+
+
 def _totals(result: Result) -> dict[str, float]:
-    profit = result.revenue - result.cost
-    breaks_even = abs(profit) <= 10 * _ROUNDING * result.cost  # as closely as a solver can
     return {
         "riders": result.demand,
         "revenue": result.revenue,
         "cost": result.cost,
-        "profit": 0.0 if breaks_even else profit,
+        "profit": shown_profit(result),
     }
 
 

@@ -1,31 +1,25 @@
 """Optima and tariffs side by side: the paper's Tables 3 to 8."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from farekern.analyses.bands import band_names, band_sums, round_edges
+from farekern.analyses.comparison import shown_profit
 from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.model.attributes import label
-from farekern.model.instance import Floats, Indices, Instance
+from farekern.model.instance import Indices, Instance
 from farekern.optimise.models import MODELS
 from farekern.problem import Problem
 from farekern.results import TOTAL_ROWS, Result, Solution
-
-
-def _profit(result: Result) -> float:
-    """A balanced budget is met only to the solver's tolerance, and its last digits mean nothing."""
-    balanced = math.isclose(result.revenue, result.cost, rel_tol=1e-8)
-    return 0.0 if balanced else result.revenue - result.cost
-
 
 _TOTALS: dict[str, Callable[[Result], float]] = {
     "demand": lambda result: result.demand,
     "revenue": lambda result: result.revenue,
     "cost": lambda result: result.cost,
-    "profit": _profit,
+    "profit": shown_profit,
     "benefit (Lemma 2)": lambda result: result.benefit_lemma2,
     "benefit (log-sum)": lambda result: result.benefit_logsum,
 }
@@ -112,28 +106,6 @@ def tariffs_table(
         for name, r in cases
     ]
     return Table("Tariffs side by side", ["model", "tariff", "status", *_TOTALS], rows, _UNITS)
-
-
-def round_edges(values: Floats, weights: Floats, most: int) -> list[float]:
-    """Return at most so many round lower bounds from 0, leaving a thin tail to the last band."""
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    reach = float(values[order[np.searchsorted(running, 0.98 * running[-1])]])
-    if reach <= 0:
-        return [0.0]
-    unit = 10.0 ** math.floor(math.log10(reach / most))
-    step = next(unit * f for f in (1, 2, 5, 10, 20) if unit * f * most > reach)
-    return [step * band for band in range(int(reach / step) + 1)]
-
-
-def band_names(edges: Sequence[float]) -> list[str]:
-    return [*(f"{low:g}–{high:g}" for low, high in pairwise(edges)), f"≥ {edges[-1]:g}"]
-
-
-def band_sums(values: Floats, weights: Floats, edges: Sequence[float]) -> Floats:
-    """A value on a boundary is in the upper band."""
-    bands = np.searchsorted(edges, values, side="right") - 1
-    return np.asarray(np.bincount(bands, weights, len(edges)), float)
 
 
 def riders_by_distance(

@@ -10,10 +10,11 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from farekern.analyses.places import Layout, lay_out, load_by_arc, share_by_district
+from farekern.analyses.layout import Layout, lay_out
+from farekern.analyses.places import load_by_arc, share_by_district
 from farekern.analyses.table import Table, show
 from farekern.model.instance import Floats
-from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
+from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, numbers, short
 
 # Grey in the middle, since white would vanish on the page.
 _LOSS_TO_GAIN = LinearSegmentedColormap.from_list(
@@ -29,7 +30,7 @@ def districts(study: Study) -> Part:
     layout = lay_out(instance)
     position = {stop: at for at, stop in enumerate(instance.stops.id.tolist())}
     points = layout.points[[position[stop] for stop in table.column("stop")]]
-    people, before, after = (_numbers(table, n) for n in ("all travellers", "share today", "share"))
+    people, before, after = (numbers(table, n) for n in ("all travellers", "share today", "share"))
     order = np.argsort(-people)
     areas = np.clip(9000 / len(people), 12, 170) * (0.06 + people / people.max())
 
@@ -81,7 +82,7 @@ def loads(study: Study) -> Part:
     layout = lay_out(study.problem.instance)
     links, link_of_arc = _links(study, layout)
     before, after = (
-        np.bincount(link_of_arc, _numbers(table, n)).astype(float) for n in ("load today", "load")
+        np.bincount(link_of_arc, numbers(table, n)).astype(float) for n in ("load today", "load")
     )
     order = np.argsort(after)
     widths = 0.6 + 4.5 * after / (after.max() or 1)
@@ -104,7 +105,7 @@ def loads(study: Study) -> Part:
     figure = draw(after, scale, "Riders a day, both directions", "")
     figures = [(figure, f"Each link's load {when}. Wider and darker is busier. {layout.note}")]
     text = [f"The busiest link carries {show(float(after.max()))} riders a day {when}."]
-    weight, heading = _numbers(table, "load"), "The busiest arcs"
+    weight, heading = numbers(table, "load"), "The busiest arcs"
     if proposal:
         change = 100 * (after - before) / np.where(before > 0, before, np.inf)
         figure = draw(change, _diverging(change), "Change in load from today", "%")
@@ -114,12 +115,8 @@ def loads(study: Study) -> Part:
             f"Of {len(change):,} links, {(change > 5).sum():,} gain more than 5% and "
             f"{(change < -5).sum():,} lose more than 5%. A link is both directions together."
         )
-        weight, heading = abs(weight - _numbers(table, "load today")), "The arcs that change most"
+        weight, heading = abs(weight - numbers(table, "load today")), "The arcs that change most"
     return Part(title, text, figures, [_top(table, weight, heading)], [table])
-
-
-def _numbers(table: Table, name: str) -> Floats:
-    return np.array(table.column(name), dtype=float)
 
 
 def _top(table: Table, weight: Floats, title: str) -> Table:

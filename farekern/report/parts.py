@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from matplotlib import cycler  # type: ignore[attr-defined]
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from farekern.analyses.table import Table
+from farekern.model.instance import Floats
 from farekern.problem import Problem
 from farekern.results import Result, Solution
 
@@ -73,6 +75,11 @@ def new_figure(xlabel: str = "", ylabel: str = "", height: float = 3.5) -> tuple
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
     return figure, axes
+
+
+def numbers(table: Table, name: str) -> Floats:
+    """Return a column to draw, with NaN for an empty cell."""
+    return np.array(table.column(name), dtype=float)
 
 
 def short(value: float) -> str:

@@ -10,8 +10,16 @@ from matplotlib.ticker import MaxNLocator
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.table import Table, show
 from farekern.analyses.uncertainty import uncertainty
-from farekern.model.instance import Floats
-from farekern.report.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, Study, new_figure
+from farekern.report.parts import (
+    COLOURS,
+    PROPOSED,
+    TODAY,
+    Part,
+    PartMaker,
+    Study,
+    new_figure,
+    numbers,
+)
 
 _MOST_FARES_DRAWN = 16
 _LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved
@@ -46,7 +54,7 @@ def riders_against_profit(study: Study) -> Part:
         return Part(title, text, tables=[gain], data=[curve])
     caption = "The most riders for each profit. A point below the line leaves a gain unused."
     figures = [(_frontier_figure(study, curve, gain), caption)]
-    riders = _numbers(curve, "riders")
+    riders = numbers(curve, "riders")
     if more_riders and more_profit and abs(more_riders) < 0.1 * np.ptp(riders[np.isfinite(riders)]):
         figure = _frontier_figure(study, curve, gain, close=(more_profit, more_riders))
         figures.append((figure, "The same, close to today's point."))
@@ -59,7 +67,7 @@ def _frontier_figure(
     """`close` holds the gains in profit and riders, to which the view is then narrowed."""
     figure, axes = new_figure(_per_period(study, "Revenue less cost"), "Riders a day", height=4)
     points, cases = (
-        np.column_stack([_numbers(table, "profit"), _numbers(table, "riders")])
+        np.column_stack([numbers(table, "profit"), numbers(table, "riders")])
         for table in (curve, gain)
     )
     today = cases[0]
@@ -91,14 +99,14 @@ def subsidies(study: Study) -> Part:
         study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13
     )
     free = free_travel(study.problem, tariff=study.tariff)
-    needed, riders, change = (_numbers(free, name)[0] for name in free.columns[:3])
+    needed, riders, change = (numbers(free, name)[0] for name in free.columns[:3])
     text = [
         f"With every fare at 0, the service needs a subsidy of {_money(study, needed)} a period "
         f"and carries {show(riders)} riders a day ({change:+.1%} on today).",
         *_gaps(curve),
     ]
-    x, y = _numbers(curve, "subsidy"), _numbers(curve, "riders")
-    average, marginal = (_numbers(curve, name) for name in curve.columns[-2:])
+    x, y = numbers(curve, "subsidy"), numbers(curve, "riders")
+    average, marginal = (numbers(curve, name) for name in curve.columns[-2:])
     figures = []
     if np.isfinite(y).any():
         figure, axes = new_figure(_per_period(study, "Subsidy"), "Riders a day")
@@ -214,10 +222,6 @@ def _gaps(curve: Table) -> list[str]:
         for status, ending in endings.items()
         if status in statuses
     ]
-
-
-def _numbers(table: Table, name: str) -> Floats:
-    return np.array(table.column(name), dtype=float)
 
 
 def _signed(value: Any) -> str:
