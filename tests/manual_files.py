@@ -1,0 +1,61 @@
+"""The files that the manual's examples take a reader to have, made from the synthetic towns."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import xlsxwriter
+
+import farekern
+
+DATA = Path(__file__).resolve().parents[1] / "data"
+LINTIM = {
+    "Config.cnf": "gen_passengers_per_vehicle; 70\n",
+    "Stop.giv": "1; a; Abbey; 0; 0\n2; b; Bridge; 2; 0\n3; c; Castle; 5; 0\n",
+    "Edge.giv": "1; 1; 2; 2; 6; 8\n2; 2; 3; 3; 9; 12\n",
+    "Pool.giv": "1; 1; 1\n1; 2; 2\n",
+    "OD.giv": "1; 2; 300\n1; 3; 200\n3; 2; 100\n",
+}
+
+
+def read_rows(path):
+    return list(csv.reader(path.read_text("utf-8").splitlines()))
+
+
+def write_files(folder):
+    shutil.copytree(DATA, folder / "data", ignore=shutil.ignore_patterns("*.h5", "__pycache__"))
+    shutil.copy(DATA / "tiny" / "scenario.toml", folder)
+    for name in ("tiny.h5", "city.h5"):
+        farekern.write_instance(farekern.import_tables(DATA / "tiny"), folder / name)
+    shutil.make_archive(folder / "feed", "zip", DATA / "feed")
+    write_demand(folder)
+    basis = folder / "datasets" / "goevb" / "basis"
+    basis.mkdir(parents=True)
+    for name, text in LINTIM.items():
+        (basis / name).write_text(text)
+
+
+def write_demand(folder):
+    header, *rows = read_rows(DATA / "feed" / "ridership.csv")
+    trips = np.array([[float(cell or 0) for cell in row[1:]] for row in rows])
+    with xlsxwriter.Workbook(folder / "ridership.xlsx") as workbook:
+        sheet = workbook.add_worksheet("Weekday")
+        sheet.write_row(0, 0, header)
+        for number, (label, counts) in enumerate(zip(header[1:], trips, strict=True), 1):
+            sheet.write_row(number, 0, [label, *counts])
+    (folder / "labels.csv").write_text("label,stop\nOld Mill,mill\n")
+
+    _, *stops = read_rows(DATA / "feed" / "stops.txt")
+    zones = [f"{zone},{stop[2]},{stop[3]}\n" for zone, stop in enumerate(stops, 1)]
+    (folder / "zones.csv").write_text("zone,lat,lon\n" + "".join(zones))
+    matrices = {
+        "trips.omx": {"transit": trips, "car": 3 * trips},
+        "skims.omx": {"time": np.full_like(trips, 8)},
+    }
+    for name, contents in matrices.items():
+        with h5py.File(folder / name, "w") as file:
+            file.attrs.update(OMX_VERSION=np.bytes_("0.2"), SHAPE=trips.shape)
+            for key, matrix in contents.items():
+                file[f"data/{key}"] = matrix
