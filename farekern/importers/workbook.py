@@ -114,6 +114,8 @@ def _inspect_xlsx(path: Path, name: str) -> list[tuple[int, int]]:
         xml = b"".join(archive.read(part) for part in parts & members)
     errors, rows, columns = [], 0, 0
     for cell in _FILLED_CELL.finditer(xml):
+        if len(cell[1]) + len(cell[2]) > 30:
+            raise InputError(f"{path}, sheet {name!r} has a cell outside any sheet. Save it again.")
         column = 0
         for letter in cell[1]:
             column = 26 * column + letter - ord("A") + 1
