@@ -194,6 +194,7 @@ class Climb:
         objective = values[:, : relaxation.objectives].min(axis=1)
         broken = np.maximum(-slack, FEASIBILITY / 10)
         pays = objective - objective[0] > 1e-9 + self._penalty * np.maximum(broken - broken[0], 0)
+        pays &= rules.min(axis=1) > -1e-3  # below 0, a fare gains without bound
         allowed = pays | (broken <= max(broken[0], tolerance / 10))
         gains = pays | (broken < 0.9 * broken[0])
         # The last point is the most exact, unless another beats it or the run was led astray.

@@ -57,6 +57,8 @@ def judge(
     matrix = np.concatenate([slopes.T * steepness, np.diag(gaps), [chosen < objectives]])
     fit = np.zeros(len(slack))
     fit[chosen] = nonnegative_fit(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0])
+    if not fit[:objectives].any():  # a slope so steep that the fit gave up on it
+        fit = np.eye(1, len(slack), int(slack[:objectives].argmin()))[0]
     fit /= fit[:objectives].sum()
     # When a constraint can only just be met its multiplier has no bound, so errors scale with it.
     residual = math.hypot(*matrix[:-1] @ fit[chosen]) / max(1.0, fit[objectives:count].sum())
