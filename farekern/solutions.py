@@ -45,7 +45,7 @@ def make_solution(
 
     objective, binding, step_cost = objective_at(point), {}, None
     if peak is not None and outcome.status == Status.OPTIMAL:
-        binding = _by_own_unit(dict(binding_constraints(goal, peak)), settings, outcome.plan.cost)
+        binding = _by_own_unit(binding_constraints(goal, peak), settings, outcome.plan.cost)
         if market.tariff.steps.any():
             step_cost = max(0.0, float(peak.value * goal.scales[0]) - objective)
     if settings.benefit == "lemma2-plain":

@@ -49,8 +49,7 @@ def compare(
     result = problem.evaluate(options.assignments("--fare", fares), tariff=tariff)
     table, broken = before_and_after(today, result), broken_rules(problem, result)
     bridge = revenue_bridge(problem, result)
-    scenario = source["scenario"]
-    inputs = [scenario, source["instance"] or scenario.parent / str(problem._settings.instance)]
+    inputs = options.input_files(problem, source["scenario"], source["instance"])
     with ExitStack() as stack:  # neither file is replaced until both are written
         if output:
             table.to_csv(stack.enter_context(replacing(output, inputs=inputs)))

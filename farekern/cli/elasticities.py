@@ -28,8 +28,8 @@ def elasticities(rise: float, as_json: bool, output: Path | None, **source: Any)
     problem = options.load_problem(**source)
     found = elasticity_table(problem, rise or None)
     if output:
-        city = source["instance"] or source["scenario"].parent / problem._settings.instance
-        found.to_csv(output, inputs=[source["scenario"], city])
+        inputs = options.input_files(problem, source["scenario"], source["instance"])
+        found.to_csv(output, inputs=inputs)
     if as_json:
         print_json(found.records())
         return

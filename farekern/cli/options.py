@@ -92,6 +92,11 @@ def need_report_extra() -> None:
         )
 
 
+def input_files(problem: "Problem", scenario: Path, instance: Path | None) -> list[Path]:
+    """Return the files that a problem was loaded from, which no output may replace."""
+    return [scenario, instance or scenario.parent / str(problem._settings.instance)]
+
+
 def load_problem(
     scenario: Path, instance: Any, overrides: Iterable[str], threads: int | None
 ) -> "Problem":

@@ -33,8 +33,7 @@ def report(
     """Write one page for a board: the proposal, who pays, the trade-offs and an audit."""
     options.need_report_extra()
     problem = options.load_problem(scenario, instance, overrides, threads)
-    instance = instance or scenario.parent / str(problem._settings.instance)
-    if not write_report(problem, [scenario, instance], **wanted):
+    if not write_report(problem, options.input_files(problem, scenario, instance), **wanted):
         raise SystemExit(options.NO_OPTIMUM)
 
 

@@ -1,7 +1,5 @@
 """What a planner should know about an outcome besides its numbers."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from farekern.optimise.climb import Peak
@@ -10,19 +8,14 @@ from farekern.optimise.solve import Outcome
 from farekern.optimise.terrain import Terrain
 
 
-class Binding(NamedTuple):
-    constraint: str
-    shadow_price: float  # what the objective gains if the constraint gives way by one unit
-
-
-def binding_constraints(goal: Goal, peak: Peak) -> list[Binding]:
-    """Return the budget, with what one more unit of subsidy buys, then the rules that bind."""
+def binding_constraints(goal: Goal, peak: Peak) -> dict[str, float]:
+    """Return what the objective gains if each binding constraint gives way by one unit."""
     worth, space = goal.scales[0], peak.space
     prices = peak.multipliers * worth / goal.scales
     names = ["budget" if held else "" for held in goal.subsidy[: goal.objectives]] + [*goal.names]
     rules, rule_prices = space.inequalities, peak.verdict.rule_multipliers
-    found = [
-        Binding(name, float(price))
+    found = {
+        name: float(price)
         for name, price, multiplier in zip(
             [*names, *rules.texts],
             [*prices, *(rule_prices * worth / rules.scales)],
@@ -30,13 +23,13 @@ def binding_constraints(goal: Goal, peak: Peak) -> list[Binding]:
             strict=True,
         )
         if name and multiplier > 1e-9
-    ]
+    }
     if space.equalities.texts:
         pull = (peak.slopes + rule_prices @ rules.matrix) * space.unit
         fit = np.linalg.lstsq((space.equalities.matrix * space.unit).T, -pull)[0]
         # The gain from one more unit on the right-hand side.
         gains = fit * worth / space.equalities.scales
-        found += map(Binding, space.equalities.texts, gains.tolist())
+        found.update(zip(space.equalities.texts, gains.tolist(), strict=True))
     return found
 
 

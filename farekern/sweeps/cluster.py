@@ -32,7 +32,7 @@ def connected(client: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A cluster needs Dask: pip install 'farekern[dask]'.") from None
+        raise InputError("A cluster needs Dask: pip install '.[dask]'.") from None
     if isinstance(client, Client):
         if client.asynchronous or client.status != "running":
             raise InputError("client must be an open Dask client that is not asynchronous.")
