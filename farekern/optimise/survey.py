@@ -62,6 +62,11 @@ def _levels(landscape: Landscape, count: int) -> Floats:
     return np.geomspace(min(0.3, highest / 30), highest, count)
 
 
+def _with_rare_riders(levels: Floats) -> Floats:
+    """Add the prices that only those who make very few trips would pay by the trip."""
+    return np.append(levels, levels[-1] * np.geomspace(1.6, 40, 8))
+
+
 def _scatter(points: int, dimensions: int) -> Floats:
     """Return evenly spread points in the unit cube, by the generalised golden ratio."""
     ratio = 2.0
@@ -91,10 +96,12 @@ def _sample(
     return Sample(np.reshape(kept, shape), np.reshape(totals, (len(kept), CONSTANT + 1)))
 
 
-def make_survey(landscape: Landscape, space: Space, starts: int) -> Survey:
+def make_survey(landscape: Landscape, space: Space, starts: int, thorough: bool) -> Survey:
     rungs = _levels(landscape, min(2 * starts + 2, 48))
     spread = np.sqrt(_scatter(4 * starts - 12, len(space.unit)))
     scattered = rungs[0] * (rungs[-1] / rungs[0]) ** spread
+    if thorough:
+        rungs = _with_rare_riders(rungs)
     ladder, others = (
         _sample(landscape, (space.nearest(space.balanced(level)) for level in levels))
         for levels in (rungs, scattered)
@@ -107,8 +114,7 @@ def scan_each_fare(landscape: Landscape, space: Space, goal: Goal, peak: Peak) -
 
     This finds the peaks at which one ticket or zone is priced for its most faithful riders alone.
     """
-    levels, found = _levels(landscape, 14), []
-    levels = np.append(levels, levels[-1] * np.array([3, 10, 30]))  # a single ticket's rare riders
+    levels, found = _with_rare_riders(_levels(landscape, 14)), []
     for fare in np.flatnonzero(space.paid).tolist():
         line = np.tile(peak.fares, (len(levels) + 1, 1))
         line[:, fare] = np.sort(np.append(levels * space.unit[fare], peak.fares[fare]))

@@ -65,7 +65,8 @@ class Terrain:
 
     @cached_property
     def survey(self) -> Survey:
-        return make_survey(self.landscape(), self.space, max(self.starts, self.usual_starts))
+        starts = max(self.starts, self.usual_starts)
+        return make_survey(self.landscape(), self.space, starts, thorough=starts > STARTS)
 
     @cached_property
     def _cut_today(self) -> Cut:
