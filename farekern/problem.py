@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,8 +11,9 @@ import msgspec
 
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
+from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.attributes import Attributes
-from farekern.model.car import find_car
+from farekern.model.calibration import calibrate
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
@@ -32,6 +32,7 @@ from farekern.storage.instance_file import read_instance
 from farekern_kernels.layout import DEMAND
 
 FileName: TypeAlias = str | os.PathLike[str]
+OVERLOAD_NOTE = "Some arcs need more than max_frequency; the cost leaves that load out."
 
 
 class Problem:
@@ -48,12 +49,13 @@ class Problem:
         }
         frequency_bounds(instance, settings.service)  # a fault there shows now, not at first use
         travellers = find_travellers(instance, settings, self._attributes)
-        baseline = Market(self._tariffs[settings.baseline], travellers, self._attributes, threads)
-        self._travellers = baseline.calibrate()
-        self._markets = {settings.baseline: baseline}
+        today = Market(self._tariffs[settings.baseline], travellers, self._attributes, threads)
+        today = calibrate(today, settings)
+        self._travellers, self._markets = today.segments, {settings.baseline: today}
         self._terrains: dict[str, Terrain] = {}
-        self._notes = ("The city is synthetic.",) * ("synthetic" in instance.about)
-        self._notes += tuple(filter(None, [find_car(instance, settings.demand).note]))
+        self._remarks = Remarks(settings, instance, today)
+        if settings.service.today_cost:
+            _ = self._service  # so does a cost that cannot be met
 
     def __reduce__(self) -> tuple[Any, ...]:
         # HiGHS cannot be pickled, and calibrating again gives the same bits.
@@ -91,7 +93,18 @@ class Problem:
 
         Finding no optimum is a status of the result, not an exception.
         """
-        return self._solve_along(model, [self._settings.subsidy], tariff, algorithm)[0]
+        return self._solve_along(model, [self._subsidy()], tariff, algorithm)[0]
+
+    def _subsidy(self, subsidy: float | str | None = None, change: float | None = None) -> float:
+        """Return the whole subsidy, with either of these in place of the scenario's key."""
+        subsidy = self._settings.subsidy if subsidy is None else subsidy
+        change = self._settings.subsidy_change if change is None else change
+        return (self._deficit_today if isinstance(subsidy, str) else subsidy) + change
+
+    @cached_property
+    def _deficit_today(self) -> float:
+        today = self.evaluate()
+        return today.cost - today.revenue
 
     def _solve_along(
         self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
@@ -100,7 +113,7 @@ class Problem:
         model, terrain, rising = model_name(model), self._terrain(tariff), sorted(set(subsidies))
         goals = [terrain.goal(MODELS[model], subsidy) for subsidy in rising]
         outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
-        context = (terrain, self._settings, self._instance, self._notes)
+        context = (terrain, self._settings, self._instance, self._remarks)
         solutions = {
             subsidy: make_solution(model, outcome, goal, *context)
             for subsidy, goal, outcome in zip(rising, goals, outcomes, strict=True)
@@ -114,27 +127,28 @@ class Problem:
 
     def _dearer(self, factors: Mapping[str, float]) -> Result:
         """Return today's result with these tickets' prices multiplied, for the same travellers."""
-        today = self._tariffs[self.baseline]
-        prices = {name: Node("*", (today.tickets[name], float(f))) for name, f in factors.items()}
-        tariff = replace(today, tickets={**today.tickets, **prices})
+        tariff = self._tariffs[self.baseline].repriced(
+            lambda name, price: Node("*", (price, float(factors.get(name, 1))))
+        )
         market = Market(tariff, self._travellers, self._attributes, self._threads)
         return self._result(market, tariff.listed, gradient=False)
 
     def _result(self, market: Market, fares: Floats, gradient: bool) -> Result:
         sums = market.sums(fares, plain=self._settings.benefit == "lemma2-plain")
         plan = self._service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
-        slopes, notes = None, self._notes
+        slopes = None
         if gradient:
             names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
             slopes = {n: dict(zip(names, rows[row], strict=True)) for n, row in TOTAL_ROWS.items()}
-        if (plan.loads > self._service.arc_room * (1 + 1e-8)).any():
-            notes += ("Some arcs need more than max_frequency; the cost leaves that load out.",)
+        further = (OVERLOAD_NOTE,) * bool((plan.loads > self._service.arc_room * (1 + 1e-8)).any())
+        notes = partial(self._remarks.notes, Charged(market, fares, sums), *further)
         detail = Detail(self._instance, market, sums, plan)
-        return Result(**totals_of(detail, fares), gradient=slopes, notes=notes)
+        return Result(**totals_of(detail, fares, notes, self._remarks.guesses), gradient=slopes)
 
     @cached_property
     def _service(self) -> Service:
-        return Service(self._instance, self._settings.demand.days, self._settings.service)
+        days, riders = self._settings.demand.days, self._market(None).riders_today
+        return Service(self._instance, days, self._settings.service, riders)
 
     def _market(self, tariff: str | None) -> Market:
         name = self.baseline if tariff is None else tariff

@@ -1,10 +1,10 @@
 """What an evaluation and a solve return."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,27 @@ class Detail(NamedTuple):
     plan: Plan
 
 
+Notes: TypeAlias = tuple[str, ...]
+
+
+class _Deferred:
+    """A field of notes that may be given as a function. It is called when they are first read,
+    since weighing a result against the evidence takes longer than evaluating it."""
+
+    def __get__(self, result: object, owner: type) -> Notes:
+        if result is None:
+            return ()  # the field's default
+        if callable(notes := vars(result)["notes"]):
+            notes = vars(result)["notes"] = notes()
+        return tuple(notes)
+
+    def __set__(self, result: object, notes: Notes | Callable[[], Notes]) -> None:
+        vars(result)["notes"] = notes
+
+
+_DEFERRED = cast(Notes, _Deferred())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The totals at some fares. Demand is by the day, and money by the period."""
@@ -46,8 +67,12 @@ class Result:
     benefit_lemma2: float
     benefit_logsum: float
     gradient: dict[str, dict[str, float]] | None = None
-    notes: tuple[str, ...] = ()
+    notes: Notes = _DEFERRED
+    guesses: tuple[str, ...] = ()  # the scenario's keys whose values are guesses
     _detail: Detail = field(repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"notes": self.notes}
 
     @cached_property
     def tickets(self) -> dict[str, dict[str, float]]:
@@ -106,6 +131,7 @@ class Result:
             "segments",
             "frequencies",
             "notes",
+            "guesses",
         ]
         names += ["gradient"] * (self.gradient is not None) + ["arcs", "pairs"] * detail
         return {name: _plain(getattr(self, name)) for name in names}
@@ -163,7 +189,9 @@ def _html(title: str, rows: Sequence[tuple[str, float | str]], notes: Sequence[s
     return f"<table><caption>{cell(title)}</caption>{body}</table>{below}"
 
 
-def totals_of(detail: Detail, fares: Floats) -> dict[str, Any]:
+def totals_of(
+    detail: Detail, fares: Floats, notes: Callable[[], Notes], guesses: tuple[str, ...]
+) -> dict[str, Any]:
     """Return the fields that every result has."""
     tariff, values = detail.market.tariff, detail.sums.measures[:, 0].tolist()
     return {
@@ -171,6 +199,8 @@ def totals_of(detail: Detail, fares: Floats) -> dict[str, Any]:
         "fares": dict(zip(tariff.fare_names, fares.tolist(), strict=True)),
         **{name: values[row] for name, row in TOTAL_ROWS.items()},
         "cost": detail.plan.cost,
+        "notes": notes,
+        "guesses": guesses,
         "_detail": detail,
     }
 

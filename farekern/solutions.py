@@ -1,7 +1,9 @@
 """Turn the solver's outcome into a Solution, with its reasons in words."""
 
 import math
+from functools import partial
 
+from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
 from farekern.optimise.explain import binding_constraints, flagged_fares
@@ -9,7 +11,7 @@ from farekern.optimise.goal import Goal
 from farekern.optimise.landscape import Point
 from farekern.optimise.solve import Outcome, Status
 from farekern.optimise.terrain import Terrain
-from farekern.results import Detail, Solution, totals_of
+from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2, REVENUE
 
 LEMMA2_NOTE = (
@@ -29,7 +31,7 @@ def make_solution(
     terrain: Terrain,
     settings: Settings,
     instance: Instance,
-    notes: tuple[str, ...],
+    remarks: Remarks,
 ) -> Solution:
     market, point, peak, landscape = (
         terrain.market,
@@ -56,10 +58,13 @@ def make_solution(
     needed = None
     if infeasible and outcome.unmet == ("budget",):
         needed = outcome.plan.cost - float(point.measures[REVENUE, 0])
-    notes += (LEMMA2_NOTE,) * bool(goal.weights[:, LEMMA2].any())
+    notes = (LEMMA2_NOTE,) * bool(goal.weights[:, LEMMA2].any())
+    notes += (GRID_NOTE,) * (not outcome.grid_exhausted)
+    # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
+    judged = None if infeasible else Charged(market, point.fares, point.totals, optimised=True)
+    detail = Detail(instance, market, point.totals, outcome.plan)
     return Solution(
-        **totals_of(Detail(instance, market, point.totals, outcome.plan), point.fares),
-        notes=notes + (GRID_NOTE,) * (not outcome.grid_exhausted),
+        **totals_of(detail, point.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
         model=model,
         status=outcome.status.value,
         objective=None if infeasible else objective,
@@ -71,6 +76,11 @@ def make_solution(
         evaluations=outcome.evaluations,
         cuts=outcome.cuts,
     )
+
+
+def own_notes(solution: Solution, today: Result) -> list[str]:
+    """Return the notes on a solution's own fares, which belong beside its name."""
+    return [note for note in solution.notes if note not in (*today.notes, LEMMA2_NOTE)]
 
 
 def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> dict[str, float]:

@@ -1,24 +1,28 @@
 """Write a first scenario for an instance (docs/init.md)."""
 
-import math
 import re
 import textwrap
 import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from farekern.analyses.elasticity import elasticities
 from farekern.analyses.fitting_file import instance_name
 from farekern.errors import InputError
+from farekern.evidence.guesses import has_default_costs
 from farekern.model.instance import Instance
 from farekern.model.settings import DemandSettings
 from farekern.problem import load
 from farekern.storage.atomic import replacing
 from farekern.storage.instance_file import read_instance
 
-ELASTICITY = -0.375
+ELASTICITY = -0.3
+COST_DAMPING = 1
+TICKET_NEST = 0.05
+# A month has 21.7 weekdays, and 8.7 other days with somewhat under half as many trips each.
+WEEKDAYS_WORTH = 25.5
 EURO_FARE = 2.0
 EURO_COST_PER_PLACE_KM = 4.5 / 57  # the paper's bus
 TRANSIT_SHARE = 0.25
@@ -38,9 +42,13 @@ class Draft:
     currency: str  # "" if unknown
     per_euro: float
     euro_costs: bool
-    mu: float
-    elasticity: float = ELASTICITY
-    deficit: float = 0.0
+    mu: float | None = None  # only if the elasticity is out of reach
+
+
+class Guess(NamedTuple):
+    key: str
+    value: float
+    comment: str
 
 
 def write_scenario(instance: Path, output: Path, *, force: bool = False) -> list[str]:
@@ -54,16 +62,17 @@ def write_scenario(instance: Path, output: Path, *, force: bool = False) -> list
     with replacing(output, inputs=[instance]) as temporary:
         if output.exists() and not force:
             raise InputError(f"{output} exists. Write to another file, or replace it with --force.")
-        draft = _fitted(_first_draft(city, instance_name(instance, output)))
+        draft = _loadable(_first_draft(city, instance_name(instance, output)))
         temporary.write_text(_text(draft), encoding="utf-8")
-    return _guesses(draft)
+    guesses = [f"{key} = {_number(value)}" for key, value, _ in _guesses(draft)]
+    return (
+        guesses + ["operating costs, which are defaults: set service.today_cost"] * draft.euro_costs
+    )
 
 
 def _first_draft(city: Instance, instance_path: str) -> Draft:
-    about, lines = city.about, city.lines
-    # A GTFS import notes the euros unless the user gave every vehicle's figures.
-    euro_costs = "default" in about.get("costs", "") or "costs in euros" in about.get("notes", "")
-    currency = about.get("currency", "").strip().upper()
+    lines, euro_costs = city.lines, has_default_costs(city)
+    currency = city.about.get("currency", "").strip().upper()
     fare, flat_because = _mean_fare(city)
     if fare:
         like_euro = currency in _LIKE_THE_EURO if currency else 0.5 <= fare <= 10
@@ -74,9 +83,7 @@ def _first_draft(city: Instance, instance_path: str) -> Draft:
         ratio = float(per_place_km / EURO_COST_PER_PLACE_KM)
         per_euro = _rounded(ratio, 1) if ratio > 15 and not euro_costs else 1.0
         fare, currency = EURO_FARE * per_euro, "EUR" if euro_costs else currency
-    # The logit's elasticity is -mu * (fares paid in a period) * (the car's share).
-    mu = _rounded(-ELASTICITY / (35 * fare * (1 - TRANSIT_SHARE)), 3)
-    return Draft(city, instance_path, fare, flat_because, currency, per_euro, euro_costs, mu)
+    return Draft(city, instance_path, fare, flat_because, currency, per_euro, euro_costs)
 
 
 def _mean_fare(city: Instance) -> tuple[float, str]:
@@ -97,113 +104,172 @@ def _mean_fare(city: Instance) -> tuple[float, str]:
     return paid / float(trips[known].sum()), "" if known.all() else gaps
 
 
-def _fitted(draft: Draft) -> Draft:
-    """Find the mu that gives the usual elasticity, or else comes nearest, and today's deficit."""
-    tried = []
-    for _ in range(8):
-        problem = load(tomllib.loads(_text(draft)), draft.city)
-        today = problem.evaluate()
-        elasticity = elasticities(problem, today=today).overall
-        tried.append(replace(draft, elasticity=elasticity, deficit=today.cost - today.revenue))
-        if abs(elasticity - ELASTICITY) < 0.015:
-            break
-        # The elasticity is nearly proportional to mu. Where almost nobody drives it stays near 0,
-        # and chasing it would make riders absurdly sensitive.
-        mu = min(draft.mu * ELASTICITY / min(elasticity, -1e-9), 20 * tried[0].mu)
-        if _rounded(mu, 3) == draft.mu:
-            break
-        draft = replace(draft, mu=_rounded(mu, 3))
-    return min(tried, key=lambda attempt: abs(attempt.elasticity - ELASTICITY))
+def _loadable(draft: Draft) -> Draft:
+    """Where almost nobody drives, no μ gives the elasticity. Then take the μ of a usual city."""
+    try:
+        load(tomllib.loads(_text(draft)), draft.city)
+    except InputError:
+        # The logit's elasticity is -mu * (fares paid in a period) * (the car's share).
+        draft = replace(draft, mu=-ELASTICITY / (30 * draft.fare * (1 - TRANSIT_SHARE)))
+        load(tomllib.loads(_text(draft)), draft.city)
+    return draft
 
 
-def _car_assumptions(city: Instance) -> list[tuple[str, float, str]]:
-    pairs = city.pairs
-    base = "the transit path's" if np.isnan(city.stops.lat).all() else "straight-line"
-    settings = [
-        (pairs.car, "transit_share", TRANSIT_SHARE, "transit's share of all trips"),
-        (pairs.car_minutes, "car_speed", _PAPER.car_speed, "km/h"),
-        (pairs.car_km, "car_detour", _PAPER.car_detour, f"car km over {base} km"),
+def _counts(draft: Draft) -> str:
+    return "passengers" if "synthetic" in draft.city.about else "trips"
+
+
+def _demand_guesses(draft: Draft) -> list[Guess]:
+    pairs, scale = draft.city.pairs, draft.per_euro
+    euros = "the paper's figure in euros" + f", times {_number(scale)} to suit this currency" * (
+        scale != 1
+    )
+    base = "the transit path's" if np.isnan(draft.city.stops.lat).all() else "straight-line"
+    lacking = "in place of car data that the instance lacks"
+    wanted = [
+        (
+            _counts(draft) == "trips",
+            "days",
+            WEEKDAYS_WORTH,
+            "a month's trips over those of the day that was counted. Weekends are quieter, so "
+            "for a weekday's count it is well below 30. For an average day's, write 30.4",
+        ),
+        (
+            not draft.mu,
+            "elasticity",
+            ELASTICITY,
+            "the percentage change in trips if all fares rise by 1%. This matters most",
+        ),
+        (
+            draft.mu,
+            "mu",
+            draft.mu or 0,
+            f"riders' sensitivity to price. So few drive here that no value gives the usual "
+            f"elasticity of {ELASTICITY:g}. Check the car trips",
+        ),
+        (
+            True,
+            "cost_damping",
+            COST_DAMPING,
+            "at 1, riders answer percentages, so cheap and dear trips are equally sensitive. At 0 "
+            "they answer cents, as in the paper",
+        ),
+        (
+            True,
+            "ticket_nest",
+            TICKET_NEST,
+            "near 0, riders take the ticket that is cheapest for them. At 1, as in the paper, any "
+            "ticket finds buyers merely by being on offer",
+        ),
+        (True, "value_of_time", _PAPER.value_of_time * scale, f"money a minute; {euros}"),
+        (True, "car_per_km", _PAPER.car_per_km * scale, f"the cost of driving; {euros}"),
+        (
+            np.isnan(pairs.car).any(),
+            "transit_share",
+            TRANSIT_SHARE,
+            f"transit's share of all trips, {lacking}",
+        ),
+        (
+            np.isnan(pairs.car_minutes).any(),
+            "car_speed",
+            _PAPER.car_speed,
+            f"the car's km/h, {lacking}",
+        ),
+        (
+            np.isnan(pairs.car_km).any(),
+            "car_detour",
+            _PAPER.car_detour,
+            f"car km over {base} km, {lacking}",
+        ),
     ]
-    return [(key, value, what) for column, key, value, what in settings if np.isnan(column).any()]
+    return [
+        Guess(f"demand.{key}", value, f"{why[0].upper()}{why[1:]}.")
+        for needed, key, value, why in wanted
+        if needed
+    ]
 
 
-def _scales_costs(draft: Draft) -> bool:
-    return draft.euro_costs and draft.per_euro != 1
+def _cost_guesses(draft: Draft) -> list[Guess]:
+    currency = draft.currency or "the fares' currency"
+    if "own unit" in draft.city.about.get("costs", ""):
+        why = f"are in the dataset's own unit, and this turns them into {currency}"
+        return [Guess("service.cost_scale", 1, f"A guess. Operating costs {why}.")]
+    if not draft.euro_costs or (draft.currency == "EUR" and draft.per_euro == 1):
+        return []
+    why = f"are defaults in euros, and this turns them into {currency}"
+    advice = "If you import your own costs, set it to 1."
+    return [
+        Guess("service.cost_scale", draft.per_euro, f"A guess. Operating costs {why}. {advice}")
+    ]
 
 
-def _guesses(draft: Draft) -> list[str]:
-    guesses = []
-    if draft.flat_because:
-        guesses.append(f"a flat fare of {_number(draft.fare)}: {draft.flat_because}")
-    guesses.append(f"mu, which gives a fare elasticity of {draft.elasticity:.2f}")
-    guesses.append("value_of_time, car_fixed and car_per_km")
-    if car := _car_assumptions(draft.city):
-        guesses.append(f"{', '.join(key for key, _, _ in car)}: the instance lacks that car data")
-    if _scales_costs(draft):
-        guesses.append(f"cost_scale, {_number(draft.per_euro)}: operating costs are euro defaults")
-    return guesses
+def _fare_guesses(draft: Draft) -> list[Guess]:
+    comment = f"A guess, since {draft.flat_because}. Put today's fare here."
+    return [Guess("tariffs.today.fares.flat", draft.fare, comment)] * bool(draft.flat_because)
+
+
+def _guesses(draft: Draft) -> list[Guess]:
+    return [*_fare_guesses(draft), *_demand_guesses(draft), *_cost_guesses(draft)]
+
+
+def _lines(guesses: list[Guess], table: str) -> list[str]:
+    return [
+        f"{_comment(comment)}\n{key.removeprefix(f'{table}.')} = {_number(value)}"
+        for key, value, comment in guesses
+    ]
 
 
 def _text(draft: Draft) -> str:
     unit = f"Money is in {draft.currency or 'the unit of the fares and operating costs'}."
-    rounded = "Today's deficit (least operating cost less revenue), rounded up."
-    surplus = f"Today's revenue exceeds the least operating cost by {-draft.deficit:,.0f}."
     head = [
-        _comment(f"A first scenario. {unit} A period is 30 days. Replace each guess."),
+        _comment(f"A first scenario. {unit} A period is a month. Replace each guess."),
         f"instance = {_quoted(draft.instance_path)}",
         'baseline = "today"',
-        _comment(rounded if draft.deficit > 0 else surplus),
-        f"subsidy = {_subsidy(draft.deficit)}",
+        _comment(
+            "Today's cost less revenue, so that new fares must leave the budget as it is. To close "
+            "a gap of 100,000 a month, add: subsidy_change = -100_000"
+        ),
+        'subsidy = "today"',
+        _comment(
+            """Riders' benefit is what they gain, in money. The paper's "lemma2" overstates it."""
+        ),
+        'benefit = "logsum"',
     ]
-    sections = [head, _demand(draft), _service(draft), _today(draft), _distance(draft)]
+    demand = [
+        "[demand]",
+        f'counts = "{_counts(draft)}"  # the demand counts {_counts(draft)} a day',
+        "# The rest of this table begins as guesses.",
+        *_lines(_demand_guesses(draft), "demand"),
+    ]
+    record = [
+        _comment(
+            "Results name each key below as a guess for as long as it has this value. If you know "
+            "a guess to be right, delete its line here."
+        ),
+        "[guesses]",
+        *(f'"{key}" = {_number(value)}' for key, value, _ in _guesses(draft)),
+    ]
+    sections = [head, demand, _service(draft), record, _today(draft), _distance(draft)]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
-def _demand(draft: Draft) -> list[str]:
-    scale = draft.per_euro
-    counts = "passengers" if "synthetic" in draft.city.about else "trips"
-    scaled = "" if scale == 1 else f", times {_number(scale)} to suit this currency"
-    lines = [
-        "[demand]",
-        f'counts = "{counts}"  # the demand counts {counts} a day',
-        _comment(
-            f"A guess: it gives today's fares an elasticity of {draft.elasticity:.2f}; -0.35 to "
-            "-0.4 is plausible. A larger mu makes riders more sensitive to price."
-        ),
-        f"mu = {_number(draft.mu)}",
-        _comment(f"Guesses: the paper's figures in euros{scaled}."),
-        f"value_of_time = {_number(_PAPER.value_of_time * scale)}  # a minute",
-        f"car_fixed = {_number(_PAPER.car_fixed * scale)}  # a period",
-        f"car_per_km = {_number(_PAPER.car_per_km * scale)}",
-    ]
-    if car := _car_assumptions(draft.city):
-        lines.append("# Assumptions, in place of car data that the instance lacks.")
-        lines += [f"{key} = {_number(value)}  # {what}" for key, value, what in car]
-    return lines
-
-
 def _service(draft: Draft) -> list[str]:
-    if not draft.euro_costs or (draft.currency == "EUR" and not _scales_costs(draft)):
-        return []
-    currency = draft.currency or "the fares' currency"
+    guesses = _cost_guesses(draft)
     return [
-        "[service]",
+        "[service]" if guesses else "# [service]",
+        *_lines(guesses, "service"),
         _comment(
-            f"A guess. Operating costs are defaults in euros, and this turns them into {currency}. "
-            "If you import your own costs, set it to 1."
+            "The model's cost is that of the least service that carries the riders, far below a "
+            "real timetable's. Give the real cost of a month, and the part that follows the load:"
         ),
-        f"cost_scale = {_number(draft.per_euro)}",
+        "# today_cost = 1_000_000",
+        "# variable_share = 0.3",
     ]
 
 
 def _today(draft: Draft) -> list[str]:
-    if draft.flat_because:
-        return [
-            "[tariffs.today]",
-            _comment(f"A guess, since {draft.flat_because}. Put today's fare here."),
-            f"fares.flat = {_number(draft.fare)}",
-            'tickets.single = "flat * trips"',
-        ]
+    if flat := _lines(_fare_guesses(draft), "tariffs.today"):
+        return ["[tariffs.today]", *flat, 'tickets.single = "flat * trips"']
     return [
         "[tariffs.today]",
         f"# The listed fares, times one factor. An average trip pays {_number(draft.fare)}.",
@@ -224,14 +290,6 @@ def _distance(draft: Draft) -> list[str]:
         f"fares.per_km = {_number(draft.fare / 2 / km)}",
         'tickets.single = "(boarding + per_km * km) * trips"',
     ]
-
-
-def _subsidy(deficit: float) -> str:
-    """Round up to three digits or to a whole number, with room for the solver's tolerance."""
-    if deficit <= 0:
-        return "0"
-    step = 10 ** max(0, math.floor(math.log10(deficit)) - 2)
-    return f"{math.ceil(deficit * (1 + 1e-6) / step) * step:_}"
 
 
 def _rounded(value: float, digits: int) -> float:

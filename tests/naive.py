@@ -26,6 +26,7 @@ DEFAULTS = {
     "share_floor": 1e-4,
     "ticket_nest": 1,
     "counts": "passengers",
+    "cost_damping": 0,
 }
 FUNCTIONS = {
     "min": lambda *values: reduce(np.minimum, values),
@@ -94,6 +95,7 @@ class Naive:
         self.counted = self.w * self.k / settings["days"] if by_trips else self.w
         observed, self.share = self.counts()
         self.rho = observed / self.counted.sum()
+        self.price_mu = self.damped_mu()
         self.y = self.calibrate()
         self.uses, self.offers, self.line_cost = self.network()
 
@@ -101,6 +103,18 @@ class Naive:
         """Each pair's count by all modes, and transit's share of it."""
         observed, floor = self.pairs.transit + self.pairs.car, self.settings["share_floor"]
         return observed, np.clip(self.pairs.transit / observed, floor, 1 - floor)
+
+    def transit_counts(self):
+        return self.pairs.transit
+
+    def damped_mu(self):
+        """Equation (14)."""
+        mean_trips = self.w @ self.k
+        s = self.prices().min(axis=0) @ self.w / mean_trips
+        counts = self.transit_counts()
+        mean = s @ counts / (counts.sum() or 1)
+        relative = np.maximum(s / mean, 0.1) if mean > 0 else np.ones_like(s)
+        return self.mu * np.outer(relative, self.k / mean_trips) ** -self.settings["cost_damping"]
 
     def tickets(self, tariff=None):
         return self.tariff(tariff)["tickets"]
@@ -132,7 +146,7 @@ class Naive:
         """Equation (1): of each ticket, and of the car."""
         pairs, settings = self.pairs, self.settings
         delta = settings["value_of_time"]
-        tickets = -prices - delta * np.outer(pairs.minutes, self.k)
+        tickets = -prices * (self.price_mu / self.mu) - delta * np.outer(pairs.minutes, self.k)
         car_price = settings["car_fixed"] + settings["car_per_km"] * np.outer(pairs.car_km, self.k)
         return tickets, -car_price - delta * np.outer(pairs.car_minutes, self.k) + y[:, None]
 
@@ -166,8 +180,8 @@ class Naive:
         return {
             "demand": self.rho * (expit(z) @ self.counted),
             "revenue": self.rho * ((expit(z) * split * prices).sum(axis=0) @ self.w),
-            "benefit_lemma2": self.rho * (series(z) @ self.w) / self.mu,
-            "benefit_logsum": self.rho * (np.logaddexp(0, z) @ self.w) / self.mu,
+            "benefit_lemma2": self.rho * (series(z) / self.price_mu @ self.w),
+            "benefit_logsum": self.rho * (np.logaddexp(0, z) / self.price_mu @ self.w),
         }
 
     def totals(self, fares=None, tariff=None):
@@ -184,9 +198,9 @@ class Naive:
         paid = (split * prices).sum(axis=0)
         # Taken from the differences, so that it is exactly 0 where one ticket has every rider.
         above_mean = (split[None] * (prices[:, None] - prices[None])).sum(axis=1)
-        lost = self.mu * (car * paid + above_mean / self.nest)
+        lost = self.price_mu * (car * paid + above_mean / self.nest)
         by_price = {
-            "demand": -self.mu * transit * car * split * self.counted,
+            "demand": -self.price_mu * transit * car * split * self.counted,
             "revenue": transit * split * (1 - lost) * self.w,
             "benefit_lemma2": -np.logaddexp(0, z) * split * self.w,
             "benefit_logsum": -transit * split * self.w,

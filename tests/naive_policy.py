@@ -6,8 +6,9 @@ from scipy.optimize import linprog, minimize
 
 
 class Segment(Naive):
-    def __init__(self, instance, scenario, own, transit, others):
-        self.own, self.transit, self.others = own, transit, others
+    def __init__(self, instance, scenario, name, own, share, transit, others):
+        self.name, self.own, self.part = name, own, share
+        self.transit, self.others = transit, others
         demand = dict(scenario.get("demand", {}))
         if "max_trips" in own:
             demand.pop("trip_weights", None)
@@ -19,8 +20,14 @@ class Segment(Naive):
         half = np.full_like(everyone, 0.5)
         return everyone, np.divide(self.transit, everyone, out=half, where=self.transit > 0)
 
+    def transit_counts(self):
+        return self.part * self.pairs.transit
+
     def tickets(self, tariff=None):
-        offered = super().tickets(tariff)
+        offered = dict(super().tickets(tariff))
+        off = self.tariff(tariff).get("discounts", {}).get(self.name, {})
+        for name, own in (off if isinstance(off, dict) else dict.fromkeys(offered, off)).items():
+            offered[name] = own if isinstance(own, str) else f"({offered[name]}) * (1 - {own})"
         return {name: offered[name] for name in offered if name in self.own.get("tickets", offered)}
 
     def utilities(self, prices, y):
@@ -49,7 +56,7 @@ def divide(instance, scenario):
             others = (everyone - transit) * share / np.maximum(with_car, 1e-300)
         else:
             others = share * transit * (1 - rate) / rate
-        divided[name] = Segment(instance, scenario, own, share * transit, others)
+        divided[name] = Segment(instance, scenario, name, own, share, share * transit, others)
     return divided
 
 

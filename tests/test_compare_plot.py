@@ -6,7 +6,8 @@ from cities import DATA, demo_scenario, small_city
 from click.testing import CliRunner
 
 import farekern
-from farekern.analyses.comparison import before_and_after, broken_rules
+from farekern.analyses.breaches import broken_rules
+from farekern.analyses.comparison import before_and_after
 from farekern.cli.comparing import compare
 from farekern.cli.plotting import plot
 from farekern.errors import InputError

@@ -84,6 +84,8 @@ def check_totals(problem):
     slopes = [slope for by_fare in result.gradient.values() for slope in by_fare.values()]
     assert np.isfinite([result.revenue, result.demand, result.cost, *slopes]).all()
     assert result.demand >= 0
+    dearer = problem.evaluate({name: min(2 * fare, 1e18) for name, fare in result.fares.items()})
+    assert not re.search(r"\b(nan|inf)\b", " ".join(dearer.notes))
 
 
 @pytest.fixture(scope="module")

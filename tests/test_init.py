@@ -44,10 +44,10 @@ def init(tmp_path):
 def check_plausible_and_solvable(problem):
     today = problem.evaluate()
     dearer = problem.evaluate({name: 1.001 * fare for name, fare in today.fares.items()})
-    assert -0.4 < (dearer.demand / today.demand - 1) / 0.001 < -0.35
+    assert (dearer.demand / today.demand - 1) / 0.001 == pytest.approx(-0.3, abs=1e-3)
     solutions = {model: problem.solve(model) for model in MODELS}
     assert [solution.status for solution in solutions.values()] == ["optimal"] * 5
-    assert solutions["max-d"].demand >= today.demand
+    assert solutions["max-d"].demand == pytest.approx(today.demand)
     return today
 
 
@@ -61,18 +61,32 @@ def test_listed_fares_are_plausible_in_any_currency(init, currency, unit, cars):
     today = check_plausible_and_solvable(problem)
     paid = city.pairs.transit @ city.pairs.attributes["fare"]
     # The share floor moves the few trips of pairs where nobody, or everybody, drives.
-    assert today.revenue == pytest.approx(30 * paid, rel=1e-3)
+    assert today.revenue == pytest.approx(25.5 * paid, rel=1e-3)
     assert 0.07 < settings["demand"]["value_of_time"] / unit < 0.15
     assert ("transit_share" in settings["demand"]) != cars
     assert any("assumptions" in note for note in today.notes) != cars
     assert "service" not in settings
 
 
-def test_the_subsidy_is_todays_deficit_rounded_up_or_else_nothing(init):
-    problem, settings, _ = init(town(lambda km: 2 + 0 * km, cost_factor=10))
-    today = check_plausible_and_solvable(problem)
-    assert 1 <= settings["subsidy"] / (today.cost - today.revenue) < 1.011
-    assert init(town(cost_factor=0.01))[1]["subsidy"] == 0
+def test_it_speaks_in_a_planners_numbers_and_records_its_guesses(init, tmp_path):
+    problem, settings, text = init(town(lambda km: 2 + 0 * km, currency="USD", costs="defaults"))
+    wanted = {"cost_damping": 1, "ticket_nest": 0.05, "elasticity": -0.3, "days": 25.5}
+    assert wanted.items() <= settings["demand"].items()
+    assert (settings["subsidy"], settings["benefit"]) == ("today", "logsum")
+    guessed = {f"demand.{key}" for key in settings["demand"] if key != "counts"}
+    assert set(problem.evaluate().guesses) == {*guessed, "service.cost_scale", "service.today_cost"}
+    edited = text.replace("elasticity = -0.3", "elasticity = -0.4").replace("# today_", "today_")
+    (path := tmp_path / "plans" / "edited.toml").write_text(edited, encoding="utf-8")
+    left = guessed - {"demand.elasticity"} | {"service.variable_share"}
+    assert set(farekern.load(path).evaluate().guesses) == left
+
+
+def test_where_nobody_drives_it_guesses_mu_and_says_why(init):
+    city = town(lambda km: 2 + 0 * km, cars=True)
+    problem, settings, text = init(replace(city, pairs=replace(city.pairs, car=0 * city.pairs.car)))
+    assert "elasticity" not in settings["demand"]
+    assert "So few drive here" in text
+    assert any("no drivers" in note for note in problem.solve("max-r").notes)
 
 
 def test_without_fares_the_costs_show_the_currency(init):
@@ -115,7 +129,9 @@ def test_users_text_stays_text(init):
     city = town(lambda km: 2 + km, currency='x"\nstarts = 3\x7f', costs="defaults")
     _, settings, _ = init(city, name)
     assert settings["instance"] == f"../{name}"
-    assert set(settings) == {"instance", "baseline", "subsidy", "demand", "service", "tariffs"}
+    assert set(settings) == {
+        *("instance", "baseline", "subsidy", "benefit", "demand", "service", "guesses", "tariffs")
+    }
 
 
 def test_nothing_is_overwritten_unasked(tmp_path, capsys):
@@ -155,5 +171,5 @@ def test_bart_goes_from_its_own_files_to_five_optima(shared, tmp_path):
     assert run("init", instance, "-o", scenario) == 0
     today = check_plausible_and_solvable(farekern.load(scenario))
     assert today.fares == {"level": 1}
-    assert round(today.revenue / 30) == 2_014_266
+    assert round(today.revenue / 25.5) == 2_014_266
     assert "defaults in euros" in scenario.read_text()

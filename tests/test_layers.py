@@ -22,7 +22,7 @@ LAYERS = [
     ["solutions"],
     ["importers", "storage"],
     ["results"],
-    ["optimise"],
+    ["evidence", "optimise"],
     ["model"],
     ["cores", "progress"],
     ["errors"],

@@ -41,7 +41,7 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Cell]]:
 
 
 def assumptions(problem: Problem) -> Table:
-    """Return every scenario key, and whether it has its default."""
+    """Return every scenario key, and whether it is a default, set, a guess or solved for."""
     settings = problem._settings
     blank = {
         name: {entry: type(section)(**_required(section)) for entry, section in sections.items()}
@@ -49,11 +49,18 @@ def assumptions(problem: Problem) -> Table:
         for sections in [getattr(settings, name)]
     }
     defaults = dict(_flattened(msgspec.to_builtins(Settings(**blank))))  # type: ignore[arg-type]
-    rows = [
-        (key, value, "default" if defaults.get(key, ...) == value else "set")
-        for key, value in _flattened(msgspec.to_builtins(settings))
-        if key != "instance"  # a path on the author's machine
-    ]
+    # The instance is a path on the author's machine, and guesses show in the last column.
+    values = dict(_flattened(msgspec.to_builtins(settings) | {"guesses": {}}))
+    del values["instance"], values["guesses"]
+    sources = {key: "default" if defaults.get(key, ...) == values[key] else "set" for key in values}
+    sources |= dict.fromkeys(problem._remarks.guesses, "guess")
+    for who in problem._travellers:
+        if who.elasticity:
+            key = f"segments.{who.name}.mu" if who.name else "demand.mu"
+            values[key], sources[key] = who.mu, "solved"
+    if settings.subsidy == "today":
+        values["subsidy"], sources["subsidy"] = problem._deficit_today, "today's"
+    rows = [(key, value, sources[key]) for key, value in values.items()]
     note = "A dash is a key that is not set. Without trip_weights, trips follow the paper's curve."
     note += " Without max_trips, it ends at 60."
     return Table("Assumptions", ("key", "value", "source"), rows, note, {"value": "plain"})

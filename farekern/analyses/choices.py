@@ -1,5 +1,6 @@
 """What travellers choose between: car or transit, which ticket, at what price."""
 
+from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral
 
@@ -11,10 +12,10 @@ from farekern.errors import InputError
 from farekern.model.car import find_car
 from farekern.model.expression import linearise
 from farekern.model.instance import Floats
+from farekern.model.market import Market
 from farekern.problem import Problem
 from farekern.results import Result
-from farekern_kernels import launch
-from farekern_kernels.layout import DEMAND, PEOPLE, Request
+from farekern_kernels.layout import DEMAND, PEOPLE
 
 _MOST_TRIP_BANDS = 20  # each costs one evaluation
 _PRICE_BANDS = 40
@@ -53,28 +54,31 @@ def trips_by_length(problem: Problem, by: str = "km") -> Table:
     return Table(f"Trips by {by}", [by, "from", *modes], rows, styles={"from": "plain"})
 
 
+def demand_by_trips(
+    market: Market, fares: Floats, most_bands: int
+) -> tuple[list[tuple[int, int]], Floats]:
+    """Return bands of trips a period, first to last, and each band's demand by ticket."""
+    most = max(len(who.trips) for who in market.segments)
+    edges = [*range(0, most, -(-most // most_bands)), most]
+    bands = [(low + 1, high) for low, high in pairwise(edges)]
+
+    def within(low: int, high: int) -> Floats:
+        # Totals are linear in the weights, so the kernels can count one band alone.
+        segments = [
+            replace(who, weights=who.weights * ((low <= who.trips) & (who.trips <= high)))
+            for who in market.segments
+        ]
+        return market.serving(segments).sums(fares).by_ticket[:, DEMAND]
+
+    return bands, np.array([within(*band) for band in bands])
+
+
 def ticket_choice(problem: Problem, result: Result | None = None) -> Table:
     """Return each ticket's demand by trips a period, at a result's fares; by default today's."""
     result = result or problem.evaluate()
     market = problem._market(result.tariff)
-    fares = market.tariff.vector(result.fares)
-    most = max(group.riders.weights.shape[1] for group in market.groups)
-    edges = [*range(0, most, -(-most // _MOST_TRIP_BANDS)), most]
-    demand = np.zeros((len(edges) - 1, len(market.tariff.tickets)))
-    request = Request(np.empty((0, len(market.rows))), np.empty(0, np.int32), True)
-    for _, pricing, riders, tickets in market.groups:
-        prices = pricing.prices(fares)
-        for band, (low, high) in enumerate(pairwise(edges)):
-            # Totals are linear in the weights, so the kernels can count one band alone.
-            weights = np.zeros_like(riders.weights)
-            weights[:, low:high] = riders.weights[:, low:high]
-            if weights.any():
-                work = (fares, prices, pricing.program, riders._replace(weights=weights), request)
-                sums = launch.sum_totals(*work, affine=pricing.affine, threads=market.threads)
-                demand[band, tickets] += sums.by_ticket[:, DEMAND]
-    rows = [
-        [low + 1, high, *sold] for (low, high), sold in zip(pairwise(edges), demand, strict=True)
-    ]
+    bands, demand = demand_by_trips(market, market.tariff.vector(result.fares), _MOST_TRIP_BANDS)
+    rows = [[*band, *sold] for band, sold in zip(bands, demand, strict=True)]
     columns = ["from trips", "to trips", *market.tariff.tickets]
     return Table("Ticket choice by number of trips", columns, rows, "Demand is by the day.")
 

@@ -1,12 +1,10 @@
-"""A proposal beside today, and the rules that it breaks."""
+"""A proposal beside today."""
 
 import math
 
 from farekern.analyses.table import Cell, Table
 from farekern.problem import Problem
 from farekern.results import Result
-
-_ROUNDING = 1e-9
 
 
 def relative_change(before: float, after: float) -> float | None:
@@ -57,22 +55,14 @@ def before_and_after(today: Result, result: Result) -> Table:
     )
 
 
-def broken_rules(problem: Problem, result: Result) -> Table:
-    """Return the tariff's rules and steps that the fares break, and by how much."""
-    tariff = problem._market(result.tariff).tariff
-    fares = tariff.vector(result.fares)
-    missed: dict[str, float] = {}
-    for rule in tariff.rules:
-        slack = float(rule.coefficients @ fares) + rule.constant
-        miss = abs(slack) if rule.equality else -slack
-        if miss > _ROUNDING * (abs(rule.coefficients) @ fares + abs(rule.constant)):
-            missed[rule.text] = max(miss, missed.get(rule.text, 0.0))
-    for name, fare, step in zip(tariff.fare_names, fares, tariff.steps, strict=True):
-        if step and (miss := abs(fare - step * round(fare / step))) > _ROUNDING * fare:
-            missed[f"{name} is a multiple of {step:g}"] = miss
-    return Table(
-        "Rules that the fares break",
-        ("rule", "missed by"),
-        list(missed.items()),
-        styles={"missed by": "fare"},
-    )
+def spreadsheet_rows(problem: Problem, today: Result, result: Result) -> list[list[Cell]]:
+    """Return what a constant elasticity forecasts, as further rows of `before_and_after`."""
+    market = problem._market(result.tariff)
+    forecast = problem._remarks.spreadsheet.forecast(market, market.tariff.vector(result.fares))
+    riders, revenue = float(forecast.riders.sum()), float(forecast.revenue.sum())
+    known = math.isfinite(riders) and today.revenue > 0
+    totals = {"riders": (today.demand, riders), "revenue": (today.revenue, revenue)}
+    return [
+        [f"spreadsheet {name}", old, *((new, relative_change(old, new)) if known else (None, None))]
+        for name, (old, new) in totals.items()
+    ]

@@ -5,14 +5,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
-from farekern.analyses.table import Cell, Table
-from farekern.errors import InputError
+import numpy as np
+
+from farekern.analyses.choices import demand_by_trips
+from farekern.analyses.table import Cell, Table, show
+from farekern.errors import InputError, suggest
 from farekern.model.car import find_car
+from farekern.model.choice import CheapestTrip
+from farekern.model.instance import Floats
 from farekern.problem import Problem
 from farekern.results import Result
+from farekern_kernels.layout import DEMAND
 
 # Balances the central difference's error, about step², against rounding, about 1e-16 / step.
 POINT_STEP = 2e-5
+GROUPINGS = ("ticket", "fare", "trips")
+_BANDS = 6
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,16 @@ class Elasticities:
     tickets: dict[str, float]
     segments: dict[str, float]
     car: float
+
+
+def _either_side(
+    problem: Problem, today: Result, tickets: Iterable[str], rise: float | None
+) -> tuple[Result, Result, float]:
+    """Return the results at lower and higher prices of these tickets, and the step between."""
+    if rise is not None:
+        return today, problem._dearer(dict.fromkeys(tickets, 1 + rise)), rise
+    low, high = (problem._dearer(dict.fromkeys(tickets, 1 + s * POINT_STEP)) for s in (-1, 1))
+    return low, high, 2 * POINT_STEP
 
 
 def elasticities(
@@ -39,11 +57,7 @@ def elasticities(
     """
     today = today or problem.evaluate()
     names = list(today.tickets if tickets is None else tickets)
-    if rise is None:
-        low, high = (problem._dearer(dict.fromkeys(names, 1 + s * POINT_STEP)) for s in (-1, 1))
-        step = 2 * POINT_STEP
-    else:
-        low, high, step = today, problem._dearer(dict.fromkeys(names, 1 + rise)), rise
+    low, high, step = _either_side(problem, today, names, rise)
 
     def ratio(change: float, base: float) -> float:
         return change / step / base if base > 0 else math.nan
@@ -65,11 +79,15 @@ def elasticities(
     )
 
 
-def elasticity_table(problem: Problem, rise: float | None = 0.05) -> Table:
+def elasticity_table(problem: Problem, rise: float | None = 0.05, by: str = "ticket") -> Table:
     """Return own and cross elasticities: the paper's Table 1.
 
     A row's ticket gets dearer by `rise`, and a column's demand answers. None gives point values.
+    By "fare" or "trips", all tickets get dearer, and the rows are bands of today's price of a trip
+    or of trips a period.
     """
+    if by not in GROUPINGS:
+        raise InputError(f"cannot give elasticities by {by!r:.80}. {suggest(str(by), GROUPINGS)}")
     if rise is not None and not (
         isinstance(rise, Real) and -1 <= rise <= 100 and abs(rise) >= 1e-9
     ):
@@ -78,6 +96,9 @@ def elasticity_table(problem: Problem, rise: float | None = 0.05) -> Table:
             f"not {rise!r:.80}."
         )
     today = problem.evaluate()
+    change = "a very small rise" if rise is None else f"a change of {100 * rise:+g}%"
+    if by != "ticket":
+        return _by_band(problem, today, rise, by, change)
     cases = [(name, [name]) for name in today.tickets]
     cases += [("all tickets", list(today.tickets))] * (len(cases) > 1)
     rows: list[list[Cell]] = []
@@ -88,9 +109,52 @@ def elasticity_table(problem: Problem, rise: float | None = 0.05) -> Table:
     for at, name in enumerate(today.tickets, 1):
         while columns.count(columns[at]) > 1:  # a ticket may be called "car"
             columns[at] = name = f"{name} ticket"
-    change = "a very small rise" if rise is None else f"a change of {100 * rise:+g}%"
     note = (
         "The percentage change in the column's demand for each 1% on the row's price, "
         f"measured with {change} in today's prices."
     )
     return Table("Price elasticities", columns, rows, note)
+
+
+def _by_band(problem: Problem, today: Result, rise: float | None, by: str, change: str) -> Table:
+    low, high, step = _either_side(problem, today, list(today.tickets), rise)
+    bands = (_fare_bands if by == "fare" else _trip_bands)([today, low, high])
+    rows = [
+        [name, base, (after - before) / step / base]
+        for name, (base, before, after) in bands.items()
+        if base > 0
+    ]
+    title, column = (
+        ("today's fare", "a trip today") if by == "fare" else ("trips", "trips a period")
+    )
+    note = f"Each band's demand as all prices rise together, measured with {change}."
+    return Table(f"Price elasticity by {title}", [column, "demand", "elasticity"], rows, note)
+
+
+def _trip_bands(results: list[Result]) -> dict[str, Floats]:
+    markets = (result._detail.market for result in results)
+    found = [demand_by_trips(market, market.tariff.listed, _BANDS) for market in markets]
+    demand = np.array([by_ticket.sum(axis=1) for _, by_ticket in found])
+    names = [f"{low} to {high}" if low < high else str(low) for low, high in found[0][0]]
+    return dict(zip(names, demand.T, strict=True))
+
+
+def _fare_bands(results: list[Result]) -> dict[str, Floats]:
+    """The cheapest and the dearest twentieth of the riders have bands of their own."""
+    market = results[0]._detail.market
+    listed, rows = market.tariff.listed, market.rows.row_of_pair
+    prices = np.concatenate([CheapestTrip(w, market.offer(w))(listed) for w in market.segments])
+    prices = prices.round(9)
+    demand = np.array(
+        [[own.by_row[DEMAND, rows] for own in r._detail.sums.by_group] for r in results]
+    ).reshape(len(results), -1)
+    prices, demand = prices[demand[0] > 0], demand[:, demand[0] > 0]
+    marks = (0.05, 0.25, 0.5, 0.75, 0.95)
+    tops = np.quantile(prices, marks, weights=demand[0], method="inverted_cdf")
+    band = np.searchsorted(np.unique(tops), prices)
+    found: dict[str, Floats] = {}
+    for members in (band == number for number in np.unique(band)):
+        ends = (show(float(end), "fare") for end in (prices[members].min(), prices[members].max()))
+        name = " to ".join(dict.fromkeys(ends))
+        found[name] = found.get(name, 0) + demand[:, members].sum(axis=1)
+    return found

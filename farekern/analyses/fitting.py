@@ -8,11 +8,13 @@ from functools import cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from farekern.analyses.fitting_parameters import Changes, Parameter, parameter_sets
+from farekern.analyses.fitting_parameters import Changes, Key, Parameter, parameter_sets
 from farekern.analyses.fitting_targets import TOLERANCE, Kind, Target, measure
 from farekern.errors import InputError
+from farekern.evidence.guesses import without_guesses
 from farekern.model.instance import Floats
-from farekern.model.scenario import Table, with_overrides
+from farekern.model.scenario import Table, alternative_to, set_value, with_overrides
+from farekern.model.settings import Settings
 from farekern.problem import Problem, load
 
 _CLOSE_ENOUGH = TOLERANCE / 200
@@ -58,20 +60,27 @@ class _Attempt:
 
 
 def changed(scenario: Table, changes: Changes) -> Table:
-    """Return a copy with each key set. Keys come in parts, since a name may hold a dot."""
+    """Return a copy with each key set, and no guess any more.
+
+    Keys come in parts, since a name may hold a dot.
+    """
     copy = with_overrides(scenario, {})
-    for (*path, last), value in changes.items():
+    for key, value in changes.items():
         table = copy
-        for part in path:
+        for part in key[:-1]:
             table = table.setdefault(part, {})
-        table[last] = value
+        set_value(table, key, value)
+    if "guesses" in copy:
+        replaced = [*changes, *filter(None, map(alternative_to, changes))]
+        copy["guesses"] = without_guesses(copy["guesses"], replaced)
     return copy
 
 
 def fit(scenario: Table, problem: Problem, targets: Sequence[Target]) -> Fit:
     """Meet all targets, or else as many as fit together. `problem` is the scenario, loaded."""
     today, settings = problem.evaluate(), problem._settings
-    payment = today.revenue / today.demand
+    payment, segments = today.revenue / today.demand, problem._travellers
+    mu = float(np.average([w.mu for w in segments], weights=[w.rho.sum() for w in segments]))
 
     def values(changes: Changes, wanted: Sequence[Target]) -> dict[Target, float]:
         trial = load(changed(scenario, changes), problem.instance, threads=problem._threads)
@@ -82,7 +91,7 @@ def fit(scenario: Table, problem: Problem, targets: Sequence[Target]) -> Fit:
     @cache
     def attempt(*wanted: Target) -> _Attempt:
         tried = [_Attempt({}, {target: before[target] for target in wanted})]
-        for free in parameter_sets(settings, wanted, payment):
+        for free in parameter_sets(settings, wanted, payment, mu):
             if free and not tried[-1].met:
                 tried.append(_search(free, lambda changes: values(changes, wanted), tried[0]))
         return min(reversed(tried), key=lambda found: found.distance)
@@ -101,11 +110,27 @@ def fit(scenario: Table, problem: Problem, targets: Sequence[Target]) -> Fit:
             else:
                 reasons[target] = _out_of_reach(target, before[target], attempt(target), problem)
     changes = attempt(*kept).changes
+    # A stated elasticity that is a target is written as typed, also if it was right already.
+    typed = {key: t.value for t in kept if (key := _stating(t, settings, changes))}
+    if typed and _Attempt({}, values(changes | typed, kept)).met:
+        changes = changes | typed
     reached = [
         Reached(target, before[target], value, "" if target.is_met(value) else reasons[target])
         for target, value in values(changes, targets).items()
     ]
     return Fit(changes, reached)
+
+
+def _stating(target: Target, settings: Settings, changes: Changes) -> Key | None:
+    """Return the key by which the scenario states this very figure, if it does."""
+    if target.kind == Kind.OVERALL and settings.demand.elasticity:
+        return "demand", "elasticity"
+    key = ("segments", target.name, "elasticity")
+    if target.kind == Kind.SEGMENT and (
+        key in changes or settings.segments[target.name].elasticity
+    ):
+        return key
+    return None
 
 
 class _Arrived(Exception):

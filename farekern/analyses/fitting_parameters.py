@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from farekern.analyses.fitting_targets import Kind, Target
-from farekern.model.settings import DemandSettings, Settings
+from farekern.model.settings import DemandSettings, SegmentSettings, Settings
 from farekern.model.travellers import trip_weights
 
 Key = tuple[str, ...]
@@ -31,12 +31,12 @@ class Parameter:
 
 
 def parameter_sets(
-    settings: Settings, targets: Sequence[Target], payment: float
+    settings: Settings, targets: Sequence[Target], payment: float, mu: float
 ) -> list[list[Parameter]]:
-    """Return the sets of parameters to try, the smallest first."""
+    """Return the sets of parameters to try, the smallest first. `mu` is the riders' mean."""
     named = {kind: [target.name for target in targets if target.kind == kind] for kind in Kind}
     tickets = list(settings.tariffs[settings.baseline].tickets)
-    unit = max(1 / settings.demand.mu, payment / 10)
+    unit = max(1 / (settings.demand.mu or mu), payment / 10)
     # Calibration absorbs what all constants have in common, so one stays as it is.
     movable = [*named[Kind.SHARE], *(t for t in tickets[::-1] if t not in named[Kind.SHARE])][:-1]
     constants = [_constant(settings, ticket, unit) for ticket in movable]
@@ -70,20 +70,27 @@ def _scaling(name: str, starts: dict[Key, float], low: float, high: float) -> Pa
     return Parameter(name, math.log(low), math.log(high), changes)
 
 
+def _sensitivity(own: DemandSettings | SegmentSettings, *table: str) -> dict[Key, float]:
+    """Return whichever of mu and the elasticity a table states."""
+    stated = {"mu": own.mu, "elasticity": own.elasticity}
+    return {(*table, key): value for key, value in stated.items() if value}
+
+
 def _common_mu(settings: Settings, apart: Sequence[str]) -> Parameter:
-    """Segments with a mu of their own keep their ratio to the common one."""
-    starts: dict[Key, float] = {("demand", "mu"): settings.demand.mu}
+    """Segments with a mu or an elasticity of their own keep their ratio to the common one."""
+    starts = _sensitivity(settings.demand, "demand")
     for name, segment in settings.segments.items():
-        if segment.mu is not None and name not in apart:
-            starts["segments", name, "mu"] = segment.mu
+        if name not in apart:
+            starts |= _sensitivity(segment, "segments", name)
     return _scaling("mu", starts, 1 / MOST_MU_FACTOR, MOST_MU_FACTOR)
 
 
 def _segment_mu(settings: Settings, name: str) -> Parameter:
-    starts: dict[Key, float] = {
-        ("segments", name, "mu"): settings.segments[name].mu or settings.demand.mu
-    }
-    return _scaling(f"the mu of {name}", starts, 1 / MOST_MU_FACTOR, MOST_MU_FACTOR)
+    own, common = (
+        _sensitivity(table, "segments", name)
+        for table in (settings.segments[name], settings.demand)
+    )
+    return _scaling(f"the mu of {name}", own or common, 1 / MOST_MU_FACTOR, MOST_MU_FACTOR)
 
 
 def _nest(settings: Settings) -> Parameter:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.errors import InputError
-from farekern.model.expression import linearise
+from farekern.model.choice import choose
 from farekern.model.instance import Floats
 from farekern.model.market import Market
 from farekern.model.travellers import Travellers
@@ -41,25 +41,12 @@ class _Choice(NamedTuple):
 
 def _choices(market: Market, segment: int, fares: Floats) -> Iterator[_Choice]:
     """Yield the choice at each number of trips in turn, which keeps memory small."""
-    who, pricing = market.groups[segment][:2]
-    names = list(pricing.tickets)
-    appeal = np.array([[who.ticket_constants.get(name, 0.0)] for name in names])
-    for trips in range(1, who.weights.shape[1] + 1):
-        prices = np.empty((len(names), len(who.rho)))
-        for row, name in zip(prices, names, strict=True):
-            row[:] = linearise(market.tariff.tickets[name], fares, float(trips)).value
-        utility = who.mu * (appeal - prices)
-        best = utility.max(axis=0)
-        shares = np.exp((utility - best) / who.nest)
-        total = shares.sum(axis=0)
-        shares /= total
-        log_odds = best + who.nest * np.log(total) + who.odds_fixed + who.odds_per_trip * trips
-        yield _Choice(
-            who.rho / (1 + np.exp(np.minimum(-log_odds, 700))),
-            dict(zip(names, prices, strict=True)),
-            dict(zip(names, shares, strict=True)),
-            (shares * prices).sum(axis=0),
-        )
+    who = market.segments[segment]
+    tickets = market.offer(who)
+    for trips in who.trips:
+        choice = choose(who, tickets, fares, np.array([trips]))
+        prices, shares = (dict(zip(tickets, by[:, 0], strict=True)) for by in choice[:2])
+        yield _Choice(choice.people[0], prices, shares, choice.paid[0])
 
 
 def _by_ticket(

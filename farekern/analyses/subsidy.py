@@ -93,7 +93,7 @@ def costless_gain(problem: Problem, *, tariff: str | None = None) -> Table:
     """Return today beside the most riders at today's profit, and the most profit at its riders."""
     today = problem.evaluate()
     floor = max(today.demand, problem._settings.limits.min_demand or 0)
-    keeping = problem._with({"limits.min_demand": floor, "subsidy": 0})
+    keeping = problem._with({"limits.min_demand": floor, "subsidy": 0, "subsidy_change": 0})
     cases = {
         "most riders at today's profit": _most_riders(problem, [-_profit(today)], tariff)[0],
         "most profit with today's riders": keeping.solve("max-p", tariff=tariff),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,8 +36,9 @@ def compare(
     **source: Any,
 ) -> None:
     """Print a proposal of your own beside today, with no optimisation."""
+    from farekern.analyses.breaches import broken_rules, limit_checks
     from farekern.analyses.bridge import revenue_bridge
-    from farekern.analyses.comparison import before_and_after, broken_rules
+    from farekern.analyses.comparison import before_and_after, spreadsheet_rows
     from farekern.storage.atomic import replacing
     from farekern.storage.geojson import write_geojson
 
@@ -48,7 +50,10 @@ def compare(
     today = problem.evaluate()
     result = problem.evaluate(options.assignments("--fare", fares), tariff=tariff)
     table, broken = before_and_after(today, result), broken_rules(problem, result)
-    bridge = revenue_bridge(problem, result)
+    theirs = spreadsheet_rows(problem, today, result)
+    table = replace(table, rows=[*table.rows, *theirs])
+    missed = {key: how for key, how in limit_checks(problem, result).items() if how}
+    bridge, elasticity = revenue_bridge(problem, result), problem._remarks.spreadsheet.elasticity
     inputs = options.input_files(problem, source["scenario"], source["instance"])
     with ExitStack() as stack:  # neither file is replaced until both are written
         if output:
@@ -63,11 +68,19 @@ def compare(
                 "today": today.to_dict(),
                 "proposed": result.to_dict(),
                 "bridge": {step: amount for step, amount, _ in bridge.rows},
-                "broken_rules": broken.column("rule"),
+                "spreadsheet": {
+                    "elasticity": elasticity,
+                    "demand": theirs[0][2],
+                    "revenue": theirs[1][2],
+                },
+                "broken_rules": [*broken.column("rule"), *missed],
             }
         )
         return
-    notes = [table.note, *result.notes]
+    method = (
+        f"The spreadsheet multiplies each pair's riders by (new / old price)^{elasticity:z.2f}."
+    )
+    notes = [table.note, method, *result.notes]
     parts = [_text(table), _text(bridge)]
     if (result.tariff, result.fares) == (today.tariff, today.fares):
         del parts[1]
@@ -75,6 +88,9 @@ def compare(
     if broken.rows:
         lines = (grid.paragraph(f"  {rule} (by {by})", "    ") for rule, by in broken.shown())
         parts.append("\n".join(["These fares break the tariff's rules:", *lines]))
-    else:
-        notes.append("These fares break none of the tariff's rules.")
+    if missed:
+        lines = (grid.paragraph(f"  {key}: {how}", "    ") for key, how in missed.items())
+        parts.append("\n".join(["These fares break the scenario's limits:", *lines]))
+    if not (broken.rows or missed):
+        notes.append("These fares break none of the tariff's rules or the scenario's limits.")
     click.echo("\n\n".join([*parts, "\n".join(map(grid.paragraph, notes))]))

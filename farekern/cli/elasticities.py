@@ -1,13 +1,16 @@
 """The command that prints how demand answers each ticket's price."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from farekern.cli import options
 from farekern.cli.grid import number, paragraph, table
 from farekern.cli.text import print_json
+
+if TYPE_CHECKING:
+    from farekern.analyses.table import Table
 
 
 @click.command()
@@ -19,23 +22,36 @@ from farekern.cli.text import print_json
     metavar="FRACTION",
     help="The change in price. Default: 0.05, which is 5%. 0 gives point elasticities.",
 )
+@click.option(
+    "--by",
+    type=click.Choice(["ticket", "fare", "trips"]),
+    help="Only this table. By default all are printed, and --json and -o take the first.",
+)
 @options.as_json
 @click.option("-o", "--output", type=options.FILE, help="Also write the table to this CSV file.")
-def elasticities(rise: float, as_json: bool, output: Path | None, **source: Any) -> None:
-    """Print own and cross elasticities, by ticket and for the car."""
-    from farekern.analyses.elasticity import elasticity_table
+def elasticities(
+    rise: float, by: str | None, as_json: bool, output: Path | None, **source: Any
+) -> None:
+    """Print elasticities by ticket, by today's fare and by number of trips."""
+    from farekern.analyses.elasticity import GROUPINGS, elasticity_table
 
     problem = options.load_problem(**source)
-    found = elasticity_table(problem, rise or None)
+    found = elasticity_table(problem, rise or None, by or "ticket")
     if output:
         inputs = options.input_files(problem, source["scenario"], source["instance"])
         found.to_csv(output, inputs=inputs)
     if as_json:
         print_json(found.records())
         return
-    rows = [
-        [str(name), *("-" if value is None else number(float(value), 3) for value in values)]
-        for name, *values in found.rows
-    ]
-    notes = map(paragraph, [found.note, *problem._notes])
-    click.echo(table(found.columns, rows) + "\n\n" + "\n".join(notes))
+    others = [elasticity_table(problem, rise or None, other) for other in GROUPINGS[1:] if not by]
+    notes = dict.fromkeys([*(each.note for each in (found, *others)), *problem.evaluate().notes])
+    click.echo("\n\n".join([*map(_text, (found, *others)), "\n".join(map(paragraph, notes))]))
+
+
+def _text(found: "Table") -> str:
+    def cell(value: Any, column: str) -> str:
+        counted = column == "demand" and found.columns[-1] == "elasticity"
+        return "-" if value is None else number(value, None if counted else 3)
+
+    rows = [[str(name), *map(cell, values, found.columns[1:])] for name, *values in found.rows]
+    return table(found.columns, rows)

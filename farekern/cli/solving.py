@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import options
-from farekern.cli.grid import paragraph
+from farekern.cli.grid import number, paragraph
 from farekern.cli.reporting import write_report
 from farekern.cli.text import describe_evaluation, describe_solutions, print_json
 
@@ -114,5 +114,17 @@ def _solve_and_print(
         print_json([solution.to_dict(detail=detail) for solution in solutions])
     else:
         listed = problem.evaluate(tariff=tariff)
-        click.echo(describe_solutions(problem.evaluate(), listed, solutions, detail=detail))
+        budget = _subsidy_in_words(problem)
+        click.echo(describe_solutions(problem.evaluate(), listed, solutions, budget, detail=detail))
     return all(solution.status == "optimal" for solution in solutions)
+
+
+def _subsidy_in_words(problem: "Problem") -> str:
+    """Say what the subsidy comes to, unless the scenario gives it as one number."""
+    stated, change = problem._settings.subsidy, problem._settings.subsidy_change
+    if stated != "today" and not change:
+        return ""
+    start = "today's cost less revenue" if isinstance(stated, str) else number(stated)
+    more = f", {'plus' if change > 0 else 'less'} {number(abs(change))}" * bool(change)
+    surplus = " Below 0, it is a surplus that fares must earn." * (problem._subsidy() < 0)
+    return f"The subsidy is {number(problem._subsidy())}: {start}{more}.{surplus}"

@@ -102,7 +102,7 @@ def describe_evaluation(today: "Result", result: "Result", *, detail: bool) -> s
     return "\n\n".join([*parts, "\n".join(map(paragraph, [_KEY, *result.notes]))])
 
 
-def _findings(solution: "Solution") -> str:
+def _findings(solution: "Solution", notes: Sequence[str]) -> str:
     from farekern.optimise.models import MODELS
 
     aim = MODELS[solution.model].aim
@@ -119,17 +119,28 @@ def _findings(solution: "Solution") -> str:
         sentences.append(f"Keeping fares to their steps costs {amount} {aim}.")
     if solution.status != "infeasible":
         sentences += [f"No advice on {fare}: {why}." for fare, why in solution.flagged.items()]
-    return paragraph(" ".join(filter(None, sentences)), "  ")
+    own = (paragraph(f"  {note}", "  ") for note in notes)
+    return "\n".join([paragraph(" ".join(filter(None, sentences)), "  "), *own])
 
 
 def describe_solutions(
-    today: "Result", listed: "Result", solutions: Sequence["Solution"], *, detail: bool
+    today: "Result",
+    listed: "Result",
+    solutions: Sequence["Solution"],
+    budget: str = "",
+    *,
+    detail: bool,
 ) -> str:
+    from farekern.solutions import own_notes
+
     columns: dict[str, Result | None] = {"today": today}
     if listed.tariff != today.tariff:
         columns["listed"] = listed
     columns |= {s.model: None if s.status == "infeasible" else s for s in solutions}
     notes = dict.fromkeys(note for solution in solutions for note in solution.notes)
+    own = [own_notes(solution, today) for solution in solutions]
+    shared = [_KEY, budget, *(note for note in notes if not any(note in some for some in own))]
     parts = [_title(today, listed), _comparison(columns, listed, detail)]
-    parts += ["\n".join(map(_findings, solutions)), "\n".join(map(paragraph, [_KEY, *notes]))]
+    parts += ["\n".join(map(_findings, solutions, own))]
+    parts += ["\n".join(map(paragraph, filter(None, shared)))]
     return "\n\n".join(parts)

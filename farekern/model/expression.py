@@ -1,10 +1,11 @@
 """Formulas whose names have been looked up, and their values and slopes in NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Indices
 
@@ -44,6 +45,25 @@ def parts(expression: Expression) -> Iterator[Expression]:
     if isinstance(expression, Node):
         for operand in expression.operands:
             yield from parts(operand)
+
+
+def with_leaves(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    if not isinstance(expression, Node):
+        return change(expression)
+    return Node(expression.symbol, tuple(with_leaves(part, change) for part in expression.operands))
+
+
+def on_pairs(expression: Expression, pairs: NDArray[np.integer]) -> Expression:
+    """Return the expression for these pairs, in this order."""
+
+    def chosen(leaf: Expression) -> Expression:
+        if isinstance(leaf, Column):
+            return Column(leaf.values[pairs])
+        if isinstance(leaf, Fare) and not isinstance(leaf.index, int):
+            return Fare(leaf.index[pairs])
+        return leaf
+
+    return with_leaves(expression, chosen)
 
 
 def uses(expression: Expression, *kinds: type) -> bool:

@@ -1,6 +1,7 @@
 """Calibrated travellers facing one tariff: fares in, totals and slopes out."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from farekern.errors import InputError
 from farekern.model.attributes import Attributes
+from farekern.model.expression import Expression
 from farekern.model.instance import Floats
 from farekern.model.pricing import Pricing, Rows
 from farekern.model.tariff import Tariff
@@ -45,37 +47,48 @@ class Market:
     ) -> None:
         self.tariff, self.attributes, self.threads = tariff, attributes, threads
         self.rows = Rows(tariff, len(segments[0].rho))
-        self._pricings: dict[tuple[tuple[str, ...], int], Pricing] = {}
+        self._pricings: dict[tuple[tuple[str, ...], int, str | None], Pricing] = {}
         self.groups = tuple(map(self._group, segments))
         self._totals_only = Request(np.empty((0, len(self.rows))), np.empty(0, np.int32), True)
 
-    def _group(self, travellers: Travellers) -> Group:
-        offered, allowed = list(self.tariff.tickets), travellers.tickets
-        names = tuple(name for name in offered if allowed is None or name in allowed)
-        if not names:
-            raise InputError(
-                f"segments.{travellers.name}.tickets has no ticket of the tariff "
-                f"{self.tariff.name!r}. Add one of: {', '.join(offered)}."
-            )
-        key = (names, travellers.weights.shape[1])
+    @property
+    def segments(self) -> tuple[Travellers, ...]:
+        return tuple(group.travellers for group in self.groups)
+
+    @property
+    def riders_today(self) -> Floats:
+        """By pair, as counted in demand."""
+        return np.asarray(np.sum([who.riders_today for who in self.segments], axis=0))
+
+    def offer(self, travellers: Travellers) -> dict[str, Expression]:
+        return self.tariff.offer(travellers.name, travellers.tickets)
+
+    def _group(self, who: Travellers) -> Group:
+        prices, most_trips = self.offer(who), who.weights.shape[1]
+        key = (tuple(prices), most_trips, who.name if who.name in self.tariff.discounted else None)
         if key not in self._pricings:
-            prices = {name: self.tariff.tickets[name] for name in names}
-            self._pricings[key] = Pricing(self.tariff, prices, self.rows, key[1], self.attributes)
-        columns = (travellers.rho, travellers.odds_fixed, travellers.odds_per_trip)
+            self._pricings[key] = Pricing(
+                self.tariff, prices, self.rows, most_trips, self.attributes
+            )
+        columns = (who.rho, who.odds_fixed, who.odds_per_trip, who.pair_damping)
         rows = np.array([column[self.rows.pair_of_row] for column in columns])
         rows[RHO, self.rows.pairs :] = 0
-        mu, nest = float(travellers.mu), float(travellers.nest)
-        appeal = mu * np.array([travellers.ticket_constants.get(name, 0.0) for name in names])
-        riders = Riders(
-            rows, travellers.weights, appeal, _SERIES[False], mu, nest, travellers.per_trip
-        )
-        return Group(travellers, self._pricings[key], riders, list(map(offered.index, names)))
+        mu, nest = float(who.mu), float(who.nest)
+        appeal = mu * np.array([who.ticket_constants.get(name, 0.0) for name in prices])
+        damping = np.array([who.trip_damping, 1 / who.trip_damping])
+        riders = Riders(rows, who.weights, damping, appeal, _SERIES[False], mu, nest, who.per_trip)
+        places = list(map(list(self.tariff.tickets).index, prices))
+        return Group(who, self._pricings[key], riders, places)
 
-    def calibrate(self) -> tuple[Travellers, ...]:
-        """Find y by equation (5), taking the listed fares as today's. Keep and return it."""
-        segments = tuple(map(self._calibrated, self.groups))
-        self.groups = tuple(map(self._group, segments))
-        return segments
+    def serving(self, segments: Sequence[Travellers]) -> "Market":
+        """Return this tariff with other travellers, without laying its prices out again."""
+        other = copy(self)
+        other.groups = tuple(map(self._group, segments))
+        return other
+
+    def calibrated(self) -> "Market":
+        """Return the market with y found by equation (5), taking the listed fares as today's."""
+        return self.serving([self._calibrated(group) for group in self.groups])
 
     def _calibrated(self, group: Group) -> Travellers:
         travellers, pricing, riders, _ = group
@@ -84,7 +97,7 @@ class Market:
         shifts = launch.calibrate(
             listed, pricing.prices(listed), pricing.program, riders, log_odds, self.threads
         )
-        self._check_finite(shifts)
+        self.check_finite(shifts)
         largest = max(abs(shifts).max(), abs(riders.rows[ODDS_FIXED]).max())
         if largest > LARGEST_LOG_ODDS:
             raise InputError(
@@ -103,10 +116,10 @@ class Market:
                 pricing.program,
                 riders._replace(series=_SERIES[True]) if plain else riders,
                 request,
-                affine=pricing.affine,
+                affine=pricing.affine and not who.cost_damping,
                 threads=self.threads,
             )
-            for _, pricing, riders, _ in self.groups
+            for who, pricing, riders, _ in self.groups
         ]
         measures, by_row, by_ticket = by_group[0]
         if len(by_group) > 1 or len(by_ticket) < len(self.tariff.tickets):
@@ -117,10 +130,10 @@ class Market:
                 measures += sums.measures
                 by_row[:filled] += sums.by_row[:filled]
                 by_ticket[group.tickets] += sums.by_ticket
-        self._check_finite(measures)
+        self.check_finite(measures)
         return Totals(measures, by_row, by_ticket, by_group)
 
-    def _check_finite(self, values: Floats) -> None:
+    def check_finite(self, values: Floats) -> None:
         if not np.isfinite(values).all():
             raise InputError(
                 f"a ticket of the tariff {self.tariff.name!r} has no finite price at these fares: "

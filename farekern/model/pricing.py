@@ -14,6 +14,7 @@ from farekern.model.expression import (
     Trips,
     is_linear,
     linearise,
+    on_pairs,
     parts,
     split_affine,
     uses,
@@ -38,9 +39,7 @@ class Rows:
     """The kernels' order of the pairs: sorted by the fares that they pay, and padded."""
 
     def __init__(self, tariff: Tariff, pairs: int) -> None:
-        fares = (
-            p for price in tariff.tickets.values() for p in parts(price) if isinstance(p, Fare)
-        )
+        fares = (p for _, price in tariff.formulas() for p in parts(price) if isinstance(p, Fare))
         picks = [fare.index for fare in fares if not isinstance(fare.index, int)]
         order = np.lexsort(picks) if picks else np.arange(pairs)
         self.pairs = pairs
@@ -50,16 +49,6 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.pair_of_row)
-
-    def arrange(self, expression: Expression) -> Expression:
-        """Return the expression with its arrays in this order."""
-        if isinstance(expression, Node):
-            return Node(expression.symbol, tuple(map(self.arrange, expression.operands)))
-        if isinstance(expression, Column):
-            return Column(expression.values[self.pair_of_row])
-        if isinstance(expression, Fare) and not isinstance(expression.index, int):
-            return Fare(expression.index[self.pair_of_row])
-        return expression
 
 
 class Pricing:
@@ -73,7 +62,7 @@ class Pricing:
         most_trips: int,
         attributes: Attributes,
     ) -> None:
-        self.tickets = {name: rows.arrange(price) for name, price in tickets.items()}
+        self.tickets = {name: on_pairs(price, rows.pair_of_row) for name, price in tickets.items()}
         self.affine = all(is_linear(price, Trips) for price in tickets.values())
         self._rows, self._attributes, self._tariff = rows, attributes, tariff
         self._trips = np.arange(1.0, most_trips + 1)

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import msgspec
 
 from farekern.errors import InputError, suggest
-from farekern.model.settings import FORMAT_VERSION, LARGEST_NUMBER, Settings
+from farekern.model.settings import FORMAT_VERSION, LARGEST_NUMBER, PAPER_MU, Settings
 
 Table = dict[str, Any]
 Section = TypeVar("Section", bound=msgspec.Struct)
@@ -25,6 +25,12 @@ MOST_NESTING = 20
 MOST_FARES = 10_000
 MOST_TICKETS = 1_000
 MOST_SEGMENTS = 1_000
+# Two ways to state one thing. Setting either takes the other away.
+_ALTERNATIVES = {
+    "demand": ("mu", "elasticity"),
+    "segments": ("mu", "elasticity"),
+    "service": ("fixed_cost", "variable_share"),
+}
 _TYPE_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -107,6 +113,30 @@ def split_key(key: str) -> list[str]:
     return parts
 
 
+def alternative_to(parts: Sequence[str]) -> tuple[str, ...] | None:
+    """Return the key that states the same thing in another way, if there is one."""
+    both: tuple[str, ...] = _ALTERNATIVES.get(parts[0], ())
+    if parts[-1] not in both or len(parts) != (3 if parts[0] == "segments" else 2):
+        return None
+    return (*parts[:-1], both[parts[-1] == both[0]])
+
+
+def set_value(table: Table, parts: Sequence[str], value: Any) -> None:
+    """Set the key `parts` in the table that holds it."""
+    if value is not None and (other := alternative_to(parts)):
+        table.pop(other[-1], None)
+    table[parts[-1]] = value
+
+
+def leaves(table: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each value that is no table, with the keys that lead to it."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from (((name, *path), leaf) for path, leaf in leaves(value))
+        else:
+            yield (name,), value
+
+
 def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
     """Return a copy of a scenario with each dotted key set."""
     if not isinstance(overrides, Mapping):
@@ -127,7 +157,7 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
             if named and part not in table and not (last and isinstance(value, Mapping)):
                 raise InputError(f"cannot set {key}: there is no {part!r}. {suggest(part, table)}")
             if last:
-                table[part] = _plain(value, depth)
+                set_value(table, parts, _plain(value, depth))
             else:
                 table = table.setdefault(part, {})
     return merged
@@ -174,6 +204,11 @@ def check_value(value: Any, kind: Any, key: str) -> Any:
         return _check_section(value, kind, f"{key}.")
     if get_origin(kind) is Literal and value not in get_args(kind):
         raise InputError(f"{key} = {value!r} is unknown. {suggest(str(value), get_args(kind))}")
+    words = [w for part in get_args(kind) if get_origin(part) is Literal for w in get_args(part)]
+    if words and isinstance(value, str) and value not in words:
+        raise InputError(
+            f'{key} = {value!r:.80}: expected a number, got text other than "{words[0]}".'
+        )
     if kind is Any:
         return value
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
@@ -213,6 +248,24 @@ def _check_count(key: str, count: int, most: int) -> None:
         raise InputError(f"{key} has {count:,} entries; the limit is {most:,}.")
 
 
+def _with_one_alternative(settings: Settings, scenario: Table) -> Settings:
+    """Refuse a thing that is stated twice. Without either mu or an elasticity, μ is the paper's."""
+    tables: dict[tuple[str, ...], Table] = {
+        (name,): scenario.get(name, {}) for name in ("demand", "service")
+    }
+    tables |= {("segments", name): own for name, own in scenario.get("segments", {}).items()}
+    for path, table in tables.items():
+        first, second = _ALTERNATIVES[path[0]]
+        if table.get(first) and table.get(second) is not None:
+            raise InputError(
+                f"{'.'.join(path)} has both {first} and {second}, and each follows from the "
+                "other. Keep one."
+            )
+    demand = settings.demand
+    mu = None if demand.elasticity else demand.mu or PAPER_MU
+    return msgspec.structs.replace(settings, demand=msgspec.structs.replace(demand, mu=mu))
+
+
 def check_scenario(scenario: Table) -> Settings:
     version = scenario.get("format", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -220,13 +273,18 @@ def check_scenario(scenario: Table) -> Settings:
             f"it has format {version}, from a newer release of farekern; this one reads up to "
             f"format {FORMAT_VERSION}. Upgrade farekern."
         )
-    settings = _check_section(scenario, Settings, "")
+    settings = _with_one_alternative(_check_section(scenario, Settings, ""), scenario)
     tariffs = list(settings.tariffs)
     if not tariffs:
         raise InputError("it has no tariff. Add one, under [tariffs.NAME.tickets].")
     for name, tariff in settings.tariffs.items():
         if not tariff.tickets:
             raise InputError(f"tariffs.{name}.tickets is empty. Add a ticket and its price.")
+        for segment in tariff.discounts.keys() - settings.segments:
+            raise InputError(
+                f"tariffs.{name}.discounts: there is no segment {segment!r}. "
+                + suggest(segment, settings.segments)
+            )
         _check_count(f"tariffs.{name}.tickets", len(tariff.tickets), MOST_TICKETS)
         _check_count(f"tariffs.{name}.fares", _count_fares(tariff.fares), MOST_FARES)
     _check_count("segments", len(settings.segments), MOST_SEGMENTS)

@@ -8,7 +8,7 @@ import numpy as np
 from farekern.model.expression import linearise
 from farekern.model.instance import Floats
 from farekern.model.market import Market
-from farekern_kernels.layout import RHO
+from farekern_kernels.layout import DAMPING, RHO
 
 
 class Sensitivity(NamedTuple):
@@ -23,7 +23,7 @@ class Sensitivity(NamedTuple):
 
 
 def measure_sensitivity(market: Market) -> Sensitivity:
-    """At a logit's revenue peak the Hessian is −μ Σ buyers · ∇price ∇priceᵀ."""
+    """At a logit's revenue peak the Hessian is −Σ μ′ · buyers · ∇price ∇priceᵀ."""
     count, rows = len(market.tariff.listed), len(market.rows)
     # Where fares multiply one another, a fare of 0 would hide the other's effect.
     fares = np.where(market.tariff.listed > 0, market.tariff.listed, 1.0)
@@ -37,7 +37,9 @@ def measure_sensitivity(market: Market) -> Sensitivity:
         people = riders.rows[RHO] * travellers.share[market.rows.pair_of_row]
         samples = _typical_trips(travellers.weights[0])
         buyers, products = people / (len(samples) * len(pricing.tickets)), np.zeros(count * count)
+        own_squares = np.zeros(count)
         for price, sample in product(pricing.tickets.values(), samples):
+            damping = riders.rows[DAMPING] * np.interp(sample, travellers.trips, riders.damping[0])
             slopes = linearise(price, fares, sample, both_sides=True).slopes
             slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]
             for fare, slope in slopes:
@@ -47,10 +49,13 @@ def measure_sensitivity(market: Market) -> Sensitivity:
                 exposure += summed(fare.index, buyers * abs(slope), count)
                 for other, other_slope in slopes:
                     cell = np.int64(count) * fare.index + other.index
-                    products += summed(cell, buyers * slope * other_slope, count * count)
+                    bend = buyers * slope * other_slope * damping
+                    products += summed(cell, bend, count * count)
+                    own = bend * damping * (fare.index == other.index)
+                    own_squares += summed(fare.index, own, count)
         curvature += travellers.mu * products.reshape(count, count)
-        squares += travellers.mu**2 * products[:: count + 1]
-        money += float(people.sum()) / travellers.mu
+        squares += travellers.mu**2 * own_squares
+        money += float((people / riders.rows[DAMPING]).sum()) / travellers.mu
     paid = squares > 0
     return Sensitivity(
         riders=float(sum(group.travellers.riders_today.sum() for group in market.groups)),

@@ -8,18 +8,22 @@ FORMAT_VERSION = 1
 MOST_TRIPS = 5_000
 MOST_STARTS = 1_000
 LARGEST_NUMBER = 1e18
+PAPER_MU = 1 / 30
 
 Number = Annotated[float, Meta(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Amount = Annotated[float, Meta(ge=0, le=LARGEST_NUMBER)]
 Positive = Annotated[float, Meta(ge=1 / LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Rise = Annotated[float, Meta(gt=-1, le=LARGEST_NUMBER)]
+Elasticity = Annotated[float, Meta(ge=-10, le=-0.0001)]
 TripCount = Annotated[int, Meta(ge=1, le=MOST_TRIPS)]
 TripWeights = Annotated[tuple[Amount, ...], Meta(min_length=1, max_length=MOST_TRIPS)]
 
 
 class DemandSettings(Struct, frozen=True):
-    mu: Positive = 1 / 30
+    mu: Positive | None = PAPER_MU  # None if the elasticity is given
+    elasticity: Elasticity | None = None  # of demand today, as all prices rise together
+    cost_damping: Share = 0.0
     value_of_time: Amount = 0.1
     car_fixed: Amount = 100.0
     car_per_km: Amount = 0.1
@@ -39,6 +43,8 @@ class DemandSettings(Struct, frozen=True):
 class ServiceSettings(Struct, frozen=True):
     cost_scale: Amount = 1.0
     fixed_cost: Amount = 0.0
+    today_cost: Positive | None = None  # of a period; it takes the place of cost_scale
+    variable_share: Share | None = None  # of today's cost; by default all but fixed_cost
     load_factor: Positive = 1.0  # the part of a day's load that the frequencies must carry
     periods: Positive = 1.0  # how many times a day those frequencies are run
     min_frequency: Amount | dict[str, Amount] = 0.0  # for all lines, or by line or mode
@@ -50,6 +56,7 @@ class SegmentSettings(Struct, frozen=True):
 
     share: Share | str | None = None  # of a pair's transit count; None takes the rest
     mu: Positive | None = None
+    elasticity: Elasticity | None = None
     value_of_time: Amount | None = None
     max_trips: TripCount | None = None
     trip_weights: TripWeights | None = None
@@ -83,6 +90,7 @@ class TariffSettings(Struct, frozen=True):
     fixed: tuple[str, ...] = ()
     max_rise: Rise | None = None
     steps: dict[str, Positive] = {}
+    discounts: dict[str, Any] = {}  # by segment: a share off, or a table by ticket
 
 
 class Settings(Struct, frozen=True):
@@ -90,7 +98,8 @@ class Settings(Struct, frozen=True):
     baseline: str = ""  # may be left out if there is one tariff
     instance: str | None = None
     format: Annotated[int, Meta(ge=1)] = FORMAT_VERSION
-    subsidy: Number = 0.0
+    subsidy: Number | Literal["today"] = 0.0
+    subsidy_change: Number = 0.0
     benefit: Literal["lemma2", "lemma2-plain", "logsum"] = "lemma2"
     starts: Annotated[int, Meta(ge=1, le=MOST_STARTS)] | None = None  # by the problem's size
     demand: DemandSettings = DemandSettings()
@@ -99,3 +108,4 @@ class Settings(Struct, frozen=True):
     limits: LimitSettings = LimitSettings()
     segments: dict[str, SegmentSettings] = {}
     bands: dict[str, BandSettings] = {}
+    guesses: dict[str, Any] = {}  # keys, each with the value that was guessed for it

@@ -1,9 +1,9 @@
 """A tariff: its fares, its tickets' prices on an instance, and its rules."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -36,6 +36,32 @@ class Tariff:
     tickets: Mapping[str, Expression]
     rules: tuple[Rule, ...]
     steps: Floats  # of which each fare must be a multiple; 0 if it is free
+    discounted: Mapping[str, Mapping[str, Expression]]  # by segment: the prices that replace those
+
+    def formulas(self) -> Iterator[tuple[str, Expression]]:
+        """Yield every price that someone may be charged, with its ticket."""
+        for prices in (self.tickets, *self.discounted.values()):
+            yield from prices.items()
+
+    def repriced(self, change: Callable[[str, Expression], Expression]) -> "Tariff":
+        """Return the tariff with `change(ticket, price)` in place of every price."""
+
+        def changed(prices: Mapping[str, Expression]) -> dict[str, Expression]:
+            return {ticket: change(ticket, price) for ticket, price in prices.items()}
+
+        discounted = {segment: changed(prices) for segment, prices in self.discounted.items()}
+        return replace(self, tickets=changed(self.tickets), discounted=discounted)
+
+    def offer(self, segment: str, allowed: tuple[str, ...] | None) -> dict[str, Expression]:
+        """Return the tickets that a segment may buy, at its own prices."""
+        prices = {**self.tickets, **self.discounted.get(segment, {})}
+        offered = {name: prices[name] for name in prices if allowed is None or name in allowed}
+        if not offered:
+            raise InputError(
+                f"segments.{segment}.tickets leaves it nothing to buy: it has no ticket of the "
+                f"tariff {self.name!r}. Add one of: {', '.join(self.tickets)}."
+            )
+        return offered
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -195,6 +221,10 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
     for ticket, text in settings.tickets.items():
         with located(f"tariffs.{name}.tickets.{ticket} = {text!r:.120}"):
             tickets[ticket] = binder.bind(parse_price(text))
+    discounted = {
+        segment: _discounted(given, tickets, binder, f"tariffs.{name}.discounts.{segment}")
+        for segment, given in settings.discounts.items()
+    }
     for text in settings.rules:
         with located(f"tariffs.{name}.rules, {text!r:.120}"):
             rules += [binder.rule(link) for link in parse_rule(text)]
@@ -214,7 +244,30 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
         elif settings.max_rise is not None:
             highest = listed[fare] * (1 + settings.max_rise)
             rules.append(Rule(f"{names[fare]} <= {highest:.6g} (max_rise)", -only, highest, False))
-    return Tariff(name, names, listed, tickets, tuple(rules), steps)
+    return Tariff(name, names, listed, tickets, tuple(rules), steps, discounted)
+
+
+def _discounted(
+    given: Any, tickets: Mapping[str, Expression], binder: _Binder, key: str
+) -> dict[str, Expression]:
+    """A number is the share taken off. For one ticket, a formula may give the price instead."""
+    by_ticket = isinstance(given, dict)
+    prices: dict[str, Expression] = {}
+    for ticket, discount in (given if by_ticket else dict.fromkeys(tickets, given)).items():
+        if ticket not in tickets:
+            raise InputError(f"{key}: there is no ticket {ticket!r}. {suggest(ticket, tickets)}")
+        with located(f"{key}{f'.{ticket}' * by_ticket} = {discount!r:.120}"):
+            # In quotes, 0.5 would be read as a price of 0.5 a period.
+            if by_ticket and isinstance(discount, str) and np.isnan(as_number(discount.strip("%"))):
+                prices[ticket] = binder.bind(parse_price(discount))
+            elif type(discount) in (int, float) and 0 <= discount <= 1:
+                prices[ticket] = Node("*", (1.0 - discount, tickets[ticket]))
+            else:
+                raise InputError(
+                    "expected the share taken off, from 0 to 1 and without quotes, such as 0.5 "
+                    "for half price; or, for a named ticket, the formula of the segment's price."
+                )
+    return prices
 
 
 def _members(given: str, names: tuple[str, ...]) -> list[int]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import replace as replace_fields
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import Attributes
@@ -23,12 +25,18 @@ class Travellers:
     """One segment. Arrays are by pair, except the weights, which are by number of trips."""
 
     name: str  # "" where the scenario has no segments
-    mu: float
+    mu: float  # 1 until it is solved for, if there is an elasticity
+    elasticity: float | None
+    cost_damping: float
+    pair_damping: Floats  # times trip_damping and mu, μ′ of (14); both are 1 until calibrated
+    trip_damping: Floats
     nest: float
     weights: Floats  # (2, N): of people, and as counted in demand
     per_trip: float  # what a trip counts in demand; 0 where demand counts people
+    counts: Floats  # its part of the transit counts
     rho: Floats
     share: Floats  # of transit, as observed and clipped
+    captive: NDArray[np.bool_]  # where that share was clipped for want of drivers
     odds_fixed: Floats  # log-odds of free transit; without y until calibrated
     odds_per_trip: Floats
     tickets: tuple[str, ...] | None  # those that they may buy; None for all
@@ -39,6 +47,19 @@ class Travellers:
     def riders_today(self) -> Floats:
         """As counted in demand."""
         return np.asarray(self.rho * self.share * self.weights[1].sum())
+
+    @property
+    def trips(self) -> Floats:
+        return np.arange(1.0, self.weights.shape[1] + 1)
+
+    def with_mu(self, mu: float) -> "Travellers":
+        """Return these travellers, not yet calibrated, with another μ."""
+        fixed, per_trip = (odds / self.mu * mu for odds in (self.odds_fixed, self.odds_per_trip))
+        return replace_fields(self, mu=mu, odds_fixed=fixed, odds_per_trip=per_trip)
+
+    def on_pairs(self, pairs: NDArray[np.integer]) -> "Travellers":
+        names = ("pair_damping", "counts", "rho", "share", "captive", "odds_fixed", "odds_per_trip")
+        return replace_fields(self, **{name: getattr(self, name)[pairs] for name in names})
 
 
 def trip_weights(settings: DemandSettings) -> Floats:
@@ -94,8 +115,11 @@ def _shares(segments: Mapping[str, SegmentSettings], attributes: Attributes, pai
 def _own_settings(demand: DemandSettings, segment: SegmentSettings) -> DemandSettings:
     if segment.max_trips is not None or segment.trip_weights is not None:
         demand = replace(demand, max_trips=segment.max_trips, trip_weights=segment.trip_weights)
-    own = {"mu": segment.mu, "value_of_time": segment.value_of_time}
-    return replace(demand, **{key: value for key, value in own.items() if value is not None})
+    if segment.mu or segment.elasticity:
+        demand = replace(demand, mu=segment.mu, elasticity=segment.elasticity)
+    if segment.value_of_time is not None:
+        demand = replace(demand, value_of_time=segment.value_of_time)
+    return demand
 
 
 def _check_ticket_names(settings: Settings) -> None:
@@ -121,7 +145,8 @@ def find_travellers(
     everyone = pairs.transit + car.trips
     if not everyone.any():
         raise InputError("the instance has no trips. Import it again with its demand.")
-    observed = np.clip(pairs.transit / np.where(everyone > 0, everyone, 1), floor, 1 - floor)
+    unclipped = pairs.transit / np.where(everyone > 0, everyone, 1)
+    observed = np.clip(unclipped, floor, 1 - floor)
     segments = settings.segments or {"": SegmentSettings()}
     parts = _shares(segments, attributes, len(everyone))
     with_car = parts[[segment.car for segment in segments.values()]].sum(axis=0)
@@ -130,7 +155,7 @@ def find_travellers(
         own = _own_settings(settings.demand, segment)
         with located(f"segments.{name}" if name else "demand"):
             people = trip_weights(own)
-        per_trip = 1 / own.days if own.counts == "trips" else 0.0
+        mu, per_trip = own.mu or 1.0, 1 / own.days if own.counts == "trips" else 0.0
         counted = people * np.arange(1, len(people) + 1) * per_trip if per_trip else people
         if segment.car:
             size = observed + (1 - observed) / np.where(with_car > 0, with_car, 1)
@@ -141,14 +166,20 @@ def find_travellers(
         found.append(
             Travellers(
                 name=name,
-                mu=own.mu,
+                mu=mu,
+                elasticity=own.elasticity,
+                cost_damping=own.cost_damping,
+                pair_damping=np.ones(len(part)),
+                trip_damping=np.ones(len(people)),
                 nest=own.ticket_nest,
                 weights=np.array([people, counted]),
                 per_trip=per_trip,
+                counts=part * pairs.transit,
                 rho=part * size * everyone / counted.sum(),
                 share=observed / size,
-                odds_fixed=np.full(len(part), own.mu * fixed),
-                odds_per_trip=own.mu * by_trip,
+                captive=(unclipped > observed) & segment.car,
+                odds_fixed=np.full(len(part), mu * fixed),
+                odds_per_trip=mu * by_trip,
                 tickets=segment.tickets,
                 ticket_constants=own.ticket_constants,
                 benefit_weight=segment.weight,

@@ -58,7 +58,13 @@ def _limits(settings: Settings, overload: bool) -> dict[str, Combination]:
 
 
 def build_goal(
-    model: Model, settings: Settings, sensitivity: Sensitivity, *, overload: bool, mean_km: float
+    model: Model,
+    settings: Settings,
+    subsidy: float,
+    sensitivity: Sensitivity,
+    *,
+    overload: bool,
+    mean_km: float,
 ) -> Goal:
     """`overload` is whether frequencies are bounded above."""
     columns = {
@@ -78,10 +84,10 @@ def build_goal(
     for row, combination in zip(weights, rows, strict=True):
         for total, column in columns.items():
             row[column] += combination.get(total, 0)
-    subsidy = np.array([combination.get("subsidy", 0.0) for combination in rows], float)
-    weights[:, CONSTANT] += subsidy * settings.subsidy
+    held = np.array([combination.get("subsidy", 0.0) for combination in rows], float)
+    weights[:, CONSTANT] += held * subsidy
     scales = np.full(len(rows), sensitivity.money)
     scales[weights[:, DEMAND] != 0] = sensitivity.riders
     scales[weights[:, PASSENGER_KM] != 0] = sensitivity.riders * (mean_km or 1.0)
     scales[weights[:, OVERLOAD:CONSTANT].any(axis=1)] = 1
-    return Goal(weights / scales[:, None], len(model.objectives), scales, subsidy, (*constraints,))
+    return Goal(weights / scales[:, None], len(model.objectives), scales, held, (*constraints,))

@@ -63,11 +63,13 @@ def frequency_bounds(instance: Instance, settings: ServiceSettings) -> tuple[Flo
 class Service:
     """The variables are the day's loads that each line can carry, in units of the heaviest."""
 
-    def __init__(self, instance: Instance, days: float, settings: ServiceSettings) -> None:
+    def __init__(
+        self, instance: Instance, days: float, settings: ServiceSettings, riders_today: Floats
+    ) -> None:
         self.network = network = network_of(instance)
         self._fixed_cost = settings.fixed_cost
         self._capacity = instance.lines.capacity / settings.load_factor
-        runs = days * settings.periods * settings.cost_scale
+        runs = days * settings.periods * (1.0 if settings.today_cost else settings.cost_scale)
         self._place_cost = runs * network.line_km * instance.lines.cost_per_km / self._capacity
         self._cost_unit = float(self._place_cost.max(initial=0)) or 1.0
         self._least, self._most = (f * self._capacity for f in frequency_bounds(instance, settings))
@@ -89,6 +91,28 @@ class Service:
         self._first_basis = None
         self.plan(instance.pairs.transit + 1e-9)
         self._first_basis = self._highs.getBasis()
+        if settings.today_cost or settings.variable_share is not None:
+            self._scale_to_today(settings, riders_today)
+
+    def _scale_to_today(self, settings: ServiceSettings, riders_today: Floats) -> None:
+        """Equation (17)."""
+        self._fixed_cost = 0.0
+        modelled = self.plan(riders_today).cost
+        total, share = settings.today_cost or modelled, settings.variable_share
+        variable = total - settings.fixed_cost if share is None else share * total
+        if variable < 0:
+            raise InputError(
+                f"service.fixed_cost = {settings.fixed_cost:,.10g} is more than all of "
+                f"service.today_cost = {total:,.10g}. Both are by the period."
+            )
+        if variable and not modelled:
+            raise InputError(
+                "no part of service.today_cost can follow the load, since carrying today's riders "
+                "costs nothing on these lines. Import the lines' costs, or set variable_share = 0."
+            )
+        factor = variable / modelled if variable else 0.0
+        self._place_cost, self._cost_unit = factor * self._place_cost, factor * self._cost_unit
+        self._fixed_cost = total - variable
 
     def plan(self, demand: Floats) -> Plan:
         """Return the least cost of carrying each pair's demand, or all that there is room for."""

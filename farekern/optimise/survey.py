@@ -14,7 +14,7 @@ from farekern.optimise.cuts import CONSTANT
 from farekern.optimise.goal import Goal
 from farekern.optimise.landscape import Landscape
 from farekern.optimise.space import Space
-from farekern_kernels.layout import ODDS_FIXED, ODDS_PER_TRIP
+from farekern_kernels.layout import DAMPING, ODDS_FIXED, ODDS_PER_TRIP
 
 
 class Sample(NamedTuple):
@@ -58,7 +58,8 @@ def _levels(landscape: Landscape, count: int) -> Floats:
     for riders in segments:
         fixed, per_trip = riders.rows[ODDS_FIXED] + riders.appeal.max(), riders.rows[ODDS_PER_TRIP]
         log_odds = max(0.0, *((fixed + per_trip * k).max() for k in (1, riders.weights.shape[1])))
-        highest = max(highest, (log_odds + 2) * max(other.mu for other in segments) / riders.mu)
+        least_mu = riders.mu * riders.rows[DAMPING].min()
+        highest = max(highest, (log_odds + 2) * max(other.mu for other in segments) / least_mu)
     return np.geomspace(min(0.3, highest / 30), highest, count)
 
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
@@ -32,7 +31,7 @@ class Terrain:
     def __init__(
         self, market: Market, service: Service, settings: Settings, baseline: Market
     ) -> None:
-        for ticket, price in market.tariff.tickets.items():
+        for ticket, price in market.tariff.formulas():
             if applies_to_fares(price, "ceil"):
                 raise InputError(
                     f"the ticket {ticket!r} rounds a fare with ceil, so its price has no slope "
@@ -40,9 +39,7 @@ class Terrain:
                 )
         self.market, self._service, self._settings = market, service, settings
         self._cutter = Cutter(market, service, settings.limits, baseline)
-        self._riders_today = np.sum(
-            [group.travellers.riders_today for group in market.groups], axis=0
-        )
+        self._riders_today = market.riders_today
         self.sensitivity = measure_sensitivity(market)
         self.space = Space(market.tariff, self.sensitivity)
         self.corners = Corners(market)
@@ -57,11 +54,8 @@ class Terrain:
         mean_km = float(
             np.average(self.market.attributes.numbers("km"), weights=self._riders_today)
         )
-        settings, overload = (
-            replace(self._settings, subsidy=subsidy),
-            OVERLOAD in self._cutter.columns,
-        )
-        return build_goal(model, settings, self.sensitivity, overload=overload, mean_km=mean_km)
+        parts = (model, self._settings, subsidy, self.sensitivity)
+        return build_goal(*parts, overload=OVERLOAD in self._cutter.columns, mean_km=mean_km)
 
     @cached_property
     def survey(self) -> Survey:

@@ -12,6 +12,7 @@ from farekern.analyses.table import Table
 from farekern.optimise.models import MODELS
 from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
 from farekern.results import Result
+from farekern.solutions import own_notes
 
 _MOST_ZONES_SHOWN = 6
 _MANY_PAIRS = 20_000  # past this, a coarser grid keeps the surface quick
@@ -22,6 +23,11 @@ def optima(study: Study) -> Part:
     text = [
         f"Each model finds the fares that maximise one aim: {aims}. max-d and max-b must cover "
         "their cost from fares and the subsidy."
+    ]
+    text += [
+        f"{name}: {note}"
+        for name, found in study.solutions.items()
+        for note in own_notes(found, study.today)
     ]
     tables, data = [optima_table(study.problem, study.solutions)], []
     by_zone = optima_by_zone(study.problem, study.solutions)
@@ -39,13 +45,17 @@ def tariffs(study: Study) -> Part:
     if len(study.problem.tariffs) == 1:
         return Part(title, ["The scenario has one tariff. Add another to see them side by side."])
     text = ["Each tariff is shown at its own best fares for each aim, for the same travellers."]
-    counts = {len(tariff.tickets) for tariff in study.problem._settings.tariffs.values()}
-    if len(counts) > 1 and study.problem._settings.demand.ticket_nest == 1:
-        text.append(
-            "Take care: in this model a further ticket attracts riders merely by being on offer, "
-            "which favours tariffs with more tickets. A demand.ticket_nest below 1 lessens that."
-        )
-    table = tariffs_table(study.problem, {study.tariff: study.solutions})
+    problem, solutions = study.problem, {study.tariff: study.solutions}
+    for name in problem.tariffs:
+        if name not in solutions:
+            solutions[name] = {model: problem.solve(model, tariff=name) for model in MODELS}
+    text += [
+        f"{name}, {study.model}: {note}"
+        for name, found in solutions.items()
+        for note in own_notes(found[study.model], study.today)
+        if name != study.tariff
+    ]
+    table = tariffs_table(problem, solutions)
     return Part(title, text, tables=[table])
 
 

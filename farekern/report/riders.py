@@ -14,7 +14,7 @@ from farekern.analyses.choices import (
     ticket_choice,
     trips_by_length,
 )
-from farekern.analyses.elasticity import elasticity_table
+from farekern.analyses.elasticity import GROUPINGS, elasticity_table
 from farekern.analyses.optima import riders_by_distance
 from farekern.analyses.table import Table
 from farekern.report.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, Study, new_figure
@@ -39,9 +39,9 @@ def _legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> 
 
 
 def elasticities(study: Study) -> Part:
-    table = elasticity_table(study.problem)
+    tables = [elasticity_table(study.problem, by=by) for by in GROUPINGS]
     text = ["An elasticity of −0.4 means that a price 10% higher loses about 4% of the demand."]
-    return Part("How sensitive are riders to price?", text, tables=[table])
+    return Part("How sensitive are riders to price?", text, tables=tables)
 
 
 def distances(study: Study) -> Part:

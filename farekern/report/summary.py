@@ -29,7 +29,8 @@ def summary(study: Study) -> Part:
         warning = f"{study.model} is {found.status.replace('_', ' ')}. {found.reason}"
         return Part("There is no proposal", [*text, *today.notes], warning=warning)
     currency = study.problem.instance.about.get("currency", "")
-    period = f"{currency} in {settings.demand.days:g} days".strip()
+    days = settings.demand.days  # a month may be as few as 22 weekdays' worth of trips
+    period = f"{currency} {'a month' if 22 <= days < 28 else f'in {days:g} days'}".strip()
     changes = [
         _change("Ridership", today.demand, proposal.demand, "a day"),
         _change("Revenue", today.revenue, proposal.revenue, period),
@@ -37,13 +38,15 @@ def summary(study: Study) -> Part:
     ]
     text = [f"These fares {AIMS[study.model]}.", " ".join(changes)]
     if study.model in ("max-p", "max-d", "max-b"):
-        text[0] += (
-            f" The subsidy is {show(settings.subsidy)} {period}."
-            if settings.subsidy
-            else " There is no subsidy."
-        )
-        if today.cost - today.revenue > settings.subsidy:
-            text[0] += f" Today's fares fall {show(today.cost - today.revenue)} short of the cost."
+        subsidy, shortfall = study.problem._subsidy(), today.cost - today.revenue
+        if subsidy < 0:
+            text[0] += f" They must leave a surplus of {show(-subsidy)} {period}."
+        else:
+            text[0] += (
+                f" The subsidy is {show(subsidy)} {period}." if subsidy else " There is no subsidy."
+            )
+        if shortfall > subsidy:
+            text[0] += f" Today's fares miss this budget by {show(shortfall - subsidy)}."
     if study.tariff != today.tariff:
         text[0] += f" They replace the tariff “{today.tariff}” with “{study.tariff}”."
     flags = [f"No advice on {fare}: {why}." for fare, why in proposal.flagged.items()]

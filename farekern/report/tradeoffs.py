@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from farekern.analyses.assumed import MEANINGS
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.table import Table, show
-from farekern.analyses.uncertainty import uncertainty
+from farekern.analyses.uncertainty import MISSES, uncertainty
 from farekern.report.parts import (
     COLOURS,
     PROPOSED,
@@ -142,13 +143,14 @@ def how_sure(
     found = uncertainty(
         study.problem, study.solutions[study.model], ranges=ranges, draws=draws, progress=progress
     )
-    mu, time, cost = (f"{show(row[4])} to {show(row[5])}" for row in found.assumptions.rows)
     counts = found.counts.column("number")
+    spans = (
+        f"{MEANINGS[str(key)]} from {show(low)} to {show(high)}"
+        for key, _, low, high, *_ in found.assumptions.rows
+    )
     text = [
-        f"Nobody knows the inputs exactly, so {draws} draws vary them: riders' sensitivity to "
-        f"price (μ) from {mu} times its value, the value of time from {time} times, and operating "
-        f"costs from {cost} times. These ranges are assumptions, and the results are no "
-        "confidence intervals.",
+        f"Nobody knows the inputs exactly, so {draws} draws vary them: {'; '.join(spans)}. "
+        "These ranges are assumptions, and the results are no confidence intervals.",
     ]
     figures, tables = [], [found.fares, found.assumptions]
     if study.proposal:
@@ -163,8 +165,13 @@ def how_sure(
         money = [(str(row[0]).split()[-1].capitalize(), *row[1:]) for row in changes[1:]]
         figures.append((_bars(money, label, 0), "What the proposed fares do to the finances."))
         tables.insert(0, found.outcomes)
-    if len(counts) > 4:
-        text.append(f"The proposed fares miss the budget in {counts[4]} of the {draws} draws.")
+    for what, count in found.counts.rows[4:]:
+        missed = str(what).removeprefix(MISSES)
+        text.append(
+            f"The proposed fares miss{missed} in {count} of the {draws} draws."
+            if missed != what
+            else f"{count} of the {draws} draws {what}, and are left out."
+        )
     text.append(
         f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws and is "
         f"infeasible in {counts[2]}." + f" The search failed in {counts[3]}." * bool(counts[3])

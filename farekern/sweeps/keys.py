@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import msgspec
 
 from farekern.errors import InputError, suggest
+from farekern.evidence.guesses import standing_guesses
 from farekern.model.attributes import Attributes
 from farekern.model.instance import Instance
 from farekern.model.scenario import (
     Table,
+    alternative_to,
     check_scenario,
     check_value,
     split_key,
@@ -42,12 +44,13 @@ _SECTIONS = {
     "service": _kinds(ServiceSettings),
     "limits": _kinds(LimitSettings),
 }
+SUBSIDY_KEYS = ("subsidy", "subsidy_change")
 _LINKED = {"max_trips", "trip_weights", "ticket_constants", "min_frequency", "max_frequency"}
 # The keys of a tariff that bound its search, and leave today's prices alone.
 _BOUNDS = ("rules", "fixed", "max_rise", "steps")
 # Keys whose values are right or wrong whatever the others are, so they need no crossing to check.
 _INDEPENDENT: dict[tuple[str, ...], Any] = {
-    **{(name,): _TOP[name] for name in ("subsidy", "benefit", "starts", "demand_measure")},
+    **{(name,): _TOP[name] for name in (*SUBSIDY_KEYS, "benefit", "starts", "demand_measure")},
     **{
         (section, name): kind
         for section, kinds in _SECTIONS.items()
@@ -55,7 +58,9 @@ _INDEPENDENT: dict[tuple[str, ...], Any] = {
         if name not in _LINKED
     },
 }
-_INDEPENDENT_IN_SEGMENT = {n: _SEGMENT[n] for n in ("mu", "value_of_time", "travel_rate", "weight")}
+_INDEPENDENT_IN_SEGMENT = {
+    n: _SEGMENT[n] for n in ("mu", "elasticity", "value_of_time", "travel_rate", "weight")
+}
 
 
 class Key(NamedTuple):
@@ -70,6 +75,11 @@ class Key(NamedTuple):
     @property
     def fare(self) -> str:
         return _fare_name(self.parts)
+
+    @property
+    def sets_subsidy(self) -> bool:
+        """Such a key needs no new calibration."""
+        return len(self.parts) == 1 and self.parts[0] in SUBSIDY_KEYS
 
     @property
     def lists_fare(self) -> bool:
@@ -129,7 +139,7 @@ def read_keys(names: Iterable[str], scenario: Table) -> list[Key]:
 def _refuse_overlap(paths: Sequence[tuple[str, tuple[str, ...]]]) -> None:
     for at, (name, parts) in enumerate(paths):
         for earlier, others in paths[:at]:
-            if parts[: len(others)] == others[: len(parts)]:
+            if parts[: len(others)] == others[: len(parts)] or others == alternative_to(parts):
                 also = "" if earlier == name else f", also through {earlier}"
                 raise InputError(f"{name} is varied twice{also}. Vary it once.")
 
@@ -159,14 +169,9 @@ def check_axis(axis: Axis, keys: Mapping[str, Key]) -> Axis:
     return axis._replace(columns=columns)
 
 
-def _check_access(settings: Settings, tariff: str) -> None:
-    offered = settings.tariffs[tariff].tickets
+def _check_access(settings: Settings, tariff: Tariff) -> None:
     for name, segment in settings.segments.items():
-        if segment.tickets is not None and offered.keys().isdisjoint(segment.tickets):
-            raise InputError(
-                f"segments.{name}.tickets leaves it nothing to buy in the tariff {tariff!r}, "
-                f"which has: {', '.join(offered)}."
-            )
+        tariff.offer(name, segment.tickets)
 
 
 class Checker:
@@ -222,13 +227,13 @@ class Checker:
         overrides = {key.name.strip(): point[key.name] for key in self._keys if not key.is_fare}
         settings = check_scenario(with_overrides(self._scenario, overrides))
         self._check_cities(settings)
-        _check_access(settings, settings.baseline)
         self.segments |= dict.fromkeys(settings.segments)
         built = {name: self._tariff(name, settings) for name in settings.tariffs}
+        _check_access(settings, built[settings.baseline])
         for name in self._tariffs or [settings.baseline]:
             if name not in built:
                 raise InputError(f"unknown tariff {name!r}. {suggest(name, built)}")
-            _check_access(settings, name)
+            _check_access(settings, built[name])
             self.fares |= dict.fromkeys(built[name].fare_names)
             self.stepped |= self._solving and bool(settings.tariffs[name].steps)
             paths = []
@@ -251,11 +256,14 @@ class Checker:
             self._bands = settings.bands
             self._built.clear()
         tickets = [list(tariff.tickets) for tariff in settings.tariffs.values()]
-        riders = repr((settings.demand, settings.segments, settings.bands, tickets))
+        riders = repr(
+            (settings.guesses, settings.demand, settings.segments, settings.bands, tickets)
+        )
         service = repr(settings.service)
         for label, city in self._instances.items():
             with located(label):
                 if riders not in self._passed:
+                    standing_guesses(settings, city)
                     find_travellers(city, settings, self._attributes[label])
                 if service not in self._passed:
                     frequency_bounds(city, settings.service)

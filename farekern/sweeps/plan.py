@@ -22,7 +22,15 @@ from farekern.storage.instance_file import read_instance
 from farekern.sweeps.batch import Batch, Recipe, Task
 from farekern.sweeps.draws import check_samples, draws_axis
 from farekern.sweeps.identity import describe_axis, differences
-from farekern.sweeps.keys import Checker, Key, check_axis, independent_kind, known_keys, read_keys
+from farekern.sweeps.keys import (
+    SUBSIDY_KEYS,
+    Checker,
+    Key,
+    check_axis,
+    independent_kind,
+    known_keys,
+    read_keys,
+)
 from farekern.sweeps.values import Axis, check_size, parse_values, points_axis
 
 __all__ = ["Batch", "Plan", "differences", "make_plan"]
@@ -112,7 +120,7 @@ class Plan:
         free = {
             key.name
             for key in self.recipe.keys
-            if key.parts == ("subsidy",) or (key.is_fare and not self.models)
+            if key.sets_subsidy or (key.is_fare and not self.models)
         }
         order = sorted(range(len(ranges)), key=lambda at: free.issuperset(self.axes[at].columns))
         for point in product(*(ranges[at] for at in order)):
@@ -120,7 +128,7 @@ class Plan:
 
     def _chains(self) -> tuple[int, list[list[int]], list[int] | None]:
         """Return the subsidy's axis, its chains of positions, and the positions in no chain."""
-        name = next((key.name for key in self.recipe.keys if key.parts == ("subsidy",)), None)
+        name = next((key.name for key in self.recipe.keys if key.sets_subsidy), None)
         if name is None or not self.models:
             return -1, [], None
         along = next(at for at, axis in enumerate(self.axes) if name in axis.columns)
@@ -134,7 +142,7 @@ class Plan:
             if len(group) == 1:
                 alone += group
                 continue
-            group.sort(key=subsidies.__getitem__)
+            group.sort(key=lambda at: math.inf if subsidies[at] == "today" else subsidies[at])
             count = math.ceil(len(group) / CHAIN_LENGTH)
             size = len(group)
             chains += [group[size * n // count : size * (n + 1) // count] for n in range(count)]
@@ -271,6 +279,9 @@ def _notes(keys: Sequence[Key], recalibrating: Iterable[str], solving: bool) -> 
         f"{key.name} changes no evaluation. Name a model to solve."
         for key in keys
         if not solving
-        and (key.parts[0] in ("subsidy", "starts", "limits", "demand_measure") or key.bounds_fares)
+        and (
+            key.parts[0] in (*SUBSIDY_KEYS, "starts", "limits", "demand_measure")
+            or key.bounds_fares
+        )
     ]
     return tuple(notes)

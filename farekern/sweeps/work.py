@@ -14,6 +14,7 @@ from farekern.model.scenario import check_scenario, with_overrides
 from farekern.problem import Problem
 from farekern.results import Result, Solution
 from farekern.sweeps.batch import Batch, Task
+from farekern.sweeps.keys import SUBSIDY_KEYS
 from farekern.sweeps.plan import ROW_TOTALS, Plan
 
 Row: TypeAlias = dict[str, Any]
@@ -65,7 +66,7 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
         key.name
         for key in recipe.keys
         if key.parts in (("demand",), ("demand", "ticket_nest"), ("benefit",), ("baseline",))
-        or key.parts in (("demand_measure",), ("limits",))
+        or key.parts in (("demand", "cost_damping"), ("demand_measure",), ("limits",))
         or (key.parts[0] == "segments" and key.parts[2:] in ((), ("car",), ("tickets",)))
         or (key.parts[0] == "tariffs" and not key.lists_fare)
     }
@@ -86,18 +87,19 @@ def _results(batch: Batch, instance: Instance, threads: int) -> Sequence[Result]
     if task.model is None:
         fares = {k.fare: value for k, value in zip(keys, task.values, strict=True) if k.is_fare}
         return [problem.evaluate(fares, tariff=task.tariff)]
-    for at, key in enumerate(keys):
-        if key.parts == ("subsidy",):
-            subsidies = [each.values[at] for each in batch.tasks]
-            return problem._solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
-    return [problem.solve(task.model, tariff=task.tariff, algorithm=batch.recipe.algorithm)]
+    varied = {key.parts[0]: at for at, key in enumerate(keys) if key.sets_subsidy}
+    subsidies = [
+        problem._subsidy(*(each.values[varied[k]] if k in varied else None for k in SUBSIDY_KEYS))
+        for each in batch.tasks
+    ]
+    return problem._solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
 
 
 def _problem(batch: Batch, instance: Instance, threads: int) -> Problem:
     """Return the first task's problem, but for its subsidy and any fares to be evaluated."""
     task, scenario = batch.tasks[0], batch.recipe.scenario
     point = list(zip(batch.recipe.keys, task.values, strict=True))
-    overrides = {k.name.strip(): v for k, v in point if not k.is_fare and k.parts != ("subsidy",)}
+    overrides = {k.name.strip(): v for k, v in point if not (k.is_fare or k.sets_subsidy)}
     listed = [(key, value) for key, value in point if key.is_fare and task.model]
     name = repr((batch.digest, threads, scenario, overrides, listed and (listed, task.tariff)))
     problem = _kept.problems.pop(name, None)

@@ -1,4 +1,4 @@
-"""The fast kernel, for prices that are affine in the number of trips and tickets with no nest.
+"""The fast kernel, for prices that are affine in the number of trips, with no nest or damping.
 
 Each ticket's odds against the car are a geometric sequence in k, equation (9), so a cell takes one
 division and no `exp`. Loops run from k = N down to 1: a running sum of a running sum is then the

@@ -2,7 +2,7 @@
 
 from farekern_kernels.elementary import exp, log
 from farekern_kernels.jit import inlined, inner
-from farekern_kernels.layout import ODDS_FIXED, ODDS_PER_TRIP, Floats, Program, Riders
+from farekern_kernels.layout import DAMPING, ODDS_FIXED, ODDS_PER_TRIP, Floats, Program, Riders
 from farekern_kernels.simd import (
     LANES,
     Vector,
@@ -39,10 +39,12 @@ def choose_tickets(
     for k in every_k:
         store(cells, LOG_ODDS, k, -1e300)
         store(cells, MEAN_PRICE, k, 0.0)
+    mu = load(riders.rows, DAMPING, row) * riders.mu
     for a in range(tickets):
         price, appeal = program.ticket_nodes[a + 1] - 1, riders.appeal[a]
-        for k in every_k:
-            utility = fma(load(nodes, price, k), -riders.mu, appeal)
+        for trips in range(riders.damping.shape[1]):
+            k = trips * LANES
+            utility = fma(load(nodes, price, k), mu * -riders.damping[0, trips], appeal)
             store(cells, SHARES + a, k, utility)
             store(cells, LOG_ODDS, k, larger(utility, load(cells, LOG_ODDS, k)))
     sharpness = 1.0 / riders.nest

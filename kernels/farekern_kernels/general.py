@@ -1,4 +1,4 @@
-"""The general kernel: any prices, nested tickets and extreme utilities, with an `exp` per cell."""
+"""The general kernel: any prices, nests, damping and extreme utilities, with an `exp` per cell."""
 
 from numba import prange
 
@@ -9,6 +9,7 @@ from farekern_kernels.jit import inner, kernel, parallel_kernel
 from farekern_kernels.layout import (
     BLOCK,
     COUNTED,
+    DAMPING,
     DEMAND,
     LEMMA2,
     LOGSUM,
@@ -29,7 +30,7 @@ from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import LANES, fma, lane_sum, larger, load, splat, store
 
 # Rows of `factors`: what the slopes (8) share between tickets, weighted by w_k.
-_PEOPLE, _COUNTED, _LEAVING, _MARGIN, _SOFTPLUS, _FACTORS = range(6)
+_PEOPLE, _COUNTED, _LEAVING, _MARGIN, _SWITCHING, _SOFTPLUS, _FACTORS = range(7)
 
 
 @inner
@@ -37,10 +38,12 @@ def _choose_mode(
     riders: Riders, row: int, benefit: bool, cells: Floats, factors: Floats, values: Floats
 ) -> None:
     """Equations (3), (4), (6) and (7)."""
-    mu, weights, series = riders.mu, riders.weights, riders.series
+    weights, series = riders.weights, riders.series
+    mu = load(riders.rows, DAMPING, row) * riders.mu
+    switching = mu / -riders.nest
     demand = revenue = paper = logsum = splat(0.0)
     for trips in range(weights.shape[1]):
-        k = trips * LANES
+        k, damping = trips * LANES, riders.damping[0, trips]
         z, mean = load(cells, LOG_ODDS, k), load(cells, MEAN_PRICE, k)
         t, transit, car = logistic(z)
         people, counted = transit * weights[PEOPLE, trips], transit * weights[COUNTED, trips]
@@ -48,13 +51,15 @@ def _choose_mode(
         revenue = fma(people, mean, revenue)
         store(factors, _PEOPLE, k, people)
         store(factors, _COUNTED, k, counted)
-        store(factors, _LEAVING, k, counted * car)
-        store(factors, _MARGIN, k, fma(car * mean, -mu, 1.0))
+        store(factors, _LEAVING, k, counted * car * damping)
+        store(factors, _MARGIN, k, fma(car * mean, mu * -damping, 1.0))
+        store(factors, _SWITCHING, k, switching * damping)
         softplus = splat(0.0)
         if benefit:
             softplus = (larger(z, 0.0) + log1p(t)) * weights[PEOPLE, trips]
-            logsum += softplus
-            paper = fma(lemma2(z, t, series), weights[PEOPLE, trips], paper)
+            worth = riders.damping[1, trips]
+            logsum = fma(softplus, worth, logsum)
+            paper = fma(lemma2(z, t, series), weights[PEOPLE, trips] * worth, paper)
         store(factors, _SOFTPLUS, k, softplus)
     rho = load(riders.rows, RHO, row)
     store(values, DEMAND, row, rho * demand)
@@ -76,7 +81,7 @@ def _slot_slopes(
 ) -> None:
     """Equation (8), carried from each ticket's price to its slots. Each slot has one node."""
     rho, at = load(riders.rows, RHO, row), row % BLOCK
-    switching = -riders.mu / riders.nest
+    mu = load(riders.rows, DAMPING, row) * -riders.mu
     for a in range(len(program.ticket_nodes) - 1):
         price = program.ticket_nodes[a + 1] - 1
         for node in range(program.ticket_nodes[a], price + 1):
@@ -88,11 +93,12 @@ def _slot_slopes(
                 buyers = share * load(factors, _PEOPLE, k)
                 dearer = load(nodes, price, k) - load(cells, MEAN_PRICE, k)
                 demand = fma(share, load(factors, _LEAVING, k), demand)
-                revenue = fma(buyers, fma(dearer, switching, load(factors, _MARGIN, k)), revenue)
+                gain = fma(dearer, load(factors, _SWITCHING, k), load(factors, _MARGIN, k))
+                revenue = fma(buyers, gain, revenue)
                 paper = fma(share, load(factors, _SOFTPLUS, k), paper)
                 logsum += buyers
             first = program.nodes[node, 1] * TOTALS
-            store(slopes, first + DEMAND, at, rho * demand * -riders.mu)
+            store(slopes, first + DEMAND, at, rho * demand * mu)
             store(slopes, first + REVENUE, at, rho * revenue)
             store(slopes, first + LEMMA2, at, rho * paper * -1.0)
             store(slopes, first + LOGSUM, at, rho * logsum * -1.0)

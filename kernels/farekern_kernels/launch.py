@@ -35,7 +35,10 @@ def sum_totals(
     affine: bool,
     threads: int,
 ) -> Sums:
-    """Return the totals, equations (3) to (7), and their slopes with respect to the fares."""
+    """Return the totals, equations (3) to (7), and their slopes with respect to the fares.
+
+    `affine` promises prices that are affine in the number of trips, and no damping.
+    """
     blocks, tickets = len(prices.block_runs) - 1, len(riders.appeal)
     measures = TOTALS + len(request.weights)
     fast = affine and (riders.nest == 1 or tickets == 1) and tickets <= MOST_AFFINE_TICKETS

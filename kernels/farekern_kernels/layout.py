@@ -22,7 +22,7 @@ ROW_MULTIPLE = 8  # the widest vector
 DEMAND, REVENUE, LEMMA2, LOGSUM = range(4)
 TOTALS = 4
 
-RHO, ODDS_FIXED, ODDS_PER_TRIP = range(3)
+RHO, ODDS_FIXED, ODDS_PER_TRIP, DAMPING = range(4)
 PEOPLE, COUNTED = range(2)
 TERM, TERM_SLOT, FARE, FIRST, STOP = range(5)
 SLOT, TABLE, ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, CEIL = range(9)
@@ -52,10 +52,14 @@ class Program(NamedTuple):
 
 
 class Riders(NamedTuple):
-    """With k trips, free transit has the log-odds ODDS_FIXED + ODDS_PER_TRIP × k."""
+    """With k trips, free transit has the log-odds ODDS_FIXED + ODDS_PER_TRIP × k.
 
-    rows: Floats  # (3, rows): RHO, ODDS_FIXED, ODDS_PER_TRIP
+    A price takes μ′ = mu × DAMPING × damping[0, k] times itself off them, equation (14).
+    """
+
+    rows: Floats  # (4, rows): RHO, ODDS_FIXED, ODDS_PER_TRIP, DAMPING
     weights: Floats  # (2, N): w_k of PEOPLE, and as COUNTED in demand
+    damping: Floats  # (2, N): the factor for k trips, and its inverse
     appeal: Floats  # (tickets,) added to μV of each ticket
     series: Floats  # (20,) from series_coefficients
     mu: float

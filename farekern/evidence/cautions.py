@@ -1,0 +1,163 @@
+"""Notes for a result that goes further than the evidence does."""
+
+from functools import cached_property
+
+import numpy as np
+
+from farekern.evidence.spreadsheet import Spreadsheet, price_ratio
+from farekern.model.choice import choose, ticket_prices, ticket_utilities
+from farekern.model.expression import Expression, on_pairs
+from farekern.model.instance import Floats
+from farekern.model.market import Market, Totals
+from farekern.model.travellers import Travellers
+from farekern_kernels.layout import COUNTED, DEMAND, LOGSUM, PEOPLE, REVENUE, Request
+
+LARGE_MOVE = 0.4  # in the price of a trip; the changes that the model was tried on were smaller
+REAL_SHARE = 0.05  # of today's riders
+LISTING_GAIN = 0.01
+# Pairs with no drivers decide a fare if they pay this part of it, and this much more than today.
+CAPTIVE_SHARE, CAPTIVE_RISE = 0.2, 0.1
+# Shares and gains are estimated on so many pairs, so that a note costs less than a solve.
+SAMPLED_PAIRS = 256
+
+
+class _Sample:
+    """One segment's travellers on pairs drawn at even steps through its riders, by distance."""
+
+    def __init__(self, who: Travellers, baseline: Market) -> None:
+        riders = who.riders_today
+        self._pairs, stands_for = np.flatnonzero(riders), 1.0
+        if len(self._pairs) > SAMPLED_PAIRS:
+            order = np.argsort(baseline.attributes.numbers("km"), kind="stable")
+            step = riders.sum() / SAMPLED_PAIRS
+            marks = np.searchsorted(riders[order].cumsum(), (np.arange(SAMPLED_PAIRS) + 0.5) * step)
+            self._pairs, times = np.unique(order[marks], return_counts=True)
+            stands_for = times * step / riders[self._pairs]
+        self._who = who.on_pairs(self._pairs)
+        self._weights = who.weights[:, :, None] * stands_for
+        listed, tickets = baseline.tariff.listed, self._tickets(baseline)
+        self.tickets_today = len(tickets)
+        self.riders = self._weights[COUNTED] * choose(self._who, tickets, listed, who.trips).people
+        self._price_today = self._price(baseline, listed)
+
+    def _tickets(self, market: Market) -> dict[str, Expression]:
+        return {n: on_pairs(price, self._pairs) for n, price in market.offer(self._who).items()}
+
+    def _price(self, market: Market, fares: Floats) -> Floats:
+        """Return the price of the ticket that each traveller likes best."""
+        who, tickets = self._who, self._tickets(market)
+        prices = ticket_prices(tickets, fares, who.trips, len(who.rho))
+        if tickets.keys().isdisjoint(who.ticket_constants):
+            return np.asarray(prices.min(axis=0))
+        best = ticket_utilities(who, tickets, prices, who.trips).argmax(axis=0, keepdims=True)
+        return np.asarray(np.take_along_axis(prices, best, axis=0)[0])
+
+    def riders_moved_far(self, market: Market, fares: Floats) -> float:
+        move = abs(price_ratio(self._price_today, self._price(market, fares)) - 1)
+        return float(self.riders[move > LARGE_MOVE + 1e-9].sum())
+
+    def totals(self, market: Market, fares: Floats, consider: int | None) -> Floats:
+        """Return demand and revenue."""
+        choice = choose(self._who, self._tickets(market), fares, self._who.trips, consider)
+        riders, people = (self._weights[row] * choice.people for row in (COUNTED, PEOPLE))
+        return np.array([riders.sum(), (people * choice.paid).sum()])
+
+
+class Cautions:
+    def __init__(self, baseline: Market, spreadsheet: Spreadsheet) -> None:
+        self._baseline, self._spreadsheet = baseline, spreadsheet
+
+    @cached_property
+    def _samples(self) -> list[_Sample]:
+        return [_Sample(who, self._baseline) for who in self._baseline.segments]
+
+    @cached_property
+    def _today(self) -> Totals:
+        return self._baseline.sums(self._baseline.tariff.listed)
+
+    def notes(self, market: Market, fares: Floats, sums: Totals, optimised: bool) -> list[str]:
+        if market is self._baseline and (fares == market.tariff.listed).all():
+            return []
+        found = [self._extrapolation(market, fares, sums), self._listing_gain(market, fares)]
+        found += [self._captives(market, fares, sums)] if optimised else []
+        return [note for note in found if note]
+
+    def _extrapolation(self, market: Market, fares: Floats, sums: Totals) -> str:
+        moved = sum(sample.riders_moved_far(market, fares) for sample in self._samples)
+        share = moved / sum(sample.riders.sum() for sample in self._samples)
+        if share < REAL_SHARE:
+            return ""
+        today, forecast = self._today.measures[:, 0], self._spreadsheet.forecast(market, fares)
+
+        def in_words(riders: float, revenue: float) -> str:
+            change = f" ({revenue / today[REVENUE] - 1:+z.0%})" if today[REVENUE] > 0 else ""
+            return (
+                f"{riders:,.0f} riders a day ({riders / today[DEMAND] - 1:+z.0%}) and revenue of "
+                f"{revenue:z,.0f}{change}"
+            )
+
+        if not (today[REVENUE] > 0 and np.isfinite(forecast.riders).all()):
+            theirs = "a spreadsheet with a constant elasticity has no forecast for free travel"
+        else:
+            theirs = (
+                f"a spreadsheet with a constant elasticity of {self._spreadsheet.elasticity:.2f} "
+                f"gives {in_words(forecast.riders.sum(), forecast.revenue.sum())}"
+            )
+        return (
+            f"This is an extrapolation: the price of a trip moves by more than {LARGE_MOVE:.0%} "
+            f"for {_about(share)} of today's riders, which is beyond the evidence. The model gives "
+            f"{in_words(sums.measures[DEMAND, 0], sums.measures[REVENUE, 0])}; {theirs}."
+        )
+
+    def _listing_gain(self, market: Market, fares: Floats) -> str:
+        """Compare with travellers who weigh up only as many tickets as they have today."""
+        offers = zip(market.groups, self._baseline.groups, strict=True)
+        if all(len(new.tickets) <= len(old.tickets) for new, old in offers):
+            return ""
+        listed = np.sum([s.totals(market, fares, None) for s in self._samples], axis=0)
+        needed = np.sum([s.totals(market, fares, s.tickets_today) for s in self._samples], axis=0)
+        gains = [
+            f"{gain:.1%} in {name}"
+            for name, gain in zip(
+                ("riders", "revenue"), price_ratio(needed, listed) - 1, strict=True
+            )
+            if LISTING_GAIN < gain < np.inf
+        ]
+        if not gains:
+            return ""
+        return (
+            f"This tariff gains about {' and '.join(gains)} merely by listing more tickets: in "
+            "the model, some buy any ticket on offer, even a worse one. Do not count on that "
+            "gain. A lower demand.ticket_nest lessens it, and a discount needs no second ticket."
+        )
+
+    def _captives(self, market: Market, fares: Floats, sums: Totals) -> str:
+        captive = np.any([who.captive for who in market.segments], axis=0)
+        if not captive.any():
+            return ""
+        before, after = (
+            float(totals.by_row[REVENUE, own.rows.row_of_pair][captive].sum())
+            for own, totals in ((self._baseline, self._today), (market, sums))
+        )
+        if after <= (1 + CAPTIVE_RISE) * before:
+            return ""
+        # The log-sum falls with a fare by exactly what riders pay more.
+        weights = np.array([captive[market.rows.pair_of_row]], float)
+        slopes = -market.sums(fares, Request(weights, np.array([LOGSUM], np.int32), True)).measures
+        theirs, everyones = slopes[-1, 1:] * fares, slopes[LOGSUM, 1:] * fares
+        in_use = everyones > 1e-3 * sums.measures[REVENUE, 0]
+        decided = np.flatnonzero(in_use & (theirs > CAPTIVE_SHARE * everyones))
+        if not decided.size:
+            return ""
+        names = [market.tariff.fare_names[fare] for fare in decided[:3]]
+        return (
+            f"Pairs with no drivers decide {', '.join(names)}{' and more' * (len(decided) > 3)}: "
+            f"they are {int(captive.sum()):,} of {len(captive):,}, and bring "
+            f"{after / sums.measures[REVENUE, 0]:.0%} of this revenue. Their share of transit was "
+            "clipped at demand.share_floor, so the model has them pay almost any fare. Check "
+            "their car trips, or raise share_floor."
+        )
+
+
+def _about(share: float) -> str:
+    return "all" if share > 0.9999 else f"about {min(share, 0.99):.0%}"

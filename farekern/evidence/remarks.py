@@ -1,0 +1,35 @@
+"""The notes that a problem's results carry."""
+
+from typing import NamedTuple
+
+from farekern.evidence.cautions import Cautions
+from farekern.evidence.guesses import guesses_note, standing_guesses
+from farekern.evidence.spreadsheet import Spreadsheet
+from farekern.model.car import find_car
+from farekern.model.instance import Floats, Instance
+from farekern.model.market import Market, Totals
+from farekern.model.settings import Settings
+
+
+class Charged(NamedTuple):
+    """Fares, and the totals that they lead to."""
+
+    market: Market
+    fares: Floats
+    sums: Totals
+    optimised: bool = False
+
+
+class Remarks:
+    def __init__(self, settings: Settings, instance: Instance, baseline: Market) -> None:
+        guesses = standing_guesses(settings, instance)
+        self.guesses = tuple(guesses)
+        self.spreadsheet = Spreadsheet(baseline)
+        self._cautions = Cautions(baseline, self.spreadsheet)
+        synthetic = "The city is synthetic." * ("synthetic" in instance.about)
+        shared = (synthetic, find_car(instance, settings.demand).note, guesses_note(guesses))
+        self._shared = tuple(filter(None, shared))
+
+    def notes(self, charged: Charged | None, *further: str) -> tuple[str, ...]:
+        """Return what holds for every result, then `further`, then cautions about the fares."""
+        return (*self._shared, *further, *(self._cautions.notes(*charged) if charged else ()))
