@@ -31,10 +31,21 @@ def write_files(folder):
         farekern.write_instance(farekern.import_tables(DATA / "tiny"), folder / name)
     shutil.make_archive(folder / "feed", "zip", DATA / "feed")
     write_demand(folder)
+    write_fare_change(folder)
     basis = folder / "datasets" / "goevb" / "basis"
     basis.mkdir(parents=True)
     for name, text in LINTIM.items():
         (basis / name).write_text(text)
+
+
+def write_fare_change(folder):
+    later = shutil.copytree(DATA / "feed", folder / "later")
+    fares = later / "fare_attributes.txt"
+    fares.write_text(fares.read_text("utf-8").replace("2.40", "3.00"), "utf-8")
+    shutil.make_archive(later, "zip", later)
+    _, *rows = read_rows(DATA / "feed" / "ridership.csv")
+    entries = [f"{row[0]},{0.96 * sum(float(cell or 0) for cell in row[1:])}\n" for row in rows]
+    (folder / "after.csv").write_text("stop,trips\n" + "".join(entries), "utf-8")
 
 
 def write_demand(folder):

@@ -12,6 +12,7 @@ from test_fuzz import TINY, check_totals, fuzz, mutate
 from test_matrix import write_xlsx
 
 import farekern
+from farekern.analyses import backtest
 from farekern.importers.demand import DemandFiles
 from farekern.importers.demand_tables import import_tables_with
 from farekern.importers.matrix_files import read_matrix
@@ -89,6 +90,25 @@ def test_demand(tmp_path):
         check_city(import_tables_with(tmp_path, files)[0])
 
     fuzz(case, 80)
+
+
+def test_counts(tmp_path):
+    problem = farekern.load(TINY / "scenario.toml", farekern.import_tables(TINY))
+    texts = [
+        "origin,destination,trips,expected\nmill,market,90,95\nlake,market,40,50\n",
+        ",mill,market\nmill,,90\nmarket,80,\n",
+        "stop,trips\nmill,300\nmarket,500\nTotal,800\n",
+        "ticket;trips;expected\nsingle;900,5;1000\nmonthly;2000;1900\n",
+        "trips\n3000\n",
+    ]
+
+    def case(rng):
+        write(tmp_path, {"after.csv": rng.choice(texts)}, rng)
+        options = {"trend": rng.choice([0, "fit"]), "fit": rng.choice(["", "", "", "elasticity"])}
+        found = backtest(problem, tmp_path / "after.csv", fares={"single[2]": 3}, **options)
+        assert min(found.errors.column("error")) >= 0
+
+    fuzz(case, 150)
 
 
 def test_a_feed(tmp_path):

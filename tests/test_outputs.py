@@ -15,6 +15,7 @@ from farekern.cli.main import farekern as top_command
 from farekern.cli.main import main
 
 LINTIM = {("" if "Global" in n else "town/basis/") + n: text for n, text in LINTIM_FILES.items()}
+FEED = feed_files() | {"fare_attributes": "fare_id,price,currency_type\nflat,2,EUR\n"}
 SCENARIO = ["scenario.toml", "tiny.h5"]
 # Each command, with {} for an output; a name for that output; and the files that it reads.
 WRITERS = {
@@ -23,6 +24,11 @@ WRITERS = {
     "import lintim town -o {}": ("out.h5", list(LINTIM)),
     "init tiny.h5 --force -o {}": ("out.toml", ["tiny.h5"]),
     "calibrate scenario.toml --elasticity -0.3 -o {}": ("out.toml", SCENARIO),
+    "import gtfs feed --od trips.csv --fares-after later -o {}": ("out.h5", ["later/stops.txt"]),
+    "backtest scenario.toml --fare single[1]=2 --observed total.csv --fit elasticity -o {}": (
+        "out.toml",
+        [*SCENARIO, "total.csv"],
+    ),
     "compare scenario.toml -o {}": ("out.csv", SCENARIO),
     "compare scenario.toml --geojson {}": ("out.geojson", SCENARIO),
     "elasticities scenario.toml -o {}": ("out.csv", SCENARIO),
@@ -53,7 +59,8 @@ def prepared(tmp_path_factory):
         "points.csv": "demand.mu\n0.02\n0.03\n",
         "trips.csv": "origin,destination,trips\nA,C,10\n",
         "page.html": "an earlier page",
-        **{f"feed/{name}.txt": text for name, text in feed_files().items()},
+        "total.csv": "trips\n1000\n",
+        **{f"{feed}/{name}.txt": text for feed in ("feed", "later") for name, text in FEED.items()},
         **LINTIM,
     }
     for name, text in texts.items():

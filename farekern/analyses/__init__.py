@@ -1,6 +1,7 @@
 """Questions about a problem, answered as plain tables."""
 
 from farekern.analyses.audit import assumptions, baseline_fit, benefit_measures
+from farekern.analyses.backtesting.run import backtest
 from farekern.analyses.bridge import revenue_bridge
 from farekern.analyses.choices import (
     car_and_transit,
@@ -23,6 +24,7 @@ from farekern.storage.geojson import write_geojson
 __all__ = [
     "Table",
     "assumptions",
+    "backtest",
     "baseline_fit",
     "before_and_after",
     "benefit_measures",

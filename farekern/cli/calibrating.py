@@ -1,7 +1,8 @@
 """The command that fits a scenario to observed figures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ from farekern.cli.text import print_json
 
 if TYPE_CHECKING:
     from farekern.analyses.fitting import Fit
+    from farekern.analyses.fitting_parameters import Changes
+    from farekern.model.scenario import Table
 
 NOT_MET = 1
 
@@ -46,29 +49,41 @@ def calibrate(
     as_json: bool,
 ) -> None:
     """Fit the riders to observed elasticities, ticket shares and revenue."""
-    from farekern.analyses.fitting import changed, fit
-    from farekern.analyses.fitting_file import instance_name, rewritten
+    from farekern.analyses.fitting import fit
     from farekern.analyses.fitting_targets import parse_targets
-    from farekern.model.scenario import read_scenario, read_text, with_overrides
-    from farekern.storage.atomic import replacing
 
     problem = options.load_problem(scenario, instance, overrides, threads)
     targets = parse_targets(problem, elasticity, share, revenue)
-    text = read_text(scenario)
-    content = with_overrides(read_scenario(scenario), options.assignments("--set", overrides))
-    city = instance or scenario.parent / content["instance"]
-    moved = scenario.parent.resolve() != output.parent.resolve()
-    if instance or (moved and not Path(content["instance"]).is_absolute()):
-        content["instance"] = instance_name(city, output)
-    with replacing(output, inputs=[scenario, city]) as temporary:
+    with fitted_scenario(scenario, instance, overrides, output) as (content, changes):
         found = fit(content, problem, targets)
-        temporary.write_bytes(rewritten(text, changed(content, found.changes)).encode())
+        changes.update(found.changes)
     if as_json:
         print_json({"output": str(output), **_as_data(found)})
     else:
         click.echo(f"{_describe(found)}\n\nWrote {output}")
     if any(row.reason for row in found.reached):
         raise SystemExit(NOT_MET)
+
+
+@contextmanager
+def fitted_scenario(
+    scenario: Path, instance: Path | None, overrides: Sequence[str], output: Path, *inputs: Path
+) -> Iterator[tuple["Table", "Changes"]]:
+    """Claim the output, and yield the scenario with changes to fill in. Then write it with them."""
+    from farekern.analyses.fitting import changed
+    from farekern.analyses.fitting_file import instance_name, rewritten
+    from farekern.model.scenario import read_scenario, read_text, with_overrides
+    from farekern.storage.atomic import replacing
+
+    text, changes = read_text(scenario), dict[tuple[str, ...], Any]()
+    content = with_overrides(read_scenario(scenario), options.assignments("--set", overrides))
+    city = instance or scenario.parent / content["instance"]
+    moved = scenario.parent.resolve() != output.parent.resolve()
+    if instance or (moved and not Path(content["instance"]).is_absolute()):
+        content["instance"] = instance_name(city, output)
+    with replacing(output, inputs=[scenario, city, *inputs]) as temporary:
+        yield content, changes
+        temporary.write_bytes(rewritten(text, changed(content, changes)).encode())
 
 
 def _as_data(found: "Fit") -> dict[str, Any]:

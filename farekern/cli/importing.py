@@ -15,29 +15,32 @@ if TYPE_CHECKING:
     from farekern.importers.demand import Account
     from farekern.model.instance import Instance
 
+rows_are = click.option(
+    "--rows-are",
+    type=click.Choice(["origins", "destinations"]),
+    help="What the rows of every square matrix are. Default: origins.",
+)
+stop_map = click.option("--stop-map", metavar="FILE", help="A table of label, stop.")
+allow_dropped = click.option(
+    "--allow-dropped",
+    type=click.FloatRange(0, 1),
+    metavar="SHARE",
+    is_flag=False,
+    flag_value=1.0,
+    help="The share of trips that may be dropped. Default: 0.01. Alone: any.",
+)
 _DEMAND_OPTIONS = (
     click.option("--od", metavar="FILE", help="Daily transit trips: CSV, Excel or OMX."),
     click.option("--sheet", metavar="NAME", help="The sheet of --od."),
-    click.option(
-        "--rows-are",
-        type=click.Choice(["origins", "destinations"]),
-        help="What the rows of every square matrix are. Default: origins.",
-    ),
-    click.option("--stop-map", metavar="FILE", help="A table of label, stop."),
+    rows_are,
+    stop_map,
     click.option("--zones", metavar="FILE", help="A table of zone, lat, lon: use nearest stops."),
     click.option("--car-trips", metavar="FILE", help="Daily car trips."),
     click.option("--car-minutes", metavar="FILE", help="Car times."),
     click.option("--car-km", metavar="FILE", help="Car distances."),
     click.option("--minutes", metavar="FILE", help="Transit times, in place of the paths' own."),
     click.option("--lookup", metavar="NAME", help="The OMX lookup that holds the zones."),
-    click.option(
-        "--allow-dropped",
-        type=click.FloatRange(0, 1),
-        metavar="SHARE",
-        is_flag=False,
-        flag_value=1.0,
-        help="The share of trips that may be dropped. Default: 0.01. Alone: any.",
-    ),
+    allow_dropped,
 )
 
 
@@ -98,12 +101,14 @@ def tables(folder: Path, output: Path, **demand: Any) -> None:
 @click.option("--date", metavar="YYYY-MM-DD", help="The service day. Default: a busy weekday.")
 @click.option("--vehicles", type=options.FILE, help="Capacities and costs by mode or route.")
 @click.option("--walk-metres", type=float, metavar="M", help="Join stops this near by a walk.")
+@click.option("--fares-after", type=options.FILE, help="A later feed: its fares become fare_after.")
 @options.output("HDF5 instance")
 def gtfs(
     feed: Path,
     date: str | None,
     vehicles: Path | None,
     walk_metres: float | None,
+    fares_after: Path | None,
     output: Path,
     **demand: Any,
 ) -> None:
@@ -117,9 +122,19 @@ def gtfs(
 
     files = DemandFiles(**_given(demand))
     instance, notes, account = read_agency(
-        feed, files, date=date, vehicles=vehicles, walk_metres=walk_metres, progress=True
+        feed,
+        files,
+        date=date,
+        vehicles=vehicles,
+        walk_metres=walk_metres,
+        fares_after=fares_after,
+        progress=True,
     )
-    members = [*feed.glob("*.txt"), *feed.glob("*/*.txt")] if feed.is_dir() else [feed]
+    members = [
+        member
+        for path in filter(None, (feed, fares_after))
+        for member in ([*path.glob("*.txt"), *path.glob("*/*.txt")] if path.is_dir() else [path])
+    ]
     inputs = [*members, *files.paths(), *([vehicles] if vehicles else [])]
     write_instance(instance, output, inputs=inputs)
     _report(output, instance, notes, account)

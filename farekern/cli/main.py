@@ -7,6 +7,7 @@ import sys
 import click
 
 from farekern import __version__
+from farekern.cli.backtesting import backtest
 from farekern.cli.benchmarking import bench
 from farekern.cli.calibrating import calibrate
 from farekern.cli.comparing import compare
@@ -36,7 +37,7 @@ def farekern() -> None:
 
 import_group.add_command(lintim)
 for command in (
-    *(demo, import_group, info, init, calibrate),
+    *(demo, import_group, info, init, calibrate, backtest),
     *(evaluate, compare, elasticities, solve, report),
     *(sweep, export, plot, bench),
 ):

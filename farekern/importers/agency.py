@@ -11,11 +11,13 @@ import numpy as np
 from farekern.errors import InputError
 from farekern.importers.demand import Account, DemandFiles, Source, join_demand
 from farekern.importers.gtfs.fares import with_fares
+from farekern.importers.gtfs.fares_later import with_later_fares
 from farekern.importers.gtfs.feed import read_feed
 from farekern.importers.gtfs.vehicles import Vehicles
 from farekern.importers.gtfs.walks import WALK_METRES
 from farekern.model.instance import Instance, Pairs
 from farekern.model.network import canonical_network
+from farekern.model.tariff import located
 
 _NO_DEMAND = (
     "This is the network alone: it has no demand, so it cannot be solved yet. Import again with "
@@ -46,6 +48,7 @@ def import_gtfs(
     date: datetime.date | str | None = None,
     vehicles: Vehicles | None = None,
     walk_metres: float = WALK_METRES,
+    fares_after: Source = None,
     progress: bool = False,
 ) -> Instance:
     """Import a feed with its demand, as `farekern import gtfs` does.
@@ -66,7 +69,13 @@ def import_gtfs(
         allow_dropped=allow_dropped,
     )
     return read_agency(
-        Path(feed), files, date=date, vehicles=vehicles, walk_metres=walk_metres, progress=progress
+        Path(feed),
+        files,
+        date=date,
+        vehicles=vehicles,
+        walk_metres=walk_metres,
+        fares_after=Path(fares_after) if fares_after else None,
+        progress=progress,
     ).instance
 
 
@@ -77,10 +86,15 @@ def read_agency(
     date: datetime.date | str | None,
     vehicles: Vehicles | None,
     walk_metres: float | None,
+    fares_after: Path | None = None,
     progress: bool,
 ) -> Imported:
     if files.od is None and files != DemandFiles():
         raise InputError("The options for demand and skims need the demand itself: add --od FILE.")
+    if fares_after and files.od is None:
+        raise InputError("--fares-after prices the counted pairs, so it needs them: add --od FILE.")
+    if fares_after and not fares_after.exists():
+        raise InputError(f"Cannot read {fares_after}: there is no such file or folder.")
     for file in files.paths():  # before the feed, which may take a while
         if not file.is_file():
             raise InputError(f"Cannot read {file}: there is no such file.")
@@ -97,6 +111,11 @@ def read_agency(
         )
         instance, fare_notes = with_fares(instance, feed)
         demand_notes, remarks = list(account.notes), [*feed.notes, *fare_notes]
+        if fares_after:
+            with located("--fares-after"):
+                later = read_feed(fares_after, walk_metres=walk_metres, progress=progress)
+                instance, later_notes = with_later_fares(instance, feed, later, files.allow_dropped)
+            remarks += later_notes
     # Notes on the demand name its files, and how they were saved must not change the instance.
     instance = replace(instance, about={**instance.about, "notes": " ".join(remarks)})
     return Imported(instance, [*remarks, *demand_notes], account)

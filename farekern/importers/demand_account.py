@@ -21,9 +21,10 @@ class Tally:
     trips: float
     pairs: int
     examples: tuple[str, ...] = ()
+    unit: str = "pair"
 
     def __str__(self) -> str:
-        return f"{_count(self.trips)} in {self.pairs:,} pair{'s' * (self.pairs != 1)}"
+        return f"{_count(self.trips)} in {self.pairs:,} {self.unit}{'s' * (self.pairs != 1)}"
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,18 @@ class Account:
         parts += [f"{_count(t.trips)} dropped ({reason})" for reason, t in self.dropped.items()]
         return ", ".join(parts) + (f"; by car {self.car.summary()}" if self.car else "")
 
-    def check(self, allowed: float) -> None:
+    def check(self, allowed: float, remedy: str = "") -> None:
         if not 0 <= allowed <= 1:
             raise InputError(f"--allow-dropped {allowed:g}: give a share from 0 to 1, as in 0.05.")
         share = max(self.dropped_share, self.car.dropped_share if self.car else 0)
         if not self.read.trips:
-            raise InputError("No pair has any trips. Give at least one a count above 0.")
+            raise InputError(
+                f"No {self.read.unit} has any trips. Give at least one a count above 0."
+            )
         if self.kept.pairs and share <= allowed:
             return
-        remedy = "Correct the unknown labels or, where the command has it, use --stop-map" * (
-            UNKNOWN_LABEL in self.dropped
-        )
+        if not remedy and UNKNOWN_LABEL in self.dropped:
+            remedy = "Correct the unknown labels or, where the command has it, use --stop-map"
         verdict = (
             f"{share:.2%} of the trips would be dropped, and --allow-dropped allows "
             f"{100 * allowed:g}%. {remedy or 'Correct the files'}"
@@ -77,18 +79,18 @@ class Account:
         raise InputError("\n".join([verdict, *self.notes, *self.lines()]))
 
 
-def count_trips(trips: Floats, reasons: Mapping[str, Reason]) -> Account:
+def count_trips(trips: Floats, reasons: Mapping[str, Reason], unit: str = "pair") -> Account:
     """Charge each pair that has trips to the first reason that applies."""
     left = trips > 0
-    read, dropped = Tally(float(trips.sum()), int(left.sum())), {}
+    read, dropped = Tally(float(trips.sum()), int(left.sum()), (), unit), {}
     for reason, (applies, describe) in reasons.items():
         lost = np.flatnonzero(left & applies)
         left &= ~applies
         if len(lost):
             busiest = lost[np.argsort(-trips[lost], kind="stable")[:_EXAMPLES]].tolist()
             examples = tuple(f"{describe(at)}: {_count(trips[at])}" for at in busiest)
-            dropped[reason] = Tally(float(trips[lost].sum()), len(lost), examples)
-    return Account(read, Tally(float(trips[left].sum()), int(left.sum())), dropped)
+            dropped[reason] = Tally(float(trips[lost].sum()), len(lost), examples, unit)
+    return Account(read, Tally(float(trips[left].sum()), int(left.sum()), (), unit), dropped)
 
 
 def _count(trips: float) -> str:

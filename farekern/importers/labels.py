@@ -96,6 +96,11 @@ class StopFinder:
         found = self._match(label)[1]
         return next(iter(found)) if len(found) == 1 else -1
 
+    def named(self, name: str) -> int:
+        """Return the only stop of this name, or -1."""
+        found = next(index for way, _, index in self.ways if way == "name").get(_folded(name), ())
+        return next(iter(found)) if len(found) == 1 else -1
+
     def knows(self, label: str) -> bool:
         return bool(self._match(label)[1])
 

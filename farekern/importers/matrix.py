@@ -12,7 +12,7 @@ from farekern.importers.reader_numbers import TextTable
 from farekern.model.instance import Floats, Indices
 from farekern.model.table import TEXT
 
-TRIPS = ("transit", "car")  # the other roles are skims
+TRIPS = ("transit", "car", "expected")  # the other roles are skims
 SENTINELS = (99_999, 999_999, 9_999_999, 99_999_999, 999_999_999)
 _DASHES = ("-", "\u2013", "\u2014")  # how accountants' formats show nothing
 _NO_WAY = ("inf", "+inf", "infinity", "nan", "na", "n/a")
@@ -35,7 +35,7 @@ class Matrix:
     values: Floats
     square: bool
     notes: tuple[str, ...] = ()
-    columns: Mapping[str, Floats] = field(default_factory=dict)  # a long table's car data
+    columns: Mapping[str, Floats] = field(default_factory=dict)  # a long table's further figures
     attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def find(self, origin: NDArray[np.int64], destination: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -1,7 +1,8 @@
 """Read a matrix from text, a workbook or OMX, told apart by content (docs/demand.md)."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from farekern.errors import InputError
@@ -33,35 +34,47 @@ def read_matrix(
 ) -> Matrix:
     """`role` is the column of od.csv that the values stand for. A stop is never a total."""
     path, pick = split_source(source)
-    try:
+    with reading(path):
         if is_omx(path):
             return read_omx(path, role, pick or sheet, lookup, turned)
-        if is_workbook(path):
-            if pick and not sheet and len(names := sheet_names(path)):
-                first, _, column = pick.partition("#")
-                if pick in names:
-                    sheet, pick = pick, None
-                elif column or len(names) > 1 or first.casefold() == names[0].casefold():
-                    sheet, pick = first, column
-            found = read_workbook_sheet(path, sheet, _holds_matrix)
-        elif sheet:
-            raise InputError(f"{path} is text, and has no sheet {sheet!r}. Leave --sheet out.")
-        else:
-            found = read_text_sheet(path, _holds_matrix)
+        found, pick = find_sheet(path, sheet, pick, holds_matrix)
+    return matrix_in(found, role, pick, turned, is_stop)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    return _read_sheet(found, role, pick, turned, is_stop)
 
 
-def _holds_matrix(rows: list[Row]) -> bool:
+def find_sheet(
+    path: Path, sheet: str | None, pick: str | None, fits: Callable[[list[Row]], bool]
+) -> tuple[Sheet, str | None]:
+    """Return the rows of a text file or a workbook, and the column that `pick` names in them."""
+    if not is_workbook(path):
+        if sheet:
+            raise InputError(f"{path} is text, and has no sheet {sheet!r}. Leave --sheet out.")
+        return read_text_sheet(path, fits), pick
+    if pick and not sheet and len(names := sheet_names(path)):
+        first, _, column = pick.partition("#")
+        if pick in names:
+            sheet, pick = pick, None
+        elif column or len(names) > 1 or first.casefold() == names[0].casefold():
+            sheet, pick = first, column
+    return read_workbook_sheet(path, sheet, fits), pick
+
+
+def holds_matrix(rows: list[Row]) -> bool:
     return bool(find_long_header(rows) or find_corner(rows[:5000]))
 
 
-def _read_sheet(
+def matrix_in(
     sheet: Sheet, role: str, pick: str | None, turned: bool, is_stop: Callable[[str], bool]
 ) -> Matrix:
-    if find_long_header(sheet.rows):
-        return read_long(sheet, role, pick, is_stop)
+    if header := find_long_header(sheet.rows):
+        return read_long(sheet, header, role, pick, is_stop)
     if not find_corner(sheet.rows):
         raise InputError(
             f"{sheet.name} holds no matrix. Give a table with the columns origin, destination "

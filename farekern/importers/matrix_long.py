@@ -30,18 +30,20 @@ _ENDS = [
     )
     for suffix in ("", "_id", "_stop", "_stop_id", "_station", "_zone", "zone", "_taz", "taz")
 ]
-_COUNTS = ("trips", "riders", "ridership", "passengers", "demand", "count")
+COUNTS = ("trips", "riders", "ridership", "passengers", "demand", "count")
 _VALUES = {
-    "transit": ("transit", *_COUNTS),
-    "car": ("car", "car_trips", *_COUNTS),
+    "transit": ("transit", *COUNTS),
+    "car": ("car", "car_trips", *COUNTS),
     "car_minutes": ("car_minutes", "minutes"),
     "car_km": ("car_km", "km"),
     "minutes": ("minutes",),
 }
 _OD = LAYOUTS["od"]
 
+Header = tuple[int, tuple[str, str]]
 
-def find_long_header(rows: list[Row]) -> tuple[int, tuple[str, str]] | None:
+
+def find_long_header(rows: list[Row]) -> Header | None:
     """Return the position of the header, and its names for origin and destination."""
     for at, (_, cells) in enumerate(rows[:100]):
         names = [column_name(cell) for cell in cells if cell.strip()]
@@ -51,14 +53,23 @@ def find_long_header(rows: list[Row]) -> tuple[int, tuple[str, str]] | None:
     return None
 
 
-def read_long(sheet: Sheet, role: str, pick: str | None, is_stop: Callable[[str], bool]) -> Matrix:
-    found = find_long_header(sheet.rows)
-    assert found is not None
+def read_long(
+    sheet: Sheet,
+    found: Header,
+    role: str,
+    pick: str | None,
+    is_stop: Callable[[str], bool],
+    extras: tuple[str, ...] | None = None,
+) -> Matrix:
+    """`extras` are further columns of figures; by default, with transit trips, those of od.csv.
+
+    A table with one column of labels names it as both ends, and fills the diagonal.
+    """
     at, ends = found
     (number, header), body = sheet.rows[at], sheet.rows[at + 1 :]
     names = [column_name(cell) for cell in header]
-    others = [name for name in names if name and name not in ends]
-    value = _value_column(f"{sheet.name}, row {number}", others, role, pick)
+    others = [name for name in names if name and name not in (*ends, *(extras or ()))]
+    value = value_column(f"{sheet.name}, row {number}", others, role, pick)
     positions = [names.index(end) for end in ends]
 
     def is_total(cells: list[str]) -> bool:
@@ -75,7 +86,8 @@ def read_long(sheet: Sheet, role: str, pick: str | None, is_stop: Callable[[str]
     if not body:
         raise InputError(f"{sheet.name} has no rows below its header. Add at least one.")
 
-    extras = _OD.optional if role == "transit" else ()
+    if extras is None:
+        extras = _OD.optional if role == "transit" else ()
     layout = Layout((*ends, value), extras, numbers=(value, *extras))
     table = table_from_rows(replace(sheet, rows=[(number, header), *body]), layout)
     labels, (origin, destination) = number_labels(*(table.strings(e, filled=True) for e in ends))
@@ -83,17 +95,18 @@ def read_long(sheet: Sheet, role: str, pick: str | None, is_stop: Callable[[str]
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     if len(first) < len(keys):
         at = int((first[group] != np.arange(len(keys))).argmax())
+        named = " to ".join(table.cell(at, end) for end in dict.fromkeys(ends))
         raise InputError(
-            f"{table.where(at)}: the pair from {table.cell(at, ends[0])} to "
-            f"{table.cell(at, ends[1])} is a duplicate of row {table.rows[first[group[at]]]}. "
+            f"{table.where(at)}: {'the pair from ' * (ends[0] != ends[1])}{named} is a duplicate "
+            f"of row {table.rows[first[group[at]]]}. "
             "Keep one row for it."
         )
     columns = {
         name: read_values(table, name, name) for name in extras if name in table and name != value
     }
     columns = {name: column for name, column in columns.items() if not np.isnan(column).all()}
-    if "car" in columns:
-        table.refuse("car", np.isnan(columns["car"]), "is empty. Write 0 for no trips.")
+    for name in columns.keys() & set(TRIPS):
+        table.refuse(name, np.isnan(columns[name]), "is empty. Write 0 for no trips.")
     if role in TRIPS:
         table.refuse(value, table.columns[value] == "", "is empty. Write 0 for no trips.")
     values = read_values(table, value, role)
@@ -112,7 +125,7 @@ def is_footnote(cells: list[str], is_stop: Callable[[str], bool]) -> bool:
     return " " in filled[0] and filled[0][-1:] != "," and not is_stop(filled[0])
 
 
-def _value_column(where: str, others: list[str], role: str, pick: str | None) -> str:
+def value_column(where: str, others: list[str], role: str, pick: str | None) -> str:
     if pick:
         if column_name(pick) not in others:
             raise InputError(f"{where}: there is no column {pick!r}. {suggest(pick, others)}")

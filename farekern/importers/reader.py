@@ -112,8 +112,9 @@ def read_text_sheet(path: Path, fits: Callable[[list[Row]], bool]) -> Sheet:
     lines = lines[1:] if stated else lines
     failure = None
     # Commas come last: they may be decimal marks, between cells that another delimiter parts.
+    # They also stand for a file of one column.
     for delimiter in stated[1] if stated else "\t;|,":
-        if not any(delimiter in line for line in lines[:_LINES_TO_FIND_HEADER]):
+        if delimiter != "," and not any(delimiter in x for x in lines[:_LINES_TO_FIND_HEADER]):
             continue
         try:
             rows = list(_rows(lines, delimiter, name, first=1))

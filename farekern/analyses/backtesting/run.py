@@ -1,0 +1,150 @@
+"""A backtest from its files to its tables."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from farekern.analyses.backtesting.errors import NO_CHANGE, Scores
+from farekern.analyses.backtesting.event import AFTER, Event, with_tariff_after
+from farekern.analyses.backtesting.fit import fit_event, setting_names
+from farekern.analyses.backtesting.intervals import CONFIDENCE
+from farekern.analyses.table import Table
+from farekern.errors import InputError
+from farekern.importers.counts import Counts, Observed, read_counts
+from farekern.importers.demand import DemandFiles
+from farekern.model.instance import Floats
+from farekern.problem import Problem
+
+_ODD_TREND = 1.5  # a factor either way, past which the counts are more likely in another unit
+
+
+class Backtest(NamedTuple):
+    errors: Table
+    by_rise: Table
+    counts: Table
+    estimates: Table  # no rows without a fit
+    fitted: dict[str, float]  # overrides, for the settings that the data could tell
+    account: list[str]
+    notes: list[str]
+
+
+def backtest(
+    problem: Problem,
+    observed: Observed,
+    *,
+    tariff: str | None = None,
+    fares: Mapping[str, float] | None = None,
+    trend: float | str = 0.0,
+    fit: str | Sequence[str] = (),
+    sheet: str | None = None,
+    rows_are: str = "origins",
+    stop_map: str | os.PathLike[str] | None = None,
+    allow_dropped: float = 0.01,
+) -> Backtest:
+    """Compare the forecast of a fare change with the trips that were counted after it.
+
+    observed  a file, or a mapping of columns, of counts by pair, stop or ticket, or in total
+    tariff    the new one: by default "after", or the baseline if `fares` are given
+    trend     the change that would have come anyway, such as -0.02 for 2% fewer; or "fit"
+    fit       any of "elasticity", "cost_damping" and "ticket_nest"
+    """
+    growth, names = _checked_trend(trend), setting_names(fit) if fit else []
+    if tariff is None:
+        tariff = problem.baseline if fares else AFTER
+    problem = with_tariff_after(problem) if tariff == AFTER else problem
+    after = problem.evaluate(fares, tariff=tariff)
+    files = DemandFiles(
+        sheet=sheet, rows_are=rows_are, stop_map=stop_map, allow_dropped=allow_dropped
+    )
+    counts = read_counts(observed, problem.instance, list(after.tickets), files)
+    event = Event(counts, tariff, after.fares)
+    before, anyway = event.before(problem), event.no_change(problem)
+    _check_scorable(counts, (counts.trips > 0) & (before > 0) & (anyway > 0), growth)
+
+    theirs, price_ratio = event.spreadsheet(problem)
+    forecasts = {NO_CHANGE: anyway, "spreadsheet": theirs, "farekern": event.model(problem)}
+    estimates = fit_event(problem, event, names, growth) if names else []
+    fitted = {f"demand.{e.name}": e.value for e in estimates if e.value is not None}
+    if fitted:
+        forecasts["fitted"] = event.model(problem._with(fitted))
+    scores = Scores(counts, before, forecasts, growth)
+    notes = [
+        "The spreadsheet multiplies riders by (new / old price)^"
+        f"{problem._remarks.spreadsheet.elasticity:z.2f}.",
+        *_warnings(counts, scores, forecasts, price_ratio, growth),
+        *after.notes,
+    ]
+    return Backtest(
+        scores.overall(),
+        scores.by_rise(price_ratio),
+        scores.each_count(price_ratio),
+        Table(
+            "Fitted settings",
+            ("setting", "before", "fitted", "low", "high", "remark"),
+            estimates,
+            f"Low to high is a {CONFIDENCE:.0%} interval. It allows for noise in the counts, but "
+            "not for other changes that came with the fares.",
+        ),
+        fitted,
+        [*counts.account.notes, *counts.account.lines()],
+        notes,
+    )
+
+
+def _checked_trend(trend: object) -> float | None:
+    if trend == "fit":
+        return None
+    if isinstance(trend, bool) or not isinstance(trend, Real) or not -1 < float(trend) < 1e9:
+        raise InputError(
+            "the trend must be 'fit' or a change above -1, such as -0.02 for 2% fewer trips, "
+            f"not {trend!r:.80}."
+        )
+    return float(trend)
+
+
+def _check_scorable(counts: Counts, scorable: np.ndarray, growth: float | None) -> None:
+    if not scorable.any():
+        raise InputError(
+            f"no {counts.by} has trips both before and after, so nothing can be scored."
+        )
+    if growth is None and scorable.sum() < 2:
+        raise InputError(
+            "a fitted trend would match one count exactly, whatever the forecast. Give the trend "
+            "as a number or in a column expected, or give counts by stop or by pair."
+        )
+
+
+def _warnings(
+    counts: Counts,
+    scores: Scores,
+    forecasts: Mapping[str, Floats],
+    ratio: Floats,
+    growth: float | None,
+) -> list[str]:
+    found, rises = [], ratio[scores.scored]
+    if left := int((~scores.scored).sum()):
+        found.append(
+            f"Not scored, since a count before or after is 0: {left:,} of the {counts.by}s."
+        )
+    if np.allclose(rises, 1) and np.allclose(forecasts["farekern"], forecasts[NO_CHANGE]):
+        found.append("These fares change no price that was counted, so the forecasts are alike.")
+    elif growth is None and np.allclose(rises, rises[0], rtol=0.01):
+        found.append(
+            "All prices changed alike, so a fitted trend takes up the fares' effect and these "
+            "errors test little. Give the trend as a number, or in a column expected."
+        )
+    if not np.isfinite(forecasts["spreadsheet"]).all():
+        found.append("The spreadsheet has no forecast for trips that became free.")
+    if growth is not None:
+        off = counts.trips.sum() / ((1 + growth) * forecasts["farekern"].sum() or np.nan)
+        if not 1 / _ODD_TREND < off < _ODD_TREND:
+            found.append(
+                f"The counts are {off:.3g} times the forecast. Check that they are by the day, "
+                "like the instance's, and that the trend is a change: 0.02 is 2% more."
+            )
+    if "fitted" in forecasts:
+        found.append("The fitted forecast has seen these counts, so its error flatters it.")
+    return found
