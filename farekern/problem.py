@@ -11,6 +11,7 @@ import msgspec
 
 from farekern.cores import available_cores
 from farekern.errors import InputError, suggest
+from farekern.evidence.guesses import cost_is_guessed
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.attributes import Attributes
 from farekern.model.calibration import calibrate
@@ -99,12 +100,13 @@ class Problem:
         """Return the whole subsidy, with either of these in place of the scenario's key."""
         subsidy = self._settings.subsidy if subsidy is None else subsidy
         change = self._settings.subsidy_change if change is None else change
-        return (self._deficit_today if isinstance(subsidy, str) else subsidy) + change
+        if isinstance(subsidy, str):
+            subsidy = self._today.cost - self._today.revenue
+        return subsidy + change
 
     @cached_property
-    def _deficit_today(self) -> float:
-        today = self.evaluate()
-        return today.cost - today.revenue
+    def _today(self) -> Result:
+        return self.evaluate()
 
     def _solve_along(
         self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
@@ -114,8 +116,9 @@ class Problem:
         goals = [terrain.goal(MODELS[model], subsidy) for subsidy in rising]
         outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
         context = (terrain, self._settings, self._instance, self._remarks)
+        guessed = self._today if cost_is_guessed(self._remarks.guesses) else None
         solutions = {
-            subsidy: make_solution(model, outcome, goal, *context)
+            subsidy: make_solution(model, outcome, goal, *context, subsidy, guessed)
             for subsidy, goal, outcome in zip(rising, goals, outcomes, strict=True)
         }
         return [solutions[subsidy] for subsidy in subsidies]

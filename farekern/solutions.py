@@ -6,6 +6,7 @@ from functools import partial
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
+from farekern.optimise.cuts import COST
 from farekern.optimise.explain import binding_constraints, flagged_fares
 from farekern.optimise.goal import Goal
 from farekern.optimise.landscape import Point
@@ -13,6 +14,8 @@ from farekern.optimise.solve import Outcome, Status
 from farekern.optimise.terrain import Terrain
 from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2, REVENUE
+
+_REAL_CHANGE = 0.01  # in cost, against today's revenue or cost
 
 LEMMA2_NOTE = (
     "Benefit is the paper's Lemma 2, which overstates riders' gain and favours low fares; "
@@ -32,7 +35,10 @@ def make_solution(
     settings: Settings,
     instance: Instance,
     remarks: Remarks,
+    subsidy: float,
+    guessed_today: Result | None,
 ) -> Solution:
+    """`guessed_today` is today's result, if its cost is a guess."""
     market, point, peak, landscape = (
         terrain.market,
         outcome.point,
@@ -60,6 +66,8 @@ def make_solution(
         needed = outcome.plan.cost - float(point.measures[REVENUE, 0])
     notes = (LEMMA2_NOTE,) * bool(goal.weights[:, LEMMA2].any())
     notes += (GRID_NOTE,) * (not outcome.grid_exhausted)
+    if guessed_today and COST in goal.cut_columns and not infeasible:
+        notes += _guessed_cost(guessed_today, outcome.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
     judged = None if infeasible else Charged(market, point.fares, point.totals, optimised=True)
     detail = Detail(instance, market, point.totals, outcome.plan)
@@ -68,7 +76,7 @@ def make_solution(
         model=model,
         status=outcome.status.value,
         objective=None if infeasible else objective,
-        reason=_reason(outcome, needed),
+        reason=_reason(outcome, needed) + _shortfall(settings, needed, subsidy),
         subsidy_needed=needed,
         step_cost=step_cost,
         binding=binding,
@@ -81,6 +89,23 @@ def make_solution(
 def own_notes(solution: Solution, today: Result) -> list[str]:
     """Return the notes on a solution's own fares, which belong beside its name."""
     return [note for note in solution.notes if note not in (*today.notes, LEMMA2_NOTE)]
+
+
+def _guessed_cost(today: Result, cost: float) -> tuple[str, ...]:
+    change = cost - today.cost
+    if abs(change) <= _REAL_CHANGE * max(today.revenue, today.cost):
+        return ()
+    return (
+        f"These fares count on the cost of service {'rising' if change > 0 else 'falling'} by "
+        f"{abs(change):,.0f}, and that cost is a guess. Give service.today_cost and "
+        "variable_share before you act on them.",
+    )
+
+
+def _shortfall(settings: Settings, needed: float | None, subsidy: float) -> str:
+    if needed is None or not (settings.subsidy_change or settings.subsidy == "today"):
+        return ""
+    return f" That takes {_rounded_up(needed - subsidy)} more in subsidy_change."
 
 
 def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> dict[str, float]:

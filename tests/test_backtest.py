@@ -7,6 +7,7 @@ import tomllib
 from dataclasses import replace
 from functools import cache
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +17,8 @@ from test_init import run
 
 import farekern
 from farekern.analyses import backtest
+from farekern.analyses.fitting import changed, fit
+from farekern.analyses.fitting_targets import Kind, Target
 
 START = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 TRUTH = {"elasticity": -0.42, "cost_damping": 0.6, "ticket_nest": 0.25}
@@ -75,7 +78,7 @@ def test_the_errors_are_weighted_root_mean_squares_of_logarithms(trend):
     rng, pairs = np.random.default_rng(1), city().pairs
     counts = counted(load(**TRUTH), rng.lognormal(-0.03, 0.05, 300))
     expected = pairs.transit * rng.lognormal(0, 0.02, 300)
-    found = backtest(load(), counts | {"expected": expected}, trend=trend)
+    found = backtest(load(), counts | {"Expected (no rise)": expected}, trend=trend)
     rise = pairs.attributes["fare_after"] / pairs.attributes["fare"]
     factors = {
         "no change": 1,
@@ -113,7 +116,14 @@ def by_ticket(problem):
         (lambda: counted(load(True)), "pair"),
         (lambda: by_stop("origin"), "stop"),
         (lambda: by_stop("origin", "Station", "Entries"), "stop"),
+        (lambda: by_stop("origin", "Station Name", "Boardings per day"), "stop"),
         (lambda: by_stop("destination", "destination"), "stop"),
+        (lambda: by_stop("destination", "stop", "avg offs"), "stop"),
+        (lambda: counted(load(True)) | {"transit": city().pairs.transit}, "pair"),
+        (
+            lambda: {"period": ["2024"], "trips": [load(True).evaluate(tariff="after").demand]},
+            "total",
+        ),
         (lambda: by_stop("destination", "stop_id", "exits"), "stop"),
         (lambda: by_ticket(load(True)), "ticket"),
         (lambda: {"trips": [load(True).evaluate(tariff="after").demand]}, "total"),
@@ -173,7 +183,10 @@ def test_unmatched_rows_are_accounted_for_and_zeros_are_not_scored(tmp_path):
     ("text", "options", "message"),
     [
         ("", {}, "holds no counts"),
-        ("start,end,trips\na,b,5\n", {}, "holds no counts"),
+        ("start,end,trips\na,b,5\nb,a,4\n", {}, "none of the columns start, end, trips says"),
+        ("ticket,revenue\nsingle,5\n", {}, "which column holds the trips"),
+        ("trips\n3,700\n", {}, "the header has 1 columns, but this row has 2: '3 . 700'"),
+        ("trips\n5\n", {"fit": True}, "cannot fit 'True'"),
         ("trips\n5\n6\n", {}, "row 3: a total is one row"),
         ("trips\n5\n", {"trend": "fit"}, "would match one count exactly"),
         ("trips\n5\n", {"trend": "5%"}, "the trend must be"),
@@ -247,6 +260,52 @@ def test_the_intervals_cover_about_as_often_as_they_claim(noise):
     assert np.mean(covered) > 0.865  # three standard errors below 95%
 
 
+def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
+    pairs = city().pairs
+    airport = (pairs.origin == pairs.origin[0]) | (pairs.destination == pairs.origin[0])
+    later = pairs.attributes | {
+        "fare_after": pairs.attributes["fare"] * np.where(airport, 1.6, 1.05)
+    }
+    event = replace(city(), pairs=replace(pairs, attributes=later))
+    problem = farekern.load(msgspec.to_builtins(load()._settings), event)
+    exact, covered = counted(problem._with({"demand.elasticity": -0.4})), []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        shocks = rng.normal(0, 0.02, len(event.stops.id))
+        factors = np.exp(
+            shocks[pairs.origin] + shocks[pairs.destination] + rng.normal(0, 0.01, 300)
+        )
+        counts = exact | {"trips": exact["trips"] * factors}
+        _, _, _, low, high, _ = backtest(
+            problem, counts, trend="fit", fit="elasticity"
+        ).estimates.rows[0]
+        covered.append(low <= -0.4 <= high)
+    assert np.mean(covered) > 0.85  # three standard errors below 95%
+
+
+@pytest.mark.parametrize("group", [counted, by_ticket])
+def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
+    def calibrated(nest):
+        scenario = msgspec.to_builtins(load(True, ticket_nest=nest)._settings)
+        found = fit(scenario, load(True, ticket_nest=nest), [Target(Kind.SHARE, "monthly", 0.3)])
+        return farekern.load(changed(scenario, found.changes), city())
+
+    start = calibrated(0.05)
+    found = backtest(start, group(calibrated(0.3)), fit="ticket_nest")
+    assert found.fitted["demand.ticket_nest"] == pytest.approx(0.3, abs=1e-3)
+    today = start._with(found.fitted).evaluate()
+    assert today.tickets["monthly"]["demand"] / today.demand == pytest.approx(0.3, abs=1e-5)
+
+
+def test_the_spreadsheet_spares_free_riders_by_ticket_as_by_pair():
+    free = {f"tariffs.{name}.discounts.kids": 1 for name in ("today", "after")}
+    problem = load()._with({"segments": {"kids": {"share": 0.3}, "rest": {}}} | free)
+    effects = [
+        backtest(problem, group(problem)).errors.rows[1][2] for group in (counted, by_ticket)
+    ]
+    assert effects[0] == pytest.approx(effects[1])
+
+
 def untold(found):
     return {row["setting"] for row in found.estimates.records() if "cannot tell:" in row["remark"]}
 
@@ -264,6 +323,8 @@ def test_it_says_when_the_data_cannot_tell():
     assert any("changed alike" in note for note in backtest(alike, noisy, trend="fit").notes)
     gained = backtest(load(), counted(load(), 1.2), fit="elasticity")
     assert "did not fall" in gained.estimates.column("remark")[0]
+    lost = backtest(load(), {"trips": [0.3 * city().pairs.transit.sum()]}, fit="elasticity")
+    assert (untold(lost), lost.fitted) == ({"elasticity"}, {})
 
 
 def test_one_total_gives_an_elasticity_but_no_interval():
@@ -303,6 +364,9 @@ def test_a_later_feed_that_lacks_a_stop_fares_or_the_currency_is_refused(feeds):
     feed, later = feeds
     edit(later, "mill,", "4711,", "stops.txt", "stop_times.txt")
     edit(later, "Mill", "Bakery", "stops.txt")
+    assert "place (1)" in imported(feed, later).about["notes"]
+    edit(later, "4711,", "mill,", "stops.txt", "stop_times.txt")  # the id is reused, far away
+    edit(later, "9.92", "9.82", "stops.txt")
     with pytest.raises(farekern.InputError, match=r"--fares-after: .* would be dropped"):
         imported(feed, later)
     city = imported(feed, later, allow_dropped=1)
@@ -317,6 +381,18 @@ def test_a_later_feed_that_lacks_a_stop_fares_or_the_currency_is_refused(feeds):
     (later / "fare_attributes.txt").unlink()
     with pytest.raises(farekern.InputError, match="lists no fares"):
         imported(feed, later, allow_dropped=1)
+
+
+def test_a_fare_that_a_feed_only_assumes_makes_no_change(feeds):
+    feed, later = feeds
+    rules = (later / "fare_rules.txt").read_text().splitlines()
+    (later / "fare_rules.txt").write_text("\n".join(rules[:-2]))
+    for first, second in (feeds, feeds[::-1]):
+        with pytest.raises(farekern.InputError, match="dropped, no fare in a feed"):
+            imported(first, second)
+    fares = imported(feed, later, allow_dropped=1).pairs.attributes
+    assert (fares["fare_after"] >= fares["fare"]).all()
+    assert "no pair's fare changed" in imported(feed, feed).about["notes"]
 
 
 def test_from_two_feeds_to_a_fitted_scenario(feeds, tmp_path, capsys):
@@ -338,6 +414,10 @@ def test_from_two_feeds_to_a_fitted_scenario(feeds, tmp_path, capsys):
     guesses = farekern.load(fitted).evaluate().guesses
     assert "demand.elasticity" not in guesses
     assert "demand.ticket_nest" in guesses
+    total = write(tmp_path / "total.csv", {"trips": [3700]})
+    assert run("backtest", first, "--observed", total, "--fit", ALL, "-o", tmp_path / "t.toml") == 0
+    assert "demand.elasticity" in farekern.load(tmp_path / "t.toml").evaluate().guesses
+    capsys.readouterr()
     assert run("backtest", fitted, "--observed", counts, "--json") == 0
     assert json.loads(capsys.readouterr().out)["errors"][2]["error"] < 1e-6
 

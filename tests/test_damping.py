@@ -136,6 +136,8 @@ def test_a_discount_is_that_segments_own_lower_fares():
     assert list(found.tickets) == list(today.tickets)
     paid = analyses.who_pays(problem, found, "segment").column("change")
     assert paid == pytest.approx([-0.25, 0])
+    prices = {row[0]: row[2] for row in analyses.price_by_distance(problem, found).rows}
+    assert prices["single, for seniors"] == pytest.approx(0.75 * prices["single"])
 
 
 def test_a_fare_that_only_a_discount_charges_is_optimised():

@@ -14,6 +14,7 @@ from test_init import run
 import farekern
 from farekern import analyses
 from farekern.analyses.breaches import limit_checks
+from farekern.analyses.comparison import spreadsheet_rows
 
 PLANNERS = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 GUESSES = {
@@ -85,9 +86,41 @@ def test_with_mu_the_spreadsheet_has_the_models_elasticity():
 
 
 def test_free_travel_has_no_spreadsheet_forecast_either_way():
-    assert "no forecast for free travel" in note(scaled(load(), 0), "extrapolation")
-    free = load({"tariffs.today.fares.single": {"1": 0, "2": 0}}, demand={})
-    assert "no forecast for free travel" in note(free.evaluate({"single[1]": 1}), "extrapolation")
+    none = "no forecast to or from free travel"
+    assert none in note(scaled(load(), 0), "extrapolation")
+    assert none in note(scaled(load(), 1e-5), "extrapolation")
+    half_free = load({"tariffs.today.fares.single[1]": 0})
+    assert none in note(half_free.evaluate({"single[1]": 1}), "extrapolation")
+
+
+@pytest.mark.parametrize("fare", [0, 1e-9])
+def test_a_few_free_trips_neither_stop_nor_swamp_the_spreadsheet(fare):
+    pairs = small_city().pairs
+    zone = np.where(pairs.transit == np.sort(pairs.transit)[50], 1.0, 2.0)
+    problem = load(city=replace(small_city(), pairs=replace(pairs, attributes={"zone": zone})))
+    result = problem.evaluate({"single[1]": fare, "single[2]": 4.4})
+    change = spreadsheet_rows(problem, problem.evaluate(), result)[0][3]
+    factors = np.where(zone == 1, 0.05, 2) ** -0.3
+    assert change == pytest.approx(
+        np.average(factors, weights=pairs.transit) - 1, abs=1e-3
+    )  # clipping
+
+
+@pytest.mark.parametrize("demand", [PLANNERS, {"mu": 0.01}])
+def test_the_spreadsheet_agrees_on_a_small_rise_though_some_ride_free(demand):
+    problem = load({"tariffs.today.fares.single[2]": 0}, demand=demand)
+    today, result = problem.evaluate(), scaled(problem, 1.0001)
+    change = spreadsheet_rows(problem, today, result)[0][3]
+    assert change == pytest.approx(result.demand / today.demand - 1, rel=1e-3)
+
+
+def test_fares_that_count_on_a_guessed_cost_say_so():
+    city, keys = replace(small_city(), about={"costs": "defaults"}), {"benefit": "logsum"}
+    guessed = load(city=city, subsidy="today", **keys)
+    assert note(guessed.solve("max-s"), "that cost is a guess")
+    known = load({"service.today_cost": guessed.evaluate().cost}, city, **keys)
+    for result in (guessed.solve("max-r"), known.solve("max-s")):
+        assert not note(result, "that cost is a guess")
 
 
 @pytest.mark.parametrize("city", [small_city, farekern.synthetic_city], ids=["whole", "sampled"])

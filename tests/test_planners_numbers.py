@@ -94,6 +94,8 @@ def test_a_segment_that_rides_free_or_is_empty_takes_the_others_mu(kids):
         ({"subsidy": "Today"}, 'got text other than "today"'),
         ({"service": {"today_cost": 5, "fixed_cost": 6}}, "is more than all of"),
         ({"service": {"fixed_cost": 6, "variable_share": 0}}, "both fixed_cost and variable_share"),
+        ({"guesses": {"demand.elasticity": True}}, "the value that was guessed"),
+        ({"guesses": {"demand.elasticity.value": -0.3}}, "is no scenario key"),
         ({"guesses": {"demand.elastcity": -0.3}}, "Did you mean 'elasticity'"),
     ],
 )
@@ -112,6 +114,19 @@ def test_todays_subsidy_keeps_the_budget_also_with_a_surplus(cost_scale):
         assert best.status == "optimal"
         profit = today.revenue - today.cost - change
         assert best.revenue - best.cost == pytest.approx(profit, abs=1e-6 * today.revenue)
+
+
+def test_a_gap_too_wide_says_how_much_of_it_must_stay():
+    best = load(subsidy="today", subsidy_change=-1e7).solve("max-d")
+    more = float(best.reason.partition("That takes ")[2].split()[0].replace(",", ""))
+    for change, status in ((more, "optimal"), (0.999 * more, "infeasible")):
+        assert load(subsidy="today", subsidy_change=change - 1e7).solve("max-d").status == status
+
+
+def test_the_subsidy_curve_begins_at_todays_surplus():
+    problem = load({"service.cost_scale": 0.1}, tickets=1, subsidy="today")
+    today, curve = problem.evaluate(), analyses.demand_by_subsidy(problem, points=2)
+    assert curve.column("subsidy")[0] == today.cost - today.revenue < 0
 
 
 def test_the_change_adds_to_a_number_too():

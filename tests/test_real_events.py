@@ -5,6 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from test_advice import bart_scenario, first_scenario, revenue_change
 
@@ -43,6 +44,16 @@ def test_bart_in_2009(shared, tmp_path):
     assert "{:.2f} ({:.2f} to {:.2f})".format(*elasticity) in prose
     assert "{:g} ({:.2f} to {:g})".format(*damping) in prose
     assert nest == (None, None, None)
+
+    counts, problem = pd.read_csv(event / "after.csv"), farekern.load(scenario)
+    inland = counts[(counts[["origin", "destination"]] != "SFIA").all(axis=1)]
+    for name, taken in {
+        "airport's pairs": inland,
+        "trips start": counts.groupby("origin", as_index=False)[["trips", "expected"]].sum(),
+        "from 2008": counts.drop(columns="expected"),
+    }.items():
+        assert row(name, *backtest(problem, taken, trend="fit").errors.column("error")) in PAGE
+    assert backtest(problem, inland, trend="fit", fit="elasticity,cost_damping").fitted == {}
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from farekern.errors import InputError, suggest
-from farekern.evidence.guesses import VARIABLE_SHARE
+from farekern.evidence.guesses import VARIABLE_SHARE, cost_is_guessed
 from farekern.problem import Problem
 
 # Assumptions themselves, as factors on the scenario's values.
@@ -67,7 +67,7 @@ def assumptions_to_vary(problem: Problem, ranges: Mapping[str, Any]) -> dict[str
     """The paper's model stays the paper's: an extension that is off is not switched on."""
     values, guesses = _values(problem), problem._remarks.guesses
     spans = dict(RANGES)
-    if {"service.today_cost", "service.cost_scale", "service.fixed_cost"}.intersection(guesses):
+    if cost_is_guessed(guesses):
         spans["cost"] = GUESSED_COST
     if problem._settings.demand.ticket_nest == 1:
         del spans["ticket_nest"]

@@ -59,7 +59,7 @@ def assumptions(problem: Problem) -> Table:
             key = f"segments.{who.name}.mu" if who.name else "demand.mu"
             values[key], sources[key] = who.mu, "solved"
     if settings.subsidy == "today":
-        values["subsidy"], sources["subsidy"] = problem._deficit_today, "today's"
+        values["subsidy"], sources["subsidy"] = problem._subsidy(change=0), "today's"
     rows = [(key, value, sources[key]) for key, value in values.items()]
     note = "A dash is a key that is not set. Without trip_weights, trips follow the paper's curve."
     note += " Without max_trips, it ends at 60."

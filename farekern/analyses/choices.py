@@ -106,7 +106,10 @@ def price_by_distance(
     bands = np.minimum(km * _PRICE_BANDS // (km.max() or 1), _PRICE_BANDS - 1)
     members = [np.flatnonzero(bands == band) for band in np.unique(bands)]
     rows: list[list[Cell]] = []
-    for ticket, formula in tariff.tickets.items():
+    formulas = [*tariff.tickets.items()]
+    for segment, own in tariff.discounted.items():
+        formulas += [(f"{ticket}, for {segment}", formula) for ticket, formula in own.items()]
+    for ticket, formula in formulas:
         value = linearise(formula, tariff.vector(result.fares), float(trips)).value
         price = np.broadcast_to(value, km.shape) / trips
         rows += [
@@ -115,6 +118,7 @@ def price_by_distance(
         ]
     prices = ("mean", "lowest", "highest")
     note = f"The price of a trip for someone who makes {trips} a period."
+    note += " A discounted price names its segment." * bool(tariff.discounted)
     return Table(
         "Price against distance",
         ["ticket", "km", *prices],

@@ -59,10 +59,16 @@ def spreadsheet_rows(problem: Problem, today: Result, result: Result) -> list[li
     """Return what a constant elasticity forecasts, as further rows of `before_and_after`."""
     market = problem._market(result.tariff)
     forecast = problem._remarks.spreadsheet.forecast(market, market.tariff.vector(result.fares))
-    riders, revenue = float(forecast.riders.sum()), float(forecast.revenue.sum())
-    known = math.isfinite(riders) and today.revenue > 0
-    totals = {"riders": (today.demand, riders), "revenue": (today.revenue, revenue)}
+    totals = {
+        "riders": (today.demand, forecast.riders),
+        "revenue": (today.revenue, forecast.revenue),
+    }
     return [
-        [f"spreadsheet {name}", old, *((new, relative_change(old, new)) if known else (None, None))]
-        for name, (old, new) in totals.items()
+        [
+            f"spreadsheet {name}",
+            old,
+            *((None, None) if math.isnan(new) else (new, relative_change(old, new))),
+        ]
+        for name, (old, by_pair) in totals.items()
+        for new in [float(by_pair.sum())]
     ]

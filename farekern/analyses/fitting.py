@@ -65,14 +65,14 @@ def changed(scenario: Table, changes: Changes) -> Table:
     Keys come in parts, since a name may hold a dot.
     """
     copy = with_overrides(scenario, {})
+    if "guesses" in copy:
+        replaced = [*changes, *filter(None, map(alternative_to, changes))]
+        copy["guesses"] = without_guesses(copy["guesses"], replaced)
     for key, value in changes.items():
         table = copy
         for part in key[:-1]:
             table = table.setdefault(part, {})
         set_value(table, key, value)
-    if "guesses" in copy:
-        replaced = [*changes, *filter(None, map(alternative_to, changes))]
-        copy["guesses"] = without_guesses(copy["guesses"], replaced)
     return copy
 
 

@@ -43,7 +43,9 @@ def demand_by_subsidy(
 ) -> Table:
     """Return the most riders for each subsidy; by default from none to that of free travel."""
     if subsidies is None:
-        subsidies = _spread(0, -_profit(_free(problem, tariff)), points)
+        # Where today's budget is a surplus, a curve from 0 would begin with a cut in fares.
+        least = min(0, problem._subsidy()) if problem._settings.subsidy == "today" else 0
+        subsidies = _spread(least, -_profit(_free(problem, tariff)), points)
     if not all(isinstance(s, int | float | np.number) and np.isfinite(s) for s in subsidies):
         raise InputError(f"subsidies must be finite numbers, not {subsidies!r:.80}.")
     rising = sorted(set(map(float, subsidies)))

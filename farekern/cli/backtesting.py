@@ -72,6 +72,9 @@ def backtest(
             changes = stack.enter_context(claim)[1]
         found = run.backtest(problem, observed, **wanted)
         changes.update({tuple(key.split(".")): value for key, value in found.fitted.items()})
+        for name, _, value, low, *_ in found.estimates.rows:
+            if value is not None and low is None:  # with no interval, it is still a guess
+                changes["guesses", f"demand.{name}"] = value
     if as_json:
         tables = ("errors", "by_rise", "counts", "estimates")
         data = found._asdict() | {name: getattr(found, name).records() for name in tables}

@@ -80,6 +80,8 @@ def compare(
     method = (
         f"The spreadsheet multiplies each pair's riders by (new / old price)^{elasticity:z.2f}."
     )
+    if theirs[0][2] is None:
+        method = "The spreadsheet has no forecast for a change to or from free travel."
     notes = [table.note, method, *result.notes]
     parts = [_text(table), _text(bridge)]
     if (result.tariff, result.fares) == (today.tariff, today.fares):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from farekern.evidence.spreadsheet import Spreadsheet, price_ratio
+from farekern.evidence.spreadsheet import REAL_SHARE, Spreadsheet, price_ratio
 from farekern.model.choice import choose, ticket_prices, ticket_utilities
 from farekern.model.expression import Expression, on_pairs
 from farekern.model.instance import Floats
@@ -13,7 +13,6 @@ from farekern.model.travellers import Travellers
 from farekern_kernels.layout import COUNTED, DEMAND, LOGSUM, PEOPLE, REVENUE, Request
 
 LARGE_MOVE = 0.4  # in the price of a trip; the changes that the model was tried on were smaller
-REAL_SHARE = 0.05  # of today's riders
 LISTING_GAIN = 0.01
 # Pairs with no drivers decide a fare if they pay this part of it, and this much more than today.
 CAPTIVE_SHARE, CAPTIVE_RISE = 0.2, 0.1
@@ -96,8 +95,10 @@ class Cautions:
                 f"{revenue:z,.0f}{change}"
             )
 
-        if not (today[REVENUE] > 0 and np.isfinite(forecast.riders).all()):
-            theirs = "a spreadsheet with a constant elasticity has no forecast for free travel"
+        if np.isnan(forecast.riders).any():
+            theirs = (
+                "a spreadsheet with a constant elasticity has no forecast to or from free travel"
+            )
         else:
             theirs = (
                 f"a spreadsheet with a constant elasticity of {self._spreadsheet.elasticity:.2f} "

@@ -1,6 +1,6 @@
 """Which of a scenario's values are guesses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -38,24 +38,34 @@ def _value_of(settings: Settings, parts: Sequence[str]) -> Any:
                 advice = suggest(part, found.__struct_fields__)
                 raise InputError(f"guesses: {'.'.join(parts)!r} is no scenario key. {advice}")
             found = getattr(found, part)
+        elif isinstance(found, dict | None):
+            found = (found or {}).get(part)
         else:
-            found = found.get(part) if isinstance(found, dict) else None
+            raise InputError(f"guesses: {'.'.join(parts)!r} is no scenario key.")
     return list(found) if isinstance(found, tuple) else found
 
 
 def standing_guesses(settings: Settings, instance: Instance) -> dict[str, Any]:
     """Return the keys that still have their guessed value; None where a default stands in."""
-    standing = {
-        ".".join(parts): value
-        for parts, value in _recorded(settings.guesses).items()
-        if _value_of(settings, parts) == value and value is not None
-    }
+    standing = {}
+    for parts, guessed in _recorded(settings.guesses).items():
+        key, value = ".".join(parts), _value_of(settings, parts)
+        if isinstance(guessed, bool) and not isinstance(value, bool):
+            raise InputError(
+                f"guesses: give {key!r} the value that was guessed, not true or false."
+            )
+        if value == guessed and value is not None:
+            standing[key] = value
     service = settings.service
     if service.today_cost is None:
         return standing | dict.fromkeys([DEFAULT_COSTS] * has_default_costs(instance))
     standing.pop("service.cost_scale", None)  # the real cost takes its place
     unstated = service.variable_share is None and not service.fixed_cost
     return standing | dict.fromkeys([VARIABLE_SHARE] * unstated)
+
+
+def cost_is_guessed(guesses: Iterable[str]) -> bool:
+    return not {DEFAULT_COSTS, "service.cost_scale", "service.fixed_cost"}.isdisjoint(guesses)
 
 
 def guesses_note(guesses: dict[str, Any]) -> str:

@@ -1,24 +1,36 @@
 """The forecast that a planner would make without us: a constant elasticity, pair by pair."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from farekern.model.calibration import point_elasticities, scalable
-from farekern.model.choice import CheapestTrip
+from farekern.model.choice import CheapestTrip, choose
 from farekern.model.instance import Floats
 from farekern.model.market import Market
-from farekern_kernels.layout import DEMAND, REVENUE
+from farekern_kernels.layout import COUNTED, DEMAND, REVENUE
+
+REAL_SHARE = 0.05  # of today's riders
+# A constant elasticity has riders grow without limit as a price nears 0.
+NEXT_TO_FREE = 0.05  # of today's price
 
 
 class Forecast(NamedTuple):
-    """By pair. Riders are infinite where a trip becomes free."""
+    """Riders and revenue are NaN if a real share of trips is free before or after."""
 
     riders: Floats
     revenue: Floats
     price_ratio: Floats  # new over old, averaged over today's riders
+
+
+class _Today(NamedTuple):
+    """Some riders, by pair."""
+
+    riders: Floats
+    revenue: Floats
+    price: Floats  # of a trip
 
 
 def price_ratio(old: Floats, new: Floats) -> Floats:
@@ -28,30 +40,48 @@ def price_ratio(old: Floats, new: Floats) -> Floats:
         return np.where(old == new, 1.0, new / old)
 
 
-def response(ratio: Floats, elasticity: float) -> Floats:
-    """Return the factor on riders."""
-    with np.errstate(all="ignore"):
-        return np.asarray(ratio**elasticity)
+def _forecast(groups: Iterable[tuple[_Today, Floats, float]], pairs: int) -> Forecast:
+    """Equation (16), from each group's figures today, its new price and its elasticity."""
+    riders, revenue, ratios, today, free = np.zeros((5, pairs))
+    for (before, paid, old), new, elasticity in groups:
+        ratio = np.where(before > 0, price_ratio(old, new), 1.0)
+        finite = np.where(np.isinf(ratio), 1.0, ratio)
+        factor = np.maximum(finite, NEXT_TO_FREE) ** elasticity
+        riders += before * factor
+        revenue += paid * finite * factor
+        ratios += before * ratio
+        today += before
+        free += before * (np.isinf(ratio) | (ratio < NEXT_TO_FREE))
+    if free.sum() > REAL_SHARE * today.sum():
+        riders[:] = revenue[:] = np.nan
+    return Forecast(riders, revenue, price_ratio(today, ratios))
 
 
 class Spreadsheet:
-    """Equation (16). Each segment has the elasticity that the model gives it today."""
-
     def __init__(self, baseline: Market) -> None:
         self._baseline = baseline
         self._prices: dict[Market, list[CheapestTrip]] = {}
 
     @cached_property
-    def elasticities(self) -> list[float]:
+    def _paying(self) -> list[float]:
+        return [float(own.riders[own.price > 0].sum()) for own in self._today]
+
+    @cached_property
+    def _elasticities(self) -> list[float]:
+        """Of each segment's paying riders, so that a small rise loses as many as in the model."""
         stated = [who.elasticity for who in self._baseline.segments]
-        own = stated if all(stated) else point_elasticities(scalable(self._baseline))
-        return [given or found or 0.0 for given, found in zip(stated, own, strict=True)]
+        found = stated if all(stated) else point_elasticities(scalable(self._baseline))
+        return [
+            (given or own or 0.0) * float(today.riders.sum()) / paying if paying else 0.0
+            for given, own, today, paying in zip(
+                stated, found, self._today, self._paying, strict=True
+            )
+        ]
 
     @cached_property
     def elasticity(self) -> float:
-        """Of all riders."""
-        riders = [who.riders_today.sum() for who in self._baseline.segments]
-        return float(np.average(self.elasticities, weights=riders))
+        """Of all paying riders."""
+        return float(np.dot(self._elasticities, self._paying)) / (sum(self._paying) or 1.0)
 
     def _trip_prices(self, market: Market, fares: Floats) -> Iterator[Floats]:
         if market not in self._prices:
@@ -59,23 +89,33 @@ class Spreadsheet:
         return (price(fares) for price in self._prices[market])
 
     @cached_property
-    def _today(self) -> list[tuple[Floats, Floats, Floats]]:
-        """Each segment's riders, revenue and price of a trip, by pair."""
+    def _today(self) -> list[_Today]:
         market, listed = self._baseline, self._baseline.tariff.listed
         totals = (own.by_row[:, market.rows.row_of_pair] for own in market.sums(listed).by_group)
         both = zip(totals, self._trip_prices(market, listed), strict=True)
-        return [(own[DEMAND], own[REVENUE], price) for own, price in both]
+        return [_Today(own[DEMAND], own[REVENUE], price) for own, price in both]
 
     def forecast(self, market: Market, fares: Floats) -> Forecast:
-        riders, revenue, ratios, today = np.zeros((4, market.rows.pairs))
-        segments = zip(
-            self._today, self._trip_prices(market, fares), self.elasticities, strict=True
-        )
-        for (before, paid, old), new, elasticity in segments:
-            ratio = np.where(before > 0, price_ratio(old, new), 1.0)
-            factor, priced = response(ratio, elasticity), (ratio > 0) & np.isfinite(ratio)
-            riders += before * factor
-            revenue[priced] += paid[priced] * ratio[priced] * factor[priced]
-            ratios += before * ratio
-            today += before
-        return Forecast(riders, revenue, price_ratio(today, ratios))
+        """Return it by pair, from the price of a trip on the cheapest ticket."""
+        groups = zip(self._today, self._trip_prices(market, fares), self._elasticities, strict=True)
+        return _forecast(groups, market.rows.pairs)
+
+    def forecast_ticket(self, market: Market, fares: Floats, ticket: str) -> tuple[float, float]:
+        """Return the factors on one ticket's riders and on its price; NaN for a new ticket."""
+        listed, groups = self._baseline.tariff.listed, []
+        for who, elasticity in zip(market.segments, self._elasticities, strict=True):
+            old, new = self._baseline.offer(who), market.offer(who)
+            if ticket in old and ticket in new:
+                riders = np.zeros(len(who.rho))
+                for trips, weight in zip(who.trips, who.weights[COUNTED], strict=True):
+                    choice = choose(who, old, listed, np.array([trips]))
+                    riders += weight * choice.people[0] * choice.shares[list(old).index(ticket), 0]
+                before, after = (CheapestTrip(who, {ticket: own[ticket]}) for own in (old, new))
+                groups.append(
+                    (_Today(riders, 0 * riders, before(listed)), after(fares), elasticity)
+                )
+        today = np.sum([group[0].riders for group in groups], axis=0)
+        if not today.any():
+            return np.nan, np.nan
+        found = _forecast(groups, len(today))
+        return found.riders.sum() / today.sum(), np.average(found.price_ratio, weights=today)

@@ -1,7 +1,6 @@
 """Trips that were counted after a fare change, matched to an instance (docs/backtest.md)."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,43 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
+from farekern.importers.count_tables import EXPECTED, Observed, read_count_table
 from farekern.importers.demand import DemandFiles
 from farekern.importers.demand_account import UNKNOWN_LABEL, Account, Reason, count_trips
 from farekern.importers.labels import StopFinder
 from farekern.importers.matrix import Matrix
-from farekern.importers.matrix_files import (
-    find_sheet,
-    holds_matrix,
-    matrix_in,
-    read_matrix,
-    reading,
-    split_source,
-)
-from farekern.importers.matrix_long import (
-    COUNTS,
-    Header,
-    find_long_header,
-    is_footnote,
-    read_long,
-    value_column,
-)
-from farekern.importers.omx import is_omx
-from farekern.importers.reader import Row, Sheet
+from farekern.importers.matrix_files import split_source
 from farekern.model.instance import Floats, Instance
-from farekern.model.table import Layout, column_name, table_from_columns
+from farekern.model.table import column_name
 
-Observed = str | os.PathLike[str] | Mapping[str, Any]
 Positions = NDArray[np.intp]
 
-EXPECTED = "expected"
 NOTHING_BEFORE = "no trips before, or none expected"
-_LABELS = {
-    **dict.fromkeys(("stop", "stop_id", "stop_name", "station", "origin", "entry"), "origin"),
-    **dict.fromkeys(("destination", "exit"), "destination"),
-    "ticket": "ticket",
-}
-_ALIGHTING = ("exits", "alightings")
-_VALUES = ("transit", *COUNTS, "total", "entries", "boardings", *_ALIGHTING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +51,9 @@ def read_counts(
     finder = StopFinder(city.stops, city.arcs, {})
     if files.stop_map:
         finder.read_stop_map(*split_source(files.stop_map))
-    matrix, by = _read(source, files, lambda label: finder.knows(label) or label in tickets)
+    matrix, by = read_count_table(
+        source, files, lambda label: finder.knows(label) or label in tickets
+    )
     if files.rows_are == "destinations" and not matrix.square:
         raise InputError(f"{matrix.name} is no square matrix, so leave --rows-are out.")
     matched = (
@@ -94,6 +70,10 @@ def read_counts(
     }
     unit = "stop" if by in ("origin", "destination") else by
     notes = [*matrix.notes, *(finder.notes(matrix.labels) if unit in ("pair", "stop") else ())]
+    if blank := int(np.isnan(matrix.values).sum()):
+        notes.append(f"Left out, for want of a count: {blank:,}.")
+    anyway = "the counts before" if expected is None else f"the column {EXPECTED}"
+    notes.append(f"What would have happened anyway is taken from {anyway}.")
     account = replace(count_trips(trips, reasons, unit), notes=tuple(notes))
     account.check(files.allow_dropped)
 
@@ -144,88 +124,3 @@ def _match_tickets(matrix: Matrix, tickets: Sequence[str]) -> _Matched:
         return f"{label!r} (the tariff has no such ticket. {suggest(label, tickets)})"
 
     return _Matched(found[matrix.origin], None, lambda key: tickets[key], describe)
-
-
-def _read(
-    source: Observed, files: DemandFiles, is_label: Callable[[str], bool]
-) -> tuple[Matrix, str]:
-    """Return the counts, and what they are by: pair, origin, destination, ticket or total."""
-    turned, pick = files.rows_are == "destinations", None
-    if isinstance(source, str | os.PathLike):
-        path, pick = split_source(source)
-        with reading(path):
-            if is_omx(path):
-                return read_matrix(source, sheet=files.sheet, turned=turned), "pair"
-            sheet, pick = find_sheet(path, files.sheet, pick, _holds_counts)
-    else:
-        sheet = _sheet_of(source)
-    by, header = "pair", find_long_header(sheet.rows)
-    if not header and (header := _find_list_header(sheet.rows)):
-        by, (number, cells) = _LABELS[header[1][0]], sheet.rows[header[0]]
-        others = [n for n in map(column_name, cells) if n not in ("", EXPECTED, *_LABELS)]
-        usual = [name for name in others if name in _VALUES]
-        pick = value_column(
-            f"{sheet.name}, row {number}", others if pick else usual or others, "transit", pick
-        )
-        by = "destination" if by == "origin" and pick in _ALIGHTING else by
-    if not header and (at := _find_total_header(sheet.rows)) is not None:
-        by, header, sheet = "total", (0, ("all", "all")), _labelled_total(sheet, at, is_label)
-    if header:
-        return read_long(sheet, header, "transit", pick, is_label, (EXPECTED,)), by
-    if not holds_matrix(sheet.rows):
-        raise InputError(
-            f"{sheet.name} holds no counts. Give a column trips beside origin and destination, "
-            "beside stop or ticket, or alone for the total; or a square matrix."
-        )
-    return matrix_in(sheet, "transit", pick, turned, is_label), "pair"
-
-
-def _holds_counts(rows: list[Row]) -> bool:
-    return bool(
-        _find_list_header(rows) or _find_total_header(rows) is not None or holds_matrix(rows)
-    )
-
-
-def _headers(rows: list[Row]) -> list[list[str]]:
-    return [[column_name(cell) for cell in cells if cell.strip()] for _, cells in rows[:100]]
-
-
-def _find_list_header(rows: list[Row]) -> Header | None:
-    """Return the header of a table by stop or by ticket."""
-    for at, names in enumerate(_headers(rows)):
-        labels = [name for name in _LABELS if name in names]
-        others = [name for name in names if name not in (EXPECTED, *_LABELS)]
-        if labels and (len(others) == 1 or set(others) & set(_VALUES)):
-            return at, (labels[0], labels[0])
-    return None
-
-
-def _find_total_header(rows: list[Row]) -> int | None:
-    for at, names in enumerate(_headers(rows)):
-        if set(names) & set(_VALUES) and set(names) <= {EXPECTED, *_VALUES}:
-            return at
-    return None
-
-
-def _labelled_total(sheet: Sheet, at: int, is_label: Callable[[str], bool]) -> Sheet:
-    """Return the total as a table with one label, which is read like the others."""
-    (number, header), *body = sheet.rows[at:]
-    while len(body) > 1 and is_footnote(body[-1][1], is_label):
-        body.pop()
-    if len(body) > 1:
-        raise InputError(
-            f"{sheet.name}, row {body[1][0]}: a total is one row. For more, add a column that says "
-            "what each row counts: origin and destination, stop, or ticket."
-        )
-    rows = [(number, ["all", *header]), *((row, ["everyone", *cells]) for row, cells in body)]
-    return replace(sheet, rows=rows)
-
-
-def _sheet_of(columns: Mapping[str, Any]) -> Sheet:
-    if not hasattr(columns, "items") or not (names := [column_name(x) for x, _ in columns.items()]):
-        raise InputError(
-            f"observed must be a file name or a table of columns, not {columns!r:.80}."
-        )
-    table = table_from_columns("observed", columns, Layout((names[0],)))
-    rows = [names, *map(list, zip(*map(table.strings, names), strict=True))]
-    return Sheet("observed", list(enumerate(rows, 1)))

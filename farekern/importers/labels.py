@@ -21,7 +21,7 @@ _EARTH_RADIUS_KM = 6371.0088
 _ANOTHER_CITY_KM = 100
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return " ".join(label_key(text).casefold().split())
 
 
@@ -42,8 +42,8 @@ class StopFinder:
         ways: list[tuple[str, Callable[[str], str], list[tuple[str, int]]]] = [
             ("id", str, ids),
             ("id", label_key, ids + others),
-            ("name", _folded, names),
-            ("id in another letter case", _folded, ids + others),
+            ("name", folded, names),
+            ("id in another letter case", folded, ids + others),
             ("id without its leading zeros", _unpadded, ids + others),
         ]
         for way, spell, entries in ways:
@@ -67,8 +67,8 @@ class StopFinder:
         placed = self.served[~np.isnan(self.stops.lat + self.stops.lon)[self.served]]
         if not len(placed):
             raise InputError(f"{path}: no stop has coordinates. Add them, or use --stop-map.")
-        tree = KDTree(_on_sphere(self.stops.lat[placed], self.stops.lon[placed]))
-        km, nearest = tree.query(_on_sphere(lat, lon))
+        tree = KDTree(on_sphere(self.stops.lat[placed], self.stops.lon[placed]))
+        km, nearest = tree.query(on_sphere(lat, lon))
         if km.min() > _ANOTHER_CITY_KM:
             raise InputError(
                 f"{path}: every zone is over {_ANOTHER_CITY_KM} km from the nearest stop. "
@@ -94,11 +94,6 @@ class StopFinder:
     def find(self, label: str) -> int:
         """Return the stop's index, or -1 if the label fits none or several."""
         found = self._match(label)[1]
-        return next(iter(found)) if len(found) == 1 else -1
-
-    def named(self, name: str) -> int:
-        """Return the only stop of this name, or -1."""
-        found = next(index for way, _, index in self.ways if way == "name").get(_folded(name), ())
         return next(iter(found)) if len(found) == 1 else -1
 
     def knows(self, label: str) -> bool:
@@ -153,7 +148,7 @@ def _keys(table: Table, column: str) -> list[str]:
     return keys
 
 
-def _on_sphere(lat: Floats, lon: Floats) -> Floats:
+def on_sphere(lat: Floats, lon: Floats) -> Floats:
     lat, lon = np.radians(lat), np.radians(lon)
     unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     return np.asarray(_EARTH_RADIUS_KM * unit)

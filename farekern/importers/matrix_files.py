@@ -37,7 +37,7 @@ def read_matrix(
     with reading(path):
         if is_omx(path):
             return read_omx(path, role, pick or sheet, lookup, turned)
-        found, pick = find_sheet(path, sheet, pick, holds_matrix)
+        found, pick = find_sheet(path, sheet, pick, _holds_matrix)
     return matrix_in(found, role, pick, turned, is_stop)
 
 
@@ -66,7 +66,7 @@ def find_sheet(
     return read_workbook_sheet(path, sheet, fits), pick
 
 
-def holds_matrix(rows: list[Row]) -> bool:
+def _holds_matrix(rows: list[Row]) -> bool:
     return bool(find_long_header(rows) or find_corner(rows[:5000]))
 
 

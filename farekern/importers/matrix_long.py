@@ -30,10 +30,10 @@ _ENDS = [
     )
     for suffix in ("", "_id", "_stop", "_stop_id", "_station", "_zone", "zone", "_taz", "taz")
 ]
-COUNTS = ("trips", "riders", "ridership", "passengers", "demand", "count")
+_COUNTS = ("trips", "riders", "ridership", "passengers", "demand", "count")
 _VALUES = {
-    "transit": ("transit", *COUNTS),
-    "car": ("car", "car_trips", *COUNTS),
+    "transit": ("transit", *_COUNTS),
+    "car": ("car", "car_trips", *_COUNTS),
     "car_minutes": ("car_minutes", "minutes"),
     "car_km": ("car_km", "km"),
     "minutes": ("minutes",),
@@ -69,7 +69,7 @@ def read_long(
     (number, header), body = sheet.rows[at], sheet.rows[at + 1 :]
     names = [column_name(cell) for cell in header]
     others = [name for name in names if name and name not in (*ends, *(extras or ()))]
-    value = value_column(f"{sheet.name}, row {number}", others, role, pick)
+    value = _value_column(f"{sheet.name}, row {number}", others, role, pick)
     positions = [names.index(end) for end in ends]
 
     def is_total(cells: list[str]) -> bool:
@@ -125,7 +125,7 @@ def is_footnote(cells: list[str], is_stop: Callable[[str], bool]) -> bool:
     return " " in filled[0] and filled[0][-1:] != "," and not is_stop(filled[0])
 
 
-def value_column(where: str, others: list[str], role: str, pick: str | None) -> str:
+def _value_column(where: str, others: list[str], role: str, pick: str | None) -> str:
     if pick:
         if column_name(pick) not in others:
             raise InputError(f"{where}: there is no column {pick!r}. {suggest(pick, others)}")

@@ -123,6 +123,8 @@ def prices(study: Study) -> Part:
     for result in cases.values():
         for name, totals in result.tickets.items():
             sold[name] = max(sold.get(name, 0), totals["demand"])
+    for table in tables.values():  # discounted prices come last
+        sold |= {name: 0.0 for name in table.column("ticket") if name not in sold}
     figures = []
     for ticket in sorted(sold, key=lambda name: -sold[name])[:_MOST_PRICE_FIGURES]:
         figure, axes = new_figure("distance by transit (km)", f"{study.currency} a trip", 2.6)

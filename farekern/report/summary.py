@@ -29,14 +29,16 @@ def summary(study: Study) -> Part:
         warning = f"{study.model} is {found.status.replace('_', ' ')}. {found.reason}"
         return Part("There is no proposal", [*text, *today.notes], warning=warning)
     currency = study.problem.instance.about.get("currency", "")
-    days = settings.demand.days  # a month may be as few as 22 weekdays' worth of trips
-    period = f"{currency} {'a month' if 22 <= days < 28 else f'in {days:g} days'}".strip()
+    days = settings.demand.days
+    # A fraction is a month's trips over a weekday's, and no length of time.
+    period = f"{currency} {'a period' if days % 1 else f'in {days:g} days'}".strip()
     changes = [
         _change("Ridership", today.demand, proposal.demand, "a day"),
         _change("Revenue", today.revenue, proposal.revenue, period),
         _change("The cost of service", today.cost, proposal.cost, period),
     ]
     text = [f"These fares {AIMS[study.model]}.", " ".join(changes)]
+    text[1] += f" A period has {days:g} days' worth of trips." * bool(days % 1)
     if study.model in ("max-p", "max-d", "max-b"):
         subsidy, shortfall = study.problem._subsidy(), today.cost - today.revenue
         if subsidy < 0:

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from farekern.analyses import spending as s
 from farekern.errors import InputError
-from farekern.evidence.spreadsheet import price_ratio, response
 from farekern.importers.counts import Counts
 from farekern.model.instance import Floats
 from farekern.problem import Problem
@@ -79,14 +77,13 @@ class Event:
 
     def spreadsheet(self, problem: Problem) -> tuple[Floats, Floats]:
         """Return its forecast, and each entry's new price over its old."""
-        after, sheet = self.after(problem), problem._remarks.spreadsheet
+        market, sheet = problem._market(self.tariff), problem._remarks.spreadsheet
+        fares, today = market.tariff.vector(self.fares), problem.evaluate().pairs["demand"]
         if self.counts.by == "ticket":
-            by_ticket = s.spending(problem, after).by_ticket
-            paid = np.array([by_ticket[name] for name in self.counts.names]).T
-            ratio = price_ratio(paid[s.PAID], paid[s.PAID_ON_SAME])
-            return self.no_change(problem) * response(ratio, sheet.elasticity), ratio
-        market, today = problem._market(self.tariff), problem.evaluate().pairs["demand"]
-        forecast = sheet.forecast(market, market.tariff.vector(after.fares))
+            found = [sheet.forecast_ticket(market, fares, name) for name in self.counts.names]
+            (riders, ratio), anyway = np.transpose(found), self.no_change(problem)
+            return np.where(np.isnan(ratio), 0.0, anyway * riders), ratio
+        forecast = sheet.forecast(market, fares)
         riders, ratio = (
             self._summed(by_pair) / self._summed(today)
             for by_pair in (forecast.riders, today * forecast.price_ratio)

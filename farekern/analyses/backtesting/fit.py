@@ -12,6 +12,7 @@ import numpy as np
 
 from farekern.analyses.backtesting.event import Event
 from farekern.analyses.backtesting.intervals import half_widths
+from farekern.analyses.backtesting.trials import Trials
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Floats
 from farekern.problem import Problem
@@ -54,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 def setting_names(given: str | Sequence[str]) -> list[str]:
-    parts = given.split(",") if isinstance(given, str) else given
+    parts = given if isinstance(given, list | tuple | set) else str(given).split(",")
     names = [str(name).strip().removeprefix("demand.") for name in parts]
     for name in names:
         if name not in SETTINGS:
@@ -65,10 +66,8 @@ def setting_names(given: str | Sequence[str]) -> list[str]:
 class _Fit:
     """A point holds each named setting on its searched scale."""
 
-    def __init__(
-        self, problem: Problem, event: Event, names: list[str], trend: float | None
-    ) -> None:
-        self._problem, self._event, self._trend, self.names = problem, event, trend, names
+    def __init__(self, trials: Trials, event: Event, names: list[str], trend: float | None) -> None:
+        self._trials, self._event, self._trend, self.names = trials, event, trend, names
         self.settings = [SETTINGS[name] for name in names]
         self.low, self.high = np.array([setting.bounds for setting in self.settings]).T
         self.ranges = np.array([np.ptp(setting.usual) for setting in self.settings])
@@ -76,7 +75,7 @@ class _Fit:
 
     def _forecast_at(self, *point: float) -> Floats:
         values = zip(self.names, self.settings, point, strict=True)
-        trial = self._problem._with({f"demand.{n}": s.stated(x) for n, s, x in values})
+        trial = self._trials.problem({f"demand.{n}": s.stated(x) for n, s, x in values})
         forecast = np.maximum(self._event.model(trial), 1e-100)
         total = self._event.counts.trips.sum()
         return forecast * (total / forecast.sum() if self._trend is None else 1 + self._trend)
@@ -86,7 +85,7 @@ class _Fit:
         counted = self._event.counts.trips
         try:
             forecast = self._forecast(*point)
-        except InputError:  # an elasticity out of reach
+        except InputError:  # the elasticity, or today's shares, are out of reach
             return np.full(len(counted), 1e3 * counted.sum())
         ratio = np.where(counted > 0, counted / forecast, 1.0)
         deviance = 2 * (counted * np.log(ratio) - np.where(counted > 0, ratio - 1, -1) * forecast)
@@ -146,7 +145,7 @@ def fit_event(
     problem: Problem, event: Event, names: list[str], trend: float | None
 ) -> list[Estimate]:
     """Fit the named settings, and leave as it is each one that the data cannot tell."""
-    fit, demand = _Fit(problem, event, names, trend), problem._settings.demand
+    fit, demand = _Fit(Trials(problem), event, names, trend), problem._settings.demand
     elasticity = demand.elasticity or problem._remarks.spreadsheet.elasticity
     before = [elasticity if name == "elasticity" else getattr(demand, name) for name in names]
     given = np.array([s.searched(value) for s, value in zip(fit.settings, before, strict=True)])
@@ -161,13 +160,19 @@ def fit_event(
         doubt = abs(ends - point[:, None]).max(axis=1)
         half = half_widths(event.counts, *fit.effects(point), free, doubt, trend is None)
         vagueness = np.nan_to_num(2 * half / fit.ranges[free])
-        worst = free[int(vagueness.argmax())]
-        if vagueness.max() > 1:
-            reasons[worst] = "its interval would be wider than all usual values"
-        elif names[0] == "elasticity" and 0 in free and point[0] > fit.high[0] - _STEP:
-            worst, reasons[0] = 0, "riders did not fall where fares rose. Check the trend"
+        first = point[0] if free[0] == 0 and names[0] == "elasticity" else math.nan
+        if first > fit.high[0] - _STEP:
+            worst, why = 0, "riders did not fall with a rise or grow with a cut. Check the trend"
+        elif first < fit.low[0] + _STEP:
+            worst, why = 0, "no elasticity explains so large a change. Check the trend"
+        elif vagueness.max() > 1:
+            worst, why = (
+                free[vagueness.argmax()],
+                "its interval would be wider than all usual values",
+            )
         else:
             break
+        reasons[worst] = why
         free.remove(worst)
     estimates = [
         Estimate(name, value, None, None, None, f"The data cannot tell: {reasons[at]}.")
@@ -181,11 +186,14 @@ def fit_event(
 def _estimate(name: str, before: float, found: float, half_width: float) -> Estimate:
     setting = SETTINGS[name]
     value = float(f"{setting.stated(found):.4g}")
+    remarks, low, high = [], None, None
     if math.isnan(half_width):
-        remark = "The data cannot tell how sure this is: there are too few counts for an interval."
-        return Estimate(name, before, value, None, None, remark)
-    ends = np.clip([found - half_width, found + half_width], *setting.bounds)
-    low, high = (setting.stated(end) for end in ends)
-    at_limit = min(abs(found - bound) for bound in setting.bounds) < _STEP
-    remark = "This is the end of the range that is searched." * bool(at_limit)
-    return Estimate(name, before, value, min(low, value), max(high, value), remark)
+        remarks.append("The data cannot tell how sure this is: too few counts. It stays a guess.")
+    else:
+        ends = np.clip([found - half_width, found + half_width], *setting.bounds)
+        low, high = min(setting.stated(ends[0]), value), max(setting.stated(ends[1]), value)
+    if min(abs(found - bound) for bound in setting.bounds) < _STEP:
+        remarks.append("This is the end of the range that is searched.")
+    elif not setting.usual[0] <= found <= setting.usual[1]:
+        remarks.append("This is an unusual value. Did something else change with the fares?")
+    return Estimate(name, before, value, low, high, " ".join(remarks))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from farekern.analyses.backtesting.errors import NO_CHANGE, Scores
 from farekern.analyses.backtesting.event import AFTER, Event, with_tariff_after
 from farekern.analyses.backtesting.fit import fit_event, setting_names
 from farekern.analyses.backtesting.intervals import CONFIDENCE
+from farekern.analyses.backtesting.trials import Trials
 from farekern.analyses.table import Table
 from farekern.errors import InputError
-from farekern.importers.counts import Counts, Observed, read_counts
+from farekern.importers.count_tables import Observed
+from farekern.importers.counts import Counts, read_counts
 from farekern.importers.demand import DemandFiles
 from farekern.model.instance import Floats
 from farekern.problem import Problem
@@ -26,7 +28,7 @@ class Backtest(NamedTuple):
     by_rise: Table
     counts: Table
     estimates: Table  # no rows without a fit
-    fitted: dict[str, float]  # overrides, for the settings that the data could tell
+    fitted: dict[str, Any]  # overrides: what the data could tell, and any constants that follow
     account: list[str]
     notes: list[str]
 
@@ -67,14 +69,17 @@ def backtest(
     theirs, price_ratio = event.spreadsheet(problem)
     forecasts = {NO_CHANGE: anyway, "spreadsheet": theirs, "farekern": event.model(problem)}
     estimates = fit_event(problem, event, names, growth) if names else []
-    fitted = {f"demand.{e.name}": e.value for e in estimates if e.value is not None}
+    fitted: dict[str, Any] = {f"demand.{e.name}": e.value for e in estimates if e.value is not None}
     if fitted:
+        fitted = Trials(problem).overrides(fitted)
         forecasts["fitted"] = event.model(problem._with(fitted))
     scores = Scores(counts, before, forecasts, growth)
     notes = [
         "The spreadsheet multiplies riders by (new / old price)^"
         f"{problem._remarks.spreadsheet.elasticity:z.2f}.",
         *_warnings(counts, scores, forecasts, price_ratio, growth),
+        *["Ticket constants were fitted too, to keep today's shares."]
+        * any(isinstance(v, dict) for v in fitted.values()),
         *after.notes,
     ]
     return Backtest(
@@ -137,7 +142,7 @@ def _warnings(
             "errors test little. Give the trend as a number, or in a column expected."
         )
     if not np.isfinite(forecasts["spreadsheet"]).all():
-        found.append("The spreadsheet has no forecast for trips that became free.")
+        found.append("The spreadsheet has no forecast for a change to or from free travel.")
     if growth is not None:
         off = counts.trips.sum() / ((1 + growth) * forecasts["farekern"].sum() or np.nan)
         if not 1 / _ODD_TREND < off < _ODD_TREND:

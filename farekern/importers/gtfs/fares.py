@@ -32,11 +32,13 @@ _KEY_COLUMN = {
 }
 
 
-def with_fares(instance: Instance, feed: Feed) -> tuple[Instance, list[str]]:
+def with_fares(
+    instance: Instance, feed: Feed, *, assume: bool = True
+) -> tuple[Instance, list[str]]:
     """Return the instance with the pair attribute `fare` and its currency, and notes for the user.
 
     The instance must have the feed's stops, arcs and lines. If no pair can be priced, there is
-    no attribute.
+    no attribute. A pair that has no fare gets the median, or without `assume` NaN.
     """
     notes: list[str] = []
     tariffs = _tariffs(feed, notes)
@@ -63,16 +65,18 @@ def with_fares(instance: Instance, feed: Feed) -> tuple[Instance, list[str]]:
         if left.all():
             notes.append(f"{missing} The pairs have no attribute `fare`.")
             return replace(instance, about=about), notes
-        fares[left] = median = _median(fares[~left], instance.pairs.transit[~left])
+        median = _median(fares[~left], instance.pairs.transit[~left])
+        fares[left] = median if assume else np.nan
         fallbacks = {
             "the fare of a direct ride between the pair's ends": (unpriced & ~left).sum(),
-            f"the median fare of the other trips, {median:.10g}": left.sum(),
+            f"the median fare of the other trips, {median:.10g}": left.sum() * assume,
         }
         about["fare_fallback"] = "; ".join(
             f"{fallback} (pairs: {count:,})" for fallback, count in fallbacks.items() if count
         )
         about["fare_fallback_pairs"] = str(unpriced.sum())
-        notes.append(f"{missing} Assumed: {about['fare_fallback']}.")
+        if about["fare_fallback"]:
+            notes.append(f"{missing} Assumed: {about['fare_fallback']}.")
     fares = fares.round(6)  # a sum of prices should equal the price as one would write it
     pairs = replace(instance.pairs, attributes={**instance.pairs.attributes, "fare": fares})
     return replace(instance, pairs=pairs, about=about), notes

@@ -1,79 +1,129 @@
 """Price an instance's pairs by a later feed of the same agency (docs/backtest.md)."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from farekern.errors import InputError
 from farekern.importers.demand import route_trips
-from farekern.importers.demand_account import NO_PATH, UNKNOWN_LABEL, Reason, count_trips
+from farekern.importers.demand_account import NO_PATH, Reason, count_trips
 from farekern.importers.gtfs.fares import with_fares
 from farekern.importers.gtfs.feed import Feed
-from farekern.importers.labels import StopFinder
-from farekern.model.instance import Indices, Instance
+from farekern.importers.labels import folded, on_sphere
+from farekern.model.instance import Floats, Indices, Instance
 from farekern.model.paths import fastest_paths
+
+# How far a stop may have moved if it kept its id or its name, and if it kept neither.
+_MOVED_KM, _SAME_PLACE_KM = 0.5, 0.05
 
 
 def with_later_fares(
     instance: Instance, feed: Feed, later: Feed, allow_dropped: float
 ) -> tuple[Instance, list[str]]:
-    """Return the instance with the attribute `fare_after`, and notes for the user.
-
-    Pairs take the later network's own paths, since its fare rules name its own routes.
-    """
+    """Return the instance with the attribute `fare_after`, and notes for the user."""
     pairs, ids = instance.pairs, instance.stops.id
     if "fare" not in pairs.attributes:
         raise InputError("the first feed prices no pair, so there is no fare to change.")
-    station = _same_stations(feed, later)
+    station, ways = _same_stations(feed, later)
     origin, destination = station[pairs.origin], station[pairs.destination]
     known = (origin >= 0) & (destination >= 0)
     reached = known.copy()
     ends = (origin[known], destination[known])
     reached[known] = fastest_paths(len(later.stops.id), later.arcs, *ends).reachable
+    after, notes = np.full(len(known), np.nan), list[str]()
+    if reached.any():
+        currency = instance.about.get("currency")
+        after[reached], notes = _fares(later, origin[reached], destination[reached], currency)
+    before = np.asarray(pairs.attributes["fare"], float)
+    # Against an assumed fare on either side, a change would be made up.
+    if "fare_fallback" in instance.about:
+        listed = with_fares(instance, feed, assume=False)[0].pairs.attributes["fare"]
+        after[np.isnan(listed)] = np.nan
+    lacking = np.isnan(after)
 
     def describe(at: int) -> str:
         return f"{str(ids[pairs.origin[at]])!r} to {str(ids[pairs.destination[at]])!r}"
 
-    reasons: dict[str, Reason] = {UNKNOWN_LABEL: (~known, describe), NO_PATH: (~reached, describe)}
-    account = count_trips(pairs.transit, reasons)
-    account.check(allow_dropped, "Check that the later feed has these stops' ids or names")
-    # A pair with drivers alone needs its fare too, and routing leaves out one with no trips.
-    trips = np.maximum(pairs.transit[reached], 1e-9)
-    network = (later.stops, later.arcs, later.lines)
-    routed, _ = route_trips(*network, origin[reached], destination[reached], trips)
-    priced, notes = with_fares(routed, later)
-    if "fare" not in priced.pairs.attributes:
-        raise InputError(f"{later.source.label('fare_attributes.txt')}: {' '.join(notes)}")
-    before, after = (city.about.get("currency") for city in (instance, priced))
-    if before and after and before != after:
-        raise InputError(f"the later fares are in {after}, but the first feed's are in {before}.")
-    size = np.int64(len(later.stops.id))
-    keys = priced.pairs.origin * size + priced.pairs.destination
-    fares = np.array(pairs.attributes["fare"], float)
-    at = np.searchsorted(keys, (origin * size + destination)[reached])
-    fares[reached] = priced.pairs.attributes["fare"][at]
-    notes = [f"Later feed: {note}" for note in notes]
-    notes.insert(0, f"`fare_after` is the later feed's fare on {later.date}.")
-    if not reached.all():
+    causes = {"stop not in the later feed": ~known, NO_PATH: ~reached, "no fare in a feed": lacking}
+    reasons: dict[str, Reason] = {cause: (among, describe) for cause, among in causes.items()}
+    count_trips(pairs.transit, reasons).check(
+        allow_dropped, "Check that both feeds cover the pairs"
+    )
+    after[lacking] = before[lacking]
+    notes = [
+        f"`fare_after` is the later feed's fare on {later.date}: "
+        + _change(before, after, pairs.transit),
+        f"Its stops were matched by {', '.join(f'{way} ({n:,})' for way, n in ways.items())}.",
+        *[f"That date is before the first feed's, {feed.date}."] * (later.date < feed.date),
+        *(f"Later feed: {note}" for note in notes),
+    ]
+    if lacking.any():
         notes.append(
-            f"Pairs that the later feed lacks keep today's fare: {np.count_nonzero(~reached):,}, "
-            f"with {pairs.transit[~reached].sum():,.0f} trips, such as "
-            f"{describe(int(reached.argmin()))}."
+            f"Pairs that one feed does not price keep today's fare: {lacking.sum():,}, with "
+            f"{pairs.transit[lacking].sum():,.0f} trips, such as {describe(int(lacking.argmax()))}."
         )
-    pairs = replace(pairs, attributes={**pairs.attributes, "fare_after": fares})
+    pairs = replace(pairs, attributes={**pairs.attributes, "fare_after": after})
     return replace(instance, pairs=pairs), notes
 
 
-def _same_stations(feed: Feed, later: Feed) -> Indices:
-    """Return each station's place in the later feed, or -1. Agencies renumber and rename stops."""
-    finder = StopFinder(later.stops, later.arcs, later.station_of)
-    found = np.full(len(feed.stops.id), -1, np.int32)
+def _fares(
+    later: Feed, origin: Indices, destination: Indices, currency: str | None
+) -> tuple[Floats, list[str]]:
+    """Pairs take the later network's own paths, since its fare rules name its own routes."""
+    network = (later.stops, later.arcs, later.lines)
+    routed, _ = route_trips(*network, origin, destination, np.ones(len(origin)))
+    priced, notes = with_fares(routed, later, assume=False)
+    if "fare" not in priced.pairs.attributes:
+        raise InputError(" ".join(notes))
+    if currency and (own := priced.about.get("currency", currency)) != currency:
+        raise InputError(f"the later fares are in {own}, but the first feed's are in {currency}.")
+    size, pairs = np.int64(len(later.stops.id)), priced.pairs
+    at = np.searchsorted(pairs.origin * size + pairs.destination, origin * size + destination)
+    return np.asarray(pairs.attributes["fare"][at], float), notes
+
+
+def _change(before: Floats, after: Floats, trips: Floats) -> str:
+    if (before == after).all():
+        return "no pair's fare changed. Is it the right feed?"
+    old, new = (np.average(fares, weights=trips) for fares in (before, after))
+    return (
+        f"{(after > before).sum():,} pairs rise and {(after < before).sum():,} fall, and the mean "
+        f"trip goes from {old:,.4g} to {new:,.4g}."
+    )
+
+
+def _same_stations(feed: Feed, later: Feed) -> tuple[Indices, Counter[str]]:
+    """Return each station's place in the later feed or -1, and how many were found in each way.
+
+    Agencies renumber and rename stops, and reuse ids, so a match must also lie near.
+    """
+    here, there = (on_sphere(own.stops.lat, own.stops.lon) for own in (feed, later))
+    names = [folded(name) for name in later.stops.name.tolist()]
+    by_id: list[set[int]] = [set() for _ in here]
     for stop, at in feed.station_of.items():  # by any of its platforms
-        found[at] = later.station_of.get(stop, found[at])
-    for at, (stop, name) in enumerate(zip(feed.stops.id, feed.stops.name, strict=True)):
-        by_id = later.station_of.get(stop, found[at])
-        namesake = finder.named(name)
-        # An id that has gone to a stop of another name, while this name lives on, was reused.
-        reused = by_id >= 0 and namesake >= 0 and later.stops.name[by_id] != name
-        found[at] = namesake if by_id < 0 or reused else by_id
-    return found
+        by_id[at] |= {later.station_of[stop]} if stop in later.station_of else set()
+    by_name: dict[str, set[int]] = {}
+    for at, name in enumerate(names):
+        by_name.setdefault(name, set()).add(at)
+    placed = np.flatnonzero(np.isfinite(there).all(axis=1))
+    tree, found, ways = KDTree(there[placed]), np.full(len(here), -1, np.int32), Counter[str]()
+    for at, (place, name) in enumerate(
+        zip(here, map(folded, feed.stops.name.tolist()), strict=True)
+    ):
+        namesakes = by_name.get(name, set()) if name else set()
+        near = tree.query_ball_point(place, _SAME_PLACE_KM) if np.isfinite(place).all() else []
+        for way, candidates, most_km in (
+            ("id", by_id[at] & namesakes, np.inf),
+            ("name", namesakes, _MOVED_KM),
+            ("id", by_id[at], _MOVED_KM),
+            ("place", placed[near].tolist(), _SAME_PLACE_KM),
+        ):
+            # A stop with no coordinates is taken to be near.
+            km = {c: np.nan_to_num(np.linalg.norm(there[c] - place)) for c in sorted(candidates)}
+            if km and km[nearest := min(km, key=km.__getitem__)] <= most_km:
+                found[at] = nearest
+                ways[way] += 1
+                break
+    return found, ways
