@@ -37,7 +37,7 @@ OVERLOAD_NOTE = "Some arcs need more than max_frequency; the cost leaves that lo
 
 
 class Problem:
-    """Made by `farekern.load`."""
+    """Made by `farekern.load`. Threads may share it."""
 
     def __init__(self, settings: Settings, instance: Instance, threads: int) -> None:
         self._settings, self._instance, self._threads = settings, instance, threads
@@ -145,7 +145,7 @@ class Problem:
             slopes = {n: dict(zip(names, rows[row], strict=True)) for n, row in TOTAL_ROWS.items()}
         further = (OVERLOAD_NOTE,) * bool((plan.loads > self._service.arc_room * (1 + 1e-8)).any())
         notes = partial(self._remarks.notes, Charged(market, fares, sums), *further)
-        detail = Detail(self._instance, market, sums, plan)
+        detail = Detail(self._instance, self._settings, market, sums, plan)
         return Result(**totals_of(detail, fares, notes, self._remarks.guesses), gradient=slopes)
 
     @cached_property
@@ -159,14 +159,14 @@ class Problem:
             raise InputError(f"unknown tariff {name!r}. {suggest(str(name), self._tariffs)}")
         if name not in self._markets:
             parts = (self._tariffs[name], self._travellers, self._attributes, self._threads)
-            self._markets[name] = Market(*parts)
+            self._markets.setdefault(name, Market(*parts))  # of two threads, the first wins
         return self._markets[name]
 
     def _terrain(self, tariff: str | None) -> Terrain:
         market = self._market(tariff)
         if market.tariff.name not in self._terrains:
             parts = (market, self._service, self._settings, self._market(None))
-            self._terrains[market.tariff.name] = Terrain(*parts)
+            self._terrains.setdefault(market.tariff.name, Terrain(*parts))
         return self._terrains[market.tariff.name]
 
 

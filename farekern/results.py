@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market, Totals
+from farekern.model.settings import Settings
 from farekern.optimise.service import Plan
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
 
@@ -29,9 +31,15 @@ class Detail(NamedTuple):
     """What a result's tables are made from, when someone asks for them."""
 
     instance: Instance
+    settings: Settings
     market: Market
     sums: Totals
     plan: Plan
+
+    def is_of(self, instance: Instance, settings: Settings) -> bool:
+        """Compare by content, which pickling keeps. The instance's file name is no part of it."""
+        same_city = self.instance is instance or self.instance.digest == instance.digest
+        return same_city and replace(self.settings, instance=settings.instance) == settings
 
 
 Notes: TypeAlias = tuple[str, ...]
@@ -77,14 +85,14 @@ class Result:
     @cached_property
     def tickets(self) -> dict[str, dict[str, float]]:
         """Each ticket's demand and revenue."""
-        _, market, sums, _ = self._detail
+        market, sums = self._detail.market, self._detail.sums
         totals = zip(market.tariff.tickets, sums.by_ticket.tolist(), strict=True)
         return {name: {"demand": row[DEMAND], "revenue": row[REVENUE]} for name, row in totals}
 
     @cached_property
     def segments(self) -> dict[str, dict[str, float]]:
         """Each segment's demand, revenue and benefits. It is empty without segments."""
-        _, market, sums, _ = self._detail
+        market, sums = self._detail.market, self._detail.sums
         return {
             group.travellers.name: {n: float(own.measures[row, 0]) for n, row in TOTAL_ROWS.items()}
             for group, own in zip(market.groups, sums.by_group, strict=True)
@@ -94,26 +102,26 @@ class Result:
     @cached_property
     def passenger_km(self) -> float:
         """Each pair's demand times its distance."""
-        instance, market, sums, _ = self._detail
+        instance, _, market, sums, _ = self._detail
         return float((sums.by_row[DEMAND, market.rows.row_of_pair] * instance.pairs.km).sum())
 
     @cached_property
     def frequencies(self) -> dict[str, float]:
         """Each line's runs a day, there and back, in the cheapest service."""
-        instance, _, _, plan = self._detail
+        instance, plan = self._detail.instance, self._detail.plan
         return dict(zip(instance.lines.id.tolist(), plan.frequencies.tolist(), strict=True))
 
     @cached_property
     def arcs(self) -> Columns:
         """Columns `from`, `to` and `load`."""
-        instance, _, _, plan = self._detail
+        instance, plan = self._detail.instance, self._detail.plan
         stops, arcs = instance.stops.id, instance.arcs
         return {"from": stops[arcs.tail], "to": stops[arcs.head], "load": plan.loads}
 
     @cached_property
     def pairs(self) -> Columns:
         """Columns `origin`, `destination`, `demand`, `revenue` and both benefits."""
-        instance, market, sums, _ = self._detail
+        instance, _, market, sums, _ = self._detail
         stops, pairs = instance.stops.id, instance.pairs
         totals = {
             name: sums.by_row[row, market.rows.row_of_pair] for name, row in TOTAL_ROWS.items()

@@ -70,7 +70,7 @@ def make_solution(
         notes += _guessed_cost(guessed_today, outcome.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
     judged = None if infeasible else Charged(market, point.fares, point.totals, optimised=True)
-    detail = Detail(instance, market, point.totals, outcome.plan)
+    detail = Detail(instance, settings, market, point.totals, outcome.plan)
     return Solution(
         **totals_of(detail, point.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
         model=model,

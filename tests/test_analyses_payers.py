@@ -123,7 +123,7 @@ def test_bad_arguments_are_named():
     with pytest.raises(InputError, match="ticket"):
         who_pays(problem, result, "tickets")
     with pytest.raises(InputError, match="another problem"):
-        who_pays(proposal(FLAT)[0], result)
+        who_pays(proposal(FLAT | {"demand": {"mu": 0.02}})[0], result)
 
 
 @pytest.mark.parametrize(("ride", "subsidy", "drawn"), [(2, 1e9, 1), (0, 1e9, 1), (2, -1e12, 0)])

@@ -74,7 +74,7 @@ def test_nlopts_failures_must_be_caught_by_name():
 def test_highs_takes_our_options():
     # It ignores an option that it does not know, or a value out of range.
     highs = quiet_highs()
-    wanted = {"output_flag": False, "threads": 1, "presolve": "off"}
+    wanted = {"output_flag": False, "presolve": "off"}
     wanted |= {f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")}
     assert {name: highs.getOptionValue(name)[1] for name in wanted} == wanted
 

@@ -113,7 +113,7 @@ def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spen
 
 def spending(problem: Problem, result: Result) -> Spending:
     """Follow today's riders to the fares of `result`."""
-    proposed = problem._market(result.tariff)
-    if result._detail.market is not proposed:
+    if not result._detail.is_of(problem.instance, problem._settings):
         raise InputError("the result is of another problem. Evaluate its fares on this one.")
-    return _spending(problem._market(None), proposed, tuple(result.fares.values()))
+    proposed = problem._market(result.tariff)
+    return _spending(problem._market(None), proposed, tuple(proposed.tariff.vector(result.fares)))

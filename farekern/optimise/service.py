@@ -1,5 +1,6 @@
 """The cheapest service that carries a load: the linear programme (10), and its cuts (11)."""
 
+from threading import Lock
 from typing import NamedTuple
 
 import highspy
@@ -10,6 +11,10 @@ from farekern.model.instance import Floats, Instance
 from farekern.model.settings import ServiceSettings
 from farekern.optimise.network import network_of
 
+# HiGHS's tolerances are absolute: these are the costs that it can tell apart.
+LEAST_COST, MOST_COST = 1e-3, 1e9
+WIDE_GAP, ALL_WIDE_GAPS = 1e3, 1e9  # ratios between one line's cost and the next dearer one's
+
 
 class Plan(NamedTuple):
     """No load costs less than `arc_prices @ loads + base_cost`, and this one costs just that."""
@@ -19,12 +24,24 @@ class Plan(NamedTuple):
     loads: Floats  # by arc, for the whole day
     arc_prices: Floats
     base_cost: float
+    places: Floats  # by line: the day's load that it can carry
+
+
+class _GuestHighs(highspy.Highs):  # type: ignore[misc]
+    def run(self) -> highspy.HighsStatus:
+        """A thread's first run fixes `threads` for all later ones, so leave that to the caller."""
+        theirs = self.getThreadSchedulerNumThreads()
+        self.setOptionValue("threads", theirs or 1)
+        try:
+            return super().run()
+        finally:
+            if not theirs:
+                self.resetThreadScheduler(True)
 
 
 def quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()
+    highs = _GuestHighs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
@@ -60,31 +77,44 @@ def frequency_bounds(instance: Instance, settings: ServiceSettings) -> tuple[Flo
     return least, most
 
 
+def _narrowed(costs: Floats) -> Floats:
+    """Return the costs with vast gaps between them made smaller, but still too wide to trade
+    across. The same basis is then optimal."""
+    levels, level_of = np.unique(costs, return_inverse=True)
+    gaps = np.divide(levels[1:], levels[:-1], np.ones_like(levels[1:]), where=levels[:-1] > 0)
+    widest = max(WIDE_GAP, ALL_WIDE_GAPS ** (1 / max(1, (gaps > WIDE_GAP).sum())))
+    return np.asarray(costs / np.cumprod([1, *np.maximum(gaps / widest, 1)])[level_of])
+
+
 class Service:
-    """The variables are the day's loads that each line can carry, in units of the heaviest."""
+    """The variables are each line's places, in units of the heaviest load. Threads may share it."""
 
     def __init__(
         self, instance: Instance, days: float, settings: ServiceSettings, riders_today: Floats
     ) -> None:
         self.network = network = network_of(instance)
-        self._fixed_cost = settings.fixed_cost
+        self.fixed_cost = settings.fixed_cost
         self._capacity = instance.lines.capacity / settings.load_factor
         runs = days * settings.periods * (1.0 if settings.today_cost else settings.cost_scale)
-        self._place_cost = runs * network.line_km * instance.lines.cost_per_km / self._capacity
-        self._cost_unit = float(self._place_cost.max(initial=0)) or 1.0
-        self._least, self._most = (f * self._capacity for f in frequency_bounds(instance, settings))
-        self._bounded = bool(self._least.any() or np.isfinite(self._most).any())
+        self.place_cost = runs * network.line_km * instance.lines.cost_per_km / self._capacity
+        costs = _narrowed(self.place_cost)
+        self._is_narrowed = bool((costs != self.place_cost).any())
+        dearest = costs.max(initial=0) or 1.0
+        cheapest = costs.min(initial=dearest, where=costs > 0)
+        self._cost_unit = float(np.clip(cheapest / LEAST_COST, dearest / MOST_COST, dearest))
+        least, most = frequency_bounds(instance, settings)
+        self.least_places, self.most_places = least * self._capacity, most * self._capacity
+        self._bounded = bool(least.any() or np.isfinite(most).any())
         lines, corridors = len(self._capacity), len(network.start) - 1
         self._rows = np.arange(corridors, dtype=np.int32)
         self._unbounded = np.full(corridors, np.inf)
-        offered = network.passes * self._most[network.lines]
+        offered = network.passes * self.most_places[network.lines]
         self._room = np.add.reduceat(offered, network.start[:-1]) if corridors else offered
         self.arc_room = np.full(len(instance.arcs.km), np.inf)  # the most that each can carry
         self.arc_room[network.corridor_arcs] = np.repeat(
             self._room, np.diff(network.corridor_start)
         )
-        self._highs = quiet_highs()
-        costs = self._place_cost / self._cost_unit
+        self._highs, self._lock, costs = quiet_highs(), Lock(), costs / self._cost_unit
         self._highs.addCols(lines, costs, np.zeros(lines), np.full(lines, np.inf), 0, [], [], [])
         matrix = (len(network.lines), network.start[:-1], network.lines, network.passes)
         self._highs.addRows(corridors, np.zeros(corridors), self._unbounded, *matrix)
@@ -96,7 +126,7 @@ class Service:
 
     def _scale_to_today(self, settings: ServiceSettings, riders_today: Floats) -> None:
         """Equation (17)."""
-        self._fixed_cost = 0.0
+        self.fixed_cost = 0.0
         modelled = self.plan(riders_today).cost
         total, share = settings.today_cost or modelled, settings.variable_share
         variable = total - settings.fixed_cost if share is None else share * total
@@ -111,37 +141,37 @@ class Service:
                 "costs nothing on these lines. Import the lines' costs, or set variable_share = 0."
             )
         factor = variable / modelled if variable else 0.0
-        self._place_cost, self._cost_unit = factor * self._place_cost, factor * self._cost_unit
-        self._fixed_cost = total - variable
+        self.place_cost, self._cost_unit = factor * self.place_cost, factor * self._cost_unit
+        self.fixed_cost = total - variable
 
     def plan(self, demand: Floats) -> Plan:
         """Return the least cost of carrying each pair's demand, or all that there is room for."""
-        network, places, base_cost = self.network, self._least, 0.0
+        network, places, base_cost = self.network, self.least_places, 0.0
         loads = network.loads(demand)
         arc_prices, by_corridor = np.zeros(len(loads)), loads[network.corridor_arcs]
         if (unit := by_corridor.max(initial=0)) > 1e-200:
             starts = network.corridor_start
             peaks = carried = np.maximum.reduceat(by_corridor, starts[:-1])
             if self._bounded:
-                carried, unit = np.minimum(peaks, self._room), max(unit, self._least.max())
-                lines = np.arange(len(places), dtype=np.int32)
-                self._highs.changeColsBounds(
-                    len(lines), lines, self._least / unit, self._most / unit
-                )
-            places, duals = self._solve(carried / unit)
-            places, duals = np.clip(places * unit, self._least, self._most), duals * self._cost_unit
+                carried, unit = np.minimum(peaks, self._room), max(unit, self.least_places.max())
+            with self._lock:
+                places, duals = self._solve(carried, unit)
             at_peak = np.flatnonzero(by_corridor == np.repeat(peaks, starts[1:] - starts[:-1]))
             arc_prices[network.corridor_arcs[at_peak[np.searchsorted(at_peak, starts[:-1])]]] = (
                 duals
             )
             base_cost = -float(duals @ carried)
-        cost = float(self._place_cost @ places)
-        base_cost = self._fixed_cost + (base_cost + cost if self._bounded else 0.0)
-        return Plan(cost + self._fixed_cost, places / self._capacity, loads, arc_prices, base_cost)
+        cost = float(self.place_cost @ places)
+        base_cost = self.fixed_cost + (base_cost + cost if self._bounded else 0.0)
+        frequencies = places / self._capacity
+        return Plan(cost + self.fixed_cost, frequencies, loads, arc_prices, base_cost, places)
 
-    def _solve(self, peaks: Floats) -> tuple[Floats, Floats]:
-        highs = self._highs
-        highs.changeRowsBounds(len(peaks), self._rows, peaks, self._unbounded)
+    def _solve(self, peaks: Floats, unit: float) -> tuple[Floats, Floats]:
+        highs, least, most = self._highs, self.least_places, self.most_places
+        if self._bounded:
+            lines = np.arange(len(least), dtype=np.int32)
+            highs.changeColsBounds(len(lines), lines, least / unit, most / unit)
+        highs.changeRowsBounds(len(peaks), self._rows, peaks / unit, self._unbounded)
         # Always from the same basis, so that no answer depends on what was asked before.
         highs.clearSolver()
         if self._first_basis is not None:
@@ -151,4 +181,9 @@ class Service:
             status = highs.modelStatusToString(highs.getModelStatus())
             raise FarekernError(f"HiGHS could not plan the lines' frequencies: {status}.")
         solution = highs.getSolution()
-        return np.maximum(solution.col_value, 0), np.maximum(solution.row_dual, 0)
+        duals = solution.row_dual
+        if self._is_narrowed:  # price the basis at the true costs; below 0, it names a slack
+            basic, costs = highs.getBasicVariables()[1], self.place_cost / (self._cost_unit or 1)
+            duals = highs.getBasisTransposeSolve(np.append(costs, 0)[np.maximum(basic, -1)])[1]
+        places = np.clip(np.multiply(solution.col_value, unit), least, most)
+        return places, np.maximum(duals, 0) * self._cost_unit

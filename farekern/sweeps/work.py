@@ -23,7 +23,7 @@ KEPT_PROBLEMS = 3
 
 
 class _Kept(threading.local):
-    """The latest problems. A problem holds a HiGHS model, which threads must not share."""
+    """The latest problems of each thread, so that none evicts another's."""
 
     def __init__(self) -> None:
         self.problems: dict[str, Problem] = {}
