@@ -10,6 +10,7 @@ from timing import Side
 
 import farekern
 from farekern.cores import available_cores
+from farekern.problem import engine_of
 from farekern_kernels.layout import Request
 from farekern_kernels.simd import LANES
 
@@ -32,7 +33,7 @@ def demo_problem(instance, threads: int = CORES, **overrides) -> farekern.Proble
 
 def plain_arrays(problem: farekern.Problem) -> City:
     """Return the calibrated city, so that no rival has to calibrate."""
-    riders = problem._travellers[0]
+    riders = engine_of(problem).travellers[0]
     _, zone = np.unique(problem.instance.pairs.attributes["zone"], return_inverse=True)
     columns = (riders.rho, riders.odds_fixed, riders.odds_per_trip)
     return City(riders.mu, riders.weights[0], *columns, zone)
@@ -44,7 +45,7 @@ def listed_fares(problem: farekern.Problem) -> Floats:
 
 def evaluator(problem: farekern.Problem) -> Callable[[Floats, bool], Floats]:
     """Return the call that the optimiser makes, with the rivals' arguments and result."""
-    market = problem._market(None)
+    market = engine_of(problem).market()
     no_cuts = np.empty((0, len(market.rows))), np.empty(0, np.int32)
     requests = [Request(*no_cuts, benefit) for benefit in (False, True)]
     return lambda fares, benefit: market.sums(fares, requests[benefit]).measures[: 2 + benefit]

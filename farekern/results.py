@@ -186,6 +186,11 @@ class Solution(Result):
         return _html(title, rows, (self.reason, *self.notes))
 
 
+def detail_of(result: Result) -> Detail:
+    """The one way from a result to its arrays, for the rest of this package."""
+    return result._detail
+
+
 def _html(title: str, rows: Sequence[tuple[str, float | str]], notes: Sequence[str]) -> str:
     def cell(value: float | str) -> str:
         if isinstance(value, str):

@@ -19,6 +19,7 @@ import farekern
 from farekern.analyses import backtest
 from farekern.analyses.fitting import changed, fit
 from farekern.analyses.fitting_targets import Kind, Target
+from farekern.problem import variant
 
 START = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 TRUTH = {"elasticity": -0.42, "cost_damping": 0.6, "ticket_nest": 0.25}
@@ -268,7 +269,7 @@ def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
     }
     event = replace(city(), pairs=replace(pairs, attributes=later))
     problem = farekern.load(msgspec.to_builtins(load()._settings), event)
-    exact, covered = counted(problem._with({"demand.elasticity": -0.4})), []
+    exact, covered = counted(variant(problem, {"demand.elasticity": -0.4})), []
     for seed in range(40):
         rng = np.random.default_rng(seed)
         shocks = rng.normal(0, 0.02, len(event.stops.id))
@@ -293,7 +294,7 @@ def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
     start = calibrated(0.05)
     found = backtest(start, group(calibrated(0.3)), fit="ticket_nest")
     assert found.fitted["demand.ticket_nest"] == pytest.approx(0.3, abs=1e-3)
-    today = start._with(found.fitted).evaluate()
+    today = variant(start, found.fitted).evaluate()
     assert today.tickets["monthly"]["demand"] / today.demand == pytest.approx(0.3, abs=1e-5)
 
 

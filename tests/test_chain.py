@@ -8,10 +8,11 @@ from cities import demo_scenario
 from test_search import pass_scenario, two_kinds_of_rider
 
 import farekern
+from farekern.problem import engine_of
 
 
 def assert_like_lone_solves(scenario, city, model, subsidies):
-    chain = farekern.load(scenario, city)._solve_along(model, subsidies, None, "slsqp")
+    chain = engine_of(farekern.load(scenario, city)).solve_along(model, subsidies, None, "slsqp")
     lone = [farekern.load(scenario, city, {"subsidy": s}).solve(model) for s in subsidies]
     assert [found.status for found in chain] == [found.status for found in lone]
     objectives = [[found.objective or 0 for found in side] for side in (chain, lone)]

@@ -15,6 +15,7 @@ import farekern
 from farekern import analyses
 from farekern.analyses.breaches import limit_checks
 from farekern.analyses.comparison import spreadsheet_rows
+from farekern.problem import variant
 
 PLANNERS = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 GUESSES = {
@@ -266,7 +267,9 @@ def test_solve_and_elasticities_print_it_all(limited, capsys):
 def test_the_ranges_vary_what_is_assumed_and_count_each_limit():
     city, limits = without_cars(costs="defaults"), {"max_pair_rise": 0.5}
     problem = load({"demand.transit_share": 0.25}, city, subsidy="today", subsidy_change=-1e4)
-    problem = problem._with({"limits": limits | {"min_demand": 0.95 * problem.evaluate().demand}})
+    problem = variant(
+        problem, {"limits": limits | {"min_demand": 0.95 * problem.evaluate().demand}}
+    )
     proposal = problem.solve("max-p")
     found = analyses.uncertain_ranges(problem, proposal, draws=8)
     spans = {row[0]: row[2:4] for row in found.assumptions.rows}
@@ -285,7 +288,7 @@ def test_the_ranges_vary_what_is_assumed_and_count_each_limit():
         key: value * factor
         for (key, value, *_), factor in zip(found.assumptions.rows, row.values(), strict=False)
     }
-    assert problem._with(drawn).evaluate(proposal.fares).cost == pytest.approx(row["cost"])
+    assert variant(problem, drawn).evaluate(proposal.fares).cost == pytest.approx(row["cost"])
 
 
 def test_the_ranges_keep_the_papers_model_and_a_known_cost_narrow():

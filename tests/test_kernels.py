@@ -16,6 +16,7 @@ from naive import Naive, lemma2
 from test_evaluate import assert_agree, both
 
 import farekern
+from farekern.problem import engine_of
 from farekern_kernels import launch, layout
 from farekern_kernels.affine import LARGEST_EXPONENT, LEAST_EXPONENT
 from farekern_kernels.elementary import exp, log, log1p, series_coefficients
@@ -171,7 +172,7 @@ def results_by_threads():
     for threads in (1, 2, 3, 7):
         problem = farekern.load(scenario_with(max_trips=68), instance=city, threads=threads)
         shares = useful_threads(len(city.pairs.km) * 68, threads)
-        found[shares] = [problem._travellers[0].odds_fixed.tolist()] + [
+        found[shares] = [engine_of(problem).travellers[0].odds_fixed.tolist()] + [
             problem.evaluate(fares, gradient=True).to_dict(detail=True)
             # The second sends one zone's blocks to the general kernel.
             for fares in ({"single[1]": 1.7}, {"single[2]": 1e3})

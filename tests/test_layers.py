@@ -1,4 +1,4 @@
-"""Imports run one way (docs/code.md). The source is parsed, not imported."""
+"""Imports run one way, and private names stay private (docs/code.md). The source is parsed."""
 
 import ast
 import sys
@@ -19,6 +19,7 @@ LAYERS = [
     ["report", "speed", "starter"],
     ["analyses", "sweeps"],
     ["problem"],
+    ["engine"],
     ["solutions"],
     ["importers", "storage"],
     ["results"],
@@ -120,4 +121,90 @@ def test_a_wrong_import_is_found(module, source, fault):
     }
     assert faults(sound) == []
     (found,) = faults({**sound, module: source})
+    assert fault in found
+
+
+LIBRARIES_OWN = {"_asdict", "_exit", "_replace"}  # public, in spite of the underscore
+KEPT_FROM_KERNELS = ("analyses", "report", "sweeps")
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in LIBRARIES_OWN
+
+
+def names_defined(tree):
+    for node in ast.walk(tree):
+        match node:
+            case ast.FunctionDef(name) | ast.AnnAssign(ast.Name(name)):
+                yield name
+            case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                yield name
+
+
+def names_reached(tree):
+    """Yield the names that are taken from any object but `self`, or from any module."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(ast.Name("self")):
+                pass
+            case ast.Attribute(_, name, ast.Load()):
+                yield name
+            case ast.Call(ast.Name("getattr"), [_, ast.Constant(name), *_]):
+                yield name
+            case ast.ImportFrom(_, aliases):
+                yield from (alias.name for alias in aliases)
+
+
+def kernel_names(tree):
+    """Yield what is imported from the kernels, but for the constants that name arrays' rows."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(aliases):
+                yield from (alias.name for alias in aliases if alias.name.startswith(KERNELS))
+            case ast.ImportFrom(str(module), aliases) if module.startswith(KERNELS):
+                yield from (alias.name for alias in aliases if not alias.name.isupper())
+
+
+def trespasses(sources):
+    trees = {module: ast.parse(source) for module, source in sources.items()}
+    defined = {module: set(names_defined(tree)) for module, tree in trees.items()}
+    # A module's own attribute of the same name is no leave to read a problem's or a result's.
+    guarded = defined["farekern.problem"] | defined["farekern.results"]
+    found = []
+    for module, tree in trees.items():
+        own = defined[module]
+        if part_of(module) not in ("problem", "results"):
+            own = own - guarded
+        private = set(filter(is_private, names_reached(tree)))
+        found += [f"{module} reads {name}" for name in sorted(private - own)]
+        if part_of(module) in KEPT_FROM_KERNELS:
+            found += [f"{module} takes {name} from the kernels" for name in kernel_names(tree)]
+    return found
+
+
+def test_private_names_and_kernels_are_reached_only_by_their_owners():
+    assert trespasses(read_sources()) == []
+
+
+@pytest.mark.parametrize(
+    ("source", "fault"),
+    [
+        ("problem._engine.settings", "reads _engine"),
+        ("self._engine = study.problem._engine", "reads _engine"),
+        ("getattr(result, '_detail', None)", "reads _detail"),
+        ("engine_of(problem)._markets", "reads _markets"),
+        ("from farekern.results import _plain", "reads _plain"),
+        (f"from {KERNELS} import launch", "takes launch"),
+        (f"from {KERNELS}.layout import DEMAND, Request", "takes Request"),
+        (f"import {KERNELS}.launch", f"takes {KERNELS}.launch"),
+    ],
+)
+def test_a_trespass_is_found(source, fault):
+    sound = {
+        "farekern.problem": "self._engine = 1; problem._engine",
+        "farekern.results": "_detail: int; result._detail",
+        "farekern.analyses.b": "self._own = other._own; row._replace()",
+    }
+    assert trespasses(sound) == []
+    (found,) = trespasses({**sound, "farekern.analyses.a": source})
     assert fault in found

@@ -10,6 +10,7 @@ from test_init import run
 
 import farekern
 from farekern import analyses
+from farekern.problem import engine_of
 
 SEGMENTS = {
     "keen": {"share": 0.3, "elasticity": -0.6},
@@ -78,7 +79,7 @@ def test_the_audit_shows_the_mu_that_gives_the_same_results():
 @pytest.mark.parametrize("kids", [{"share": 0.2}, {"share": 0, "elasticity": -0.5}])
 def test_a_segment_that_rides_free_or_is_empty_takes_the_others_mu(kids):
     problem = load({"tariffs.today.discounts.kids": 1}, segments={"kids": kids, "rest": {}})
-    assert problem._travellers[0].mu == pytest.approx(problem._travellers[1].mu)
+    assert engine_of(problem).travellers[0].mu == pytest.approx(engine_of(problem).travellers[1].mu)
     assert elasticity(problem, "rest") == pytest.approx(-0.3, abs=1e-8)
 
 

@@ -166,7 +166,7 @@ def test_no_bit_depends_on_what_ran_before():
     work.warm_up(plan, cities)
     warm = [work.run_batch(batch, city, 1) for batch in batches]
     for batch, rows in zip(batches, warm, strict=True):
-        work._kept.problems.clear()
+        work._kept.engines.clear()
         assert work.run_batch(pickle.loads(pickle.dumps(batch)), city, 1) == rows
 
 

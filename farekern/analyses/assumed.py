@@ -10,7 +10,7 @@ import numpy as np
 
 from farekern.errors import InputError, suggest
 from farekern.evidence.guesses import VARIABLE_SHARE, cost_is_guessed
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 
 # Assumptions themselves, as factors on the scenario's values.
 RANGES = {
@@ -46,7 +46,7 @@ class Assumption(NamedTuple):
 
 def _values(problem: Problem) -> dict[str, tuple[str, float | None]]:
     """Return each range's key and value; None where the scenario makes no such assumption."""
-    demand, service = problem._settings.demand, problem._settings.service
+    demand, service = engine_of(problem).settings.demand, engine_of(problem).settings.service
     sensitivity = "elasticity" if demand.elasticity else "mu"
     cost = "today_cost" if service.today_cost else "cost_scale"
     no_car_counts = bool(np.isnan(problem.instance.pairs.car).any())
@@ -65,11 +65,11 @@ def _values(problem: Problem) -> dict[str, tuple[str, float | None]]:
 
 def assumptions_to_vary(problem: Problem, ranges: Mapping[str, Any]) -> dict[str, Assumption]:
     """The paper's model stays the paper's: an extension that is off is not switched on."""
-    values, guesses = _values(problem), problem._remarks.guesses
+    values, guesses = _values(problem), engine_of(problem).remarks.guesses
     spans = dict(RANGES)
     if cost_is_guessed(guesses):
         spans["cost"] = GUESSED_COST
-    if problem._settings.demand.ticket_nest == 1:
+    if engine_of(problem).settings.demand.ticket_nest == 1:
         del spans["ticket_nest"]
     if VARIABLE_SHARE not in guesses:
         del spans["variable_share"]
@@ -104,17 +104,17 @@ def drawn_settings(
     problem: Problem, varied: Mapping[str, Assumption], draw: Sequence[float]
 ) -> dict[str, Any]:
     """Return the overrides that multiply each assumption by its factor."""
-    factors, service = dict(zip(varied, draw, strict=True)), problem._settings.service
+    factors, service = dict(zip(varied, draw, strict=True)), engine_of(problem).settings.service
     overrides = {
         key: min(value * factors[name], 1.0 if name in _LARGEST else math.inf)  # against rounding
         for name, (key, value, *_) in varied.items()
     }
     if service.fixed_cost and (
-        service.today_cost or "service.fixed_cost" in problem._remarks.guesses
+        service.today_cost or "service.fixed_cost" in engine_of(problem).remarks.guesses
     ):
         overrides["service.fixed_cost"] = service.fixed_cost * factors["cost"]
     # The segments go as one table, since their names need not be valid in a dotted key.
-    segments = msgspec.to_builtins(problem._settings.segments)
+    segments = msgspec.to_builtins(engine_of(problem).settings.segments)
     for segment in segments.values():
         for key, name in (("mu", "mu"), ("elasticity", "mu"), ("value_of_time", "value_of_time")):
             if segment[key] is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from farekern import __version__
 from farekern.analyses.table import Cell, Table
 from farekern.model.settings import Settings
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 from farekern.results import Solution
 
 # Optima are flat, so a smaller difference between two fares says little.
@@ -42,7 +42,8 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Cell]]:
 
 def assumptions(problem: Problem) -> Table:
     """Return every scenario key, and whether it is a default, set, a guess or solved for."""
-    settings = problem._settings
+    engine = engine_of(problem)
+    settings = engine.settings
     blank = {
         name: {entry: type(section)(**_required(section)) for entry, section in sections.items()}
         for name in ("tariffs", "segments", "bands")
@@ -53,13 +54,13 @@ def assumptions(problem: Problem) -> Table:
     values = dict(_flattened(msgspec.to_builtins(settings) | {"guesses": {}}))
     del values["instance"], values["guesses"]
     sources = {key: "default" if defaults.get(key, ...) == values[key] else "set" for key in values}
-    sources |= dict.fromkeys(problem._remarks.guesses, "guess")
-    for who in problem._travellers:
+    sources |= dict.fromkeys(engine.remarks.guesses, "guess")
+    for who in engine.travellers:
         if who.elasticity:
             key = f"segments.{who.name}.mu" if who.name else "demand.mu"
             values[key], sources[key] = who.mu, "solved"
     if settings.subsidy == "today":
-        values["subsidy"], sources["subsidy"] = problem._subsidy(change=0), "today's"
+        values["subsidy"], sources["subsidy"] = engine.subsidy(change=0), "today's"
     rows = [(key, value, sources[key]) for key, value in values.items()]
     note = "A dash is a key that is not set. Without trip_weights, trips follow the paper's curve."
     note += " Without max_trips, it ends at 60."
@@ -112,7 +113,7 @@ def binding_constraints(solutions: Mapping[str, Solution]) -> Table:
 
 def benefit_measures(problem: Problem, tariff: str | None = None) -> Table:
     """Return the fares of max-b and max-s under each measure of benefit, and where they part."""
-    measures = [problem._with({"benefit": name}) for name in ("lemma2", "logsum")]
+    measures = [variant(problem, {"benefit": name}) for name in ("lemma2", "logsum")]
     listed, rows = problem.evaluate(tariff=tariff).fares, []
     for model in ("max-b", "max-s"):
         found = [measure.solve(model, tariff=tariff) for measure in measures]

@@ -4,9 +4,9 @@ import numpy as np
 
 from farekern.analyses.table import Table
 from farekern.evidence.spreadsheet import price_ratio
-from farekern.optimise.cuts import PAIR_RISE, SEGMENT_RISE, paid_by_rider
-from farekern.problem import Problem
-from farekern.results import Result
+from farekern.model.totals import paid_by_rider
+from farekern.problem import Problem, engine_of
+from farekern.results import Result, detail_of
 
 _ROUNDING = 1e-9
 # An optimum meets its budget and limits only to the solver's tolerance.
@@ -15,7 +15,7 @@ TOLERANCE = 1e-6
 
 def broken_rules(problem: Problem, result: Result) -> Table:
     """Return the tariff's rules and steps that the fares break, and by how much."""
-    tariff = problem._market(result.tariff).tariff
+    tariff = engine_of(problem).market(result.tariff).tariff
     fares = tariff.vector(result.fares)
     missed: dict[str, float] = {}
     for rule in tariff.rules:
@@ -36,7 +36,7 @@ def broken_rules(problem: Problem, result: Result) -> Table:
 
 def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
     """Return each limit of the scenario by its key: how the result misses it, or "" if it holds."""
-    limits, detail, checks = problem._settings.limits, result._detail, {}
+    limits, detail, checks = engine_of(problem).settings.limits, detail_of(result), {}
     recovery = result.revenue / result.cost if result.cost else np.inf
     for key, least, what, value in (
         ("min_demand", limits.min_demand, "demand is {:,.6g}", result.demand),
@@ -46,13 +46,13 @@ def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
         if least:
             missed = value < least * (1 - TOLERANCE)
             checks[key] = f"{what.format(value)}, below {least:,.10g}" * missed
-    for key, most, column, who in (
-        ("max_pair_rise", limits.max_pair_rise, PAIR_RISE, "pair"),
-        ("max_segment_rise", limits.max_segment_rise, SEGMENT_RISE, "segment"),
+    for key, most, by, who in (
+        ("max_pair_rise", limits.max_pair_rise, 0, "pair"),
+        ("max_segment_rise", limits.max_segment_rise, 1, "segment"),
     ):
         if most is not None:
-            today = problem.evaluate()._detail
-            before, after = (paid_by_rider(d.market, d.sums)[column] for d in (today, detail))
+            today = detail_of(problem.evaluate())
+            before, after = (paid_by_rider(d.market, d.sums)[by] for d in (today, detail))
             # As in a solve, those who ride free today are judged against what others pay.
             scale = np.where(before > 0, before, np.nanmax(before) or 1.0)
             over = after - (1 + most) * before > TOLERANCE * (1 + most) * scale
@@ -63,7 +63,7 @@ def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
                 f"what riders pay rises by more than {100 * most:.4g}% in {count:,} "
                 f"{who}{'s' * (count > 1)}, {largest}"
             ) * bool(count)
-    room = problem._service.arc_room
+    room = engine_of(problem).service.arc_room
     if np.isfinite(room).any():
         count = int((detail.plan.loads > room * (1 + TOLERANCE) + TOLERANCE).sum())
         checks["max_frequency"] = f"the load does not fit on {count:,} of the arcs" * bool(count)

@@ -13,7 +13,7 @@ from farekern.model.car import find_car
 from farekern.model.expression import linearise
 from farekern.model.instance import Floats
 from farekern.model.market import Market
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 from farekern.results import Result
 from farekern_kernels.layout import DEMAND, PEOPLE
 
@@ -22,7 +22,8 @@ _PRICE_BANDS = 40
 
 
 def _modes(problem: Problem) -> dict[str, dict[str, Floats]]:
-    pairs, car = problem.instance.pairs, find_car(problem.instance, problem._settings.demand)
+    pairs = problem.instance.pairs
+    car = find_car(problem.instance, engine_of(problem).settings.demand)
     return {
         "transit": {"trips": pairs.transit, "minutes": pairs.minutes, "km": pairs.km},
         "car": {"trips": car.trips, "minutes": car.minutes, "km": car.km},
@@ -38,7 +39,7 @@ def car_and_transit(problem: Problem) -> Table:
             (mode[of] * mode["trips"]).sum() / trips if trips else None for of in ("minutes", "km")
         ]
         rows.append([name, trips, *means])
-    note = find_car(problem.instance, problem._settings.demand).note
+    note = find_car(problem.instance, engine_of(problem).settings.demand).note
     return Table("Car and transit", ["mode", "trips a day", "mean minutes", "mean km"], rows, note)
 
 
@@ -76,7 +77,7 @@ def demand_by_trips(
 def ticket_choice(problem: Problem, result: Result | None = None) -> Table:
     """Return each ticket's demand by trips a period, at a result's fares; by default today's."""
     result = result or problem.evaluate()
-    market = problem._market(result.tariff)
+    market = engine_of(problem).market(result.tariff)
     bands, demand = demand_by_trips(market, market.tariff.vector(result.fares), _MOST_TRIP_BANDS)
     rows = [[*band, *sold] for band, sold in zip(bands, demand, strict=True)]
     columns = ["from trips", "to trips", *market.tariff.tickets]
@@ -85,8 +86,8 @@ def ticket_choice(problem: Problem, result: Result | None = None) -> Table:
 
 def usual_trips(problem: Problem) -> int:
     """Return the travellers' mean number of trips a period, rounded."""
-    people = [segment.rho.sum() for segment in problem._travellers]
-    weights = [segment.weights[PEOPLE] for segment in problem._travellers]
+    people = [segment.rho.sum() for segment in engine_of(problem).travellers]
+    weights = [segment.weights[PEOPLE] for segment in engine_of(problem).travellers]
     means = [w @ np.arange(1, len(w) + 1) for w in weights]
     return round(float(np.average(means, weights=people)))
 
@@ -102,7 +103,7 @@ def price_by_distance(
     if not (isinstance(trips, Integral) and trips >= 1):
         raise InputError(f"trips must be a whole number of 1 or more, not {trips!r:.80}.")
     result = result or problem.evaluate()
-    tariff, km = problem._market(result.tariff).tariff, problem.instance.pairs.km
+    tariff, km = engine_of(problem).market(result.tariff).tariff, problem.instance.pairs.km
     bands = np.minimum(km * _PRICE_BANDS // (km.max() or 1), _PRICE_BANDS - 1)
     members = [np.flatnonzero(bands == band) for band in np.unique(bands)]
     rows: list[list[Cell]] = []

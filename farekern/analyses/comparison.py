@@ -3,7 +3,7 @@
 import math
 
 from farekern.analyses.table import Cell, Table
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 from farekern.results import Result
 
 
@@ -57,8 +57,9 @@ def before_and_after(today: Result, result: Result) -> Table:
 
 def spreadsheet_rows(problem: Problem, today: Result, result: Result) -> list[list[Cell]]:
     """Return what a constant elasticity forecasts, as further rows of `before_and_after`."""
-    market = problem._market(result.tariff)
-    forecast = problem._remarks.spreadsheet.forecast(market, market.tariff.vector(result.fares))
+    engine = engine_of(problem)
+    market = engine.market(result.tariff)
+    forecast = engine.remarks.spreadsheet.forecast(market, market.tariff.vector(result.fares))
     totals = {
         "riders": (today.demand, forecast.riders),
         "revenue": (today.revenue, forecast.revenue),

@@ -13,8 +13,8 @@ from farekern.errors import InputError, suggest
 from farekern.model.car import find_car
 from farekern.model.choice import CheapestTrip
 from farekern.model.instance import Floats
-from farekern.problem import Problem
-from farekern.results import Result
+from farekern.problem import Problem, engine_of
+from farekern.results import Result, detail_of
 from farekern_kernels.layout import DEMAND
 
 # Balances the central difference's error, about step², against rounding, about 1e-16 / step.
@@ -37,9 +37,10 @@ def _either_side(
     problem: Problem, today: Result, tickets: Iterable[str], rise: float | None
 ) -> tuple[Result, Result, float]:
     """Return the results at lower and higher prices of these tickets, and the step between."""
+    engine = engine_of(problem)
     if rise is not None:
-        return today, problem._dearer(dict.fromkeys(tickets, 1 + rise)), rise
-    low, high = (problem._dearer(dict.fromkeys(tickets, 1 + s * POINT_STEP)) for s in (-1, 1))
+        return today, engine.dearer(dict.fromkeys(tickets, 1 + rise)), rise
+    low, high = (engine.dearer(dict.fromkeys(tickets, 1 + s * POINT_STEP)) for s in (-1, 1))
     return low, high, 2 * POINT_STEP
 
 
@@ -67,7 +68,7 @@ def elasticities(
         return {n: ratio(after[n]["demand"] - before[n]["demand"], base[n]["demand"]) for n in base}
 
     # Those who leave transit take the car, unless they have none.
-    settings, city = problem._settings, problem.instance
+    settings, city = engine_of(problem).settings, problem.instance
     carless = [name for name, segment in settings.segments.items() if not segment.car]
     stay_home = sum(low.segments[n]["demand"] - high.segments[n]["demand"] for n in carless)
     everyone = find_car(city, settings.demand).trips.sum() + city.pairs.transit.sum()
@@ -132,7 +133,7 @@ def _by_band(problem: Problem, today: Result, rise: float | None, by: str, chang
 
 
 def _trip_bands(results: list[Result]) -> dict[str, Floats]:
-    markets = (result._detail.market for result in results)
+    markets = (detail_of(result).market for result in results)
     found = [demand_by_trips(market, market.tariff.listed, _BANDS) for market in markets]
     demand = np.array([by_ticket.sum(axis=1) for _, by_ticket in found])
     names = [f"{low} to {high}" if low < high else str(low) for low, high in found[0][0]]
@@ -141,12 +142,12 @@ def _trip_bands(results: list[Result]) -> dict[str, Floats]:
 
 def _fare_bands(results: list[Result]) -> dict[str, Floats]:
     """The cheapest and the dearest twentieth of the riders have bands of their own."""
-    market = results[0]._detail.market
+    market = detail_of(results[0]).market
     listed, rows = market.tariff.listed, market.rows.row_of_pair
     prices = np.concatenate([CheapestTrip(w, market.offer(w))(listed) for w in market.segments])
     prices = prices.round(9)
     demand = np.array(
-        [[own.by_row[DEMAND, rows] for own in r._detail.sums.by_group] for r in results]
+        [[own.by_row[DEMAND, rows] for own in detail_of(r).sums.by_group] for r in results]
     ).reshape(len(results), -1)
     prices, demand = prices[demand[0] > 0], demand[:, demand[0] > 0]
     marks = (0.05, 0.25, 0.5, 0.75, 0.95)

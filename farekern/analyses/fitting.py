@@ -15,7 +15,7 @@ from farekern.evidence.guesses import without_guesses
 from farekern.model.instance import Floats
 from farekern.model.scenario import Table, alternative_to, set_value, with_overrides
 from farekern.model.settings import Settings
-from farekern.problem import Problem, load
+from farekern.problem import Problem, engine_of, load
 
 _CLOSE_ENOUGH = TOLERANCE / 200
 _STEP = 1e-5
@@ -78,12 +78,13 @@ def changed(scenario: Table, changes: Changes) -> Table:
 
 def fit(scenario: Table, problem: Problem, targets: Sequence[Target]) -> Fit:
     """Meet all targets, or else as many as fit together. `problem` is the scenario, loaded."""
-    today, settings = problem.evaluate(), problem._settings
-    payment, segments = today.revenue / today.demand, problem._travellers
+    engine = engine_of(problem)
+    today, settings = problem.evaluate(), engine.settings
+    payment, segments = today.revenue / today.demand, engine.travellers
     mu = float(np.average([w.mu for w in segments], weights=[w.rho.sum() for w in segments]))
 
     def values(changes: Changes, wanted: Sequence[Target]) -> dict[Target, float]:
-        trial = load(changed(scenario, changes), problem.instance, threads=problem._threads)
+        trial = load(changed(scenario, changes), problem.instance, threads=engine.threads)
         return dict(zip(wanted, measure(trial, wanted), strict=True))
 
     before = values({}, targets)
@@ -187,7 +188,7 @@ def _conflict(target: Target, kept: Sequence[Target]) -> str:
 
 
 def _out_of_reach(target: Target, before: float, alone: _Attempt, problem: Problem) -> str:
-    nearest, settings = alone.values[target], problem._settings
+    nearest, settings = alone.values[target], engine_of(problem).settings
     if np.isnan(nearest):
         return "It has no riders today."
     if not alone.free:

@@ -9,7 +9,7 @@ from functools import cache
 from farekern.analyses.elasticity import Elasticities, elasticities
 from farekern.errors import InputError, suggest
 from farekern.model.settings import LARGEST_NUMBER
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 
 TOLERANCE = 1e-6
 
@@ -70,7 +70,7 @@ def parse_targets(
     problem: Problem, elasticity: Sequence[str], share: Sequence[str], revenue: str | None
 ) -> list[Target]:
     """Return the targets that the command's options give."""
-    tickets, segments = list(problem.evaluate().tickets), list(problem._settings.segments)
+    tickets, segments = list(problem.evaluate().tickets), list(engine_of(problem).settings.segments)
     targets = [_elasticity(text, tickets, segments) for text in elasticity]
     targets += [_share(text, tickets) for text in share]
     if revenue is not None:

@@ -11,7 +11,7 @@ from farekern.model.choice import choose
 from farekern.model.instance import Floats
 from farekern.model.market import Market
 from farekern.model.travellers import Travellers
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 from farekern.results import Result
 
 # Riders are as counted in demand. Trips and money are those of today's riders in a period.
@@ -113,7 +113,8 @@ def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spen
 
 def spending(problem: Problem, result: Result) -> Spending:
     """Follow today's riders to the fares of `result`."""
-    if not result._detail.is_of(problem.instance, problem._settings):
+    engine = engine_of(problem)
+    if not engine.owns(result):
         raise InputError("the result is of another problem. Evaluate its fares on this one.")
-    proposed = problem._market(result.tariff)
-    return _spending(problem._market(None), proposed, tuple(proposed.tariff.vector(result.fares)))
+    proposed = engine.market(result.tariff)
+    return _spending(engine.market(), proposed, tuple(proposed.tariff.vector(result.fares)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result, Solution
 
 _NOISE = 1e-6  # a relative difference in riders below this is the solver's
@@ -22,7 +22,7 @@ def free_travel(problem: Problem, *, tariff: str | None = None) -> Table:
     notes = [_UNITS, "Only those who travel today are counted: free travel may create new trips."]
     if abs(free.revenue) > 1e-9 * abs(today.revenue):
         notes.append("Travel is not quite free: part of a ticket's price is no fare.")
-    rules = problem._market(tariff).tariff.rules
+    rules = engine_of(problem).market(tariff).tariff.rules
     if any(rule.constant < 0 or (rule.equality and rule.constant) for rule in rules):
         notes.append("The tariff's rules do not allow fares of 0.")
     return Table(
@@ -44,7 +44,8 @@ def demand_by_subsidy(
     """Return the most riders for each subsidy; by default from none to that of free travel."""
     if subsidies is None:
         # Where today's budget is a surplus, a curve from 0 would begin with a cut in fares.
-        least = min(0, problem._subsidy()) if problem._settings.subsidy == "today" else 0
+        engine = engine_of(problem)
+        least = min(0, engine.subsidy()) if engine.settings.subsidy == "today" else 0
         subsidies = _spread(least, -_profit(_free(problem, tariff)), points)
     if not all(isinstance(s, int | float | np.number) and np.isfinite(s) for s in subsidies):
         raise InputError(f"subsidies must be finite numbers, not {subsidies!r:.80}.")
@@ -70,7 +71,7 @@ def demand_by_subsidy(
 
 def frontier(problem: Problem, *, tariff: str | None = None, points: int = 13) -> Table:
     """Return the most riders for each profit, from the highest profit to free travel."""
-    richest = problem._solve_along("max-p", [0.0], tariff, "slsqp")[0]
+    richest = engine_of(problem).solve_along("max-p", [0.0], tariff, "slsqp")[0]
     floors = _spread(-_profit(richest), -_profit(_free(problem, tariff)), points, power=2)
     # At the highest profit a single point is feasible, and max-p has found it.
     found = [richest, *_most_riders(problem, floors[1:], tariff)]
@@ -94,8 +95,8 @@ def frontier(problem: Problem, *, tariff: str | None = None, points: int = 13) -
 def costless_gain(problem: Problem, *, tariff: str | None = None) -> Table:
     """Return today beside the most riders at today's profit, and the most profit at its riders."""
     today = problem.evaluate()
-    floor = max(today.demand, problem._settings.limits.min_demand or 0)
-    keeping = problem._with({"limits.min_demand": floor, "subsidy": 0, "subsidy_change": 0})
+    floor = max(today.demand, engine_of(problem).settings.limits.min_demand or 0)
+    keeping = variant(problem, {"limits.min_demand": floor, "subsidy": 0, "subsidy_change": 0})
     cases = {
         "most riders at today's profit": _most_riders(problem, [-_profit(today)], tariff)[0],
         "most profit with today's riders": keeping.solve("max-p", tariff=tariff),
@@ -125,14 +126,14 @@ def _profit(result: Result) -> float:
 
 
 def _free(problem: Problem, tariff: str | None) -> Result:
-    names = problem._market(tariff).tariff.fare_names
+    names = engine_of(problem).market(tariff).tariff.fare_names
     return problem.evaluate(dict.fromkeys(names, 0.0), tariff=tariff)
 
 
 def _most_riders(problem: Problem, subsidies: list[float], tariff: str | None) -> list[Solution]:
-    if problem._settings.demand_measure != "riders":
-        problem = problem._with({"demand_measure": "riders"})
-    return problem._solve_along("max-d", subsidies, tariff, "slsqp")
+    if engine_of(problem).settings.demand_measure != "riders":
+        problem = variant(problem, {"demand_measure": "riders"})
+    return engine_of(problem).solve_along("max-d", subsidies, tariff, "slsqp")
 
 
 def _spread(low: float, high: float, points: int, power: int = 1) -> list[float]:

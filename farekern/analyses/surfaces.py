@@ -8,9 +8,8 @@ import numpy as np
 
 from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 from farekern.results import Result
-from farekern_kernels.layout import DEMAND, REVENUE, Request
 
 
 def weightiest_fares(problem: Problem, around: Result) -> list[str]:
@@ -22,7 +21,7 @@ def weightiest_fares(problem: Problem, around: Result) -> list[str]:
 
 
 def _sizes(problem: Problem, around: Result) -> dict[str, float]:
-    listed = problem._market(around.tariff).tariff.listed.tolist()
+    listed = engine_of(problem).market(around.tariff).tariff.listed.tolist()
     fares = zip(around.fares.items(), listed, strict=True)
     return {name: max(value, own) or 1.0 for (name, value), own in fares}
 
@@ -42,7 +41,7 @@ def fare_surface(
     A fare's size is the larger of its listed value and that in `around`. Rules are not enforced.
     """
     around = around or problem.evaluate()
-    market = problem._market(around.tariff)
+    market = engine_of(problem).market(around.tariff)
     fares = weightiest_fares(problem, around)[:2] if fares is None else fares
     given = [fares] if isinstance(fares, str) else fares
     positions = [market.tariff.position(name) for name in given]
@@ -52,15 +51,13 @@ def fare_surface(
         raise InputError(f"points must be a whole number of 2 or more, not {points!r:.80}.")
     names = [market.tariff.fare_names[position] for position in positions]
     sizes, vector = _sizes(problem, around), market.tariff.vector(around.fares)
-    no_benefit = Request(np.empty((0, len(market.rows))), np.empty(0, np.int32), False)
     rows: list[list[Cell]] = []
     for values in product(*(np.linspace(0, 2 * sizes[name], points) for name in names)):
         vector[positions] = values
         try:
-            totals = market.sums(vector, no_benefit).measures[[DEMAND, REVENUE], 0].tolist()
+            rows.append([*values, *market.demand_and_revenue(vector)])
         except InputError:  # a formula may divide by a fare of 0
-            totals = [None, None]
-        rows.append([*values, *totals])
+            rows.append([*values, None, None])
     columns = [f"fare {name}" for name in names]
     return Table(
         "Demand and revenue over the fares",

@@ -13,7 +13,7 @@ from farekern.analyses.breaches import TOLERANCE, limit_checks
 from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.optimise.models import MODELS
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 from farekern.progress import Progress
 from farekern.results import Result, Solution
 
@@ -57,7 +57,7 @@ def uncertainty(
     with Progress(draws, "draws", shown=progress) as bar:
         for draw in factors:
             try:
-                world = problem._with(drawn_settings(problem, varied, draw))
+                world = variant(problem, drawn_settings(problem, varied, draw))
             except InputError:  # such as an elasticity that too few drivers put out of reach
                 statuses[_IMPOSSIBLE] += 1
                 rows.append((*draw, _IMPOSSIBLE, *[None] * (len(central) + len(proposal.fares))))
@@ -76,7 +76,7 @@ def uncertainty(
                 outcome = _outcomes(kept, world.evaluate())
                 outcomes.append(outcome)
                 misses.update(key for key, how in limit_checks(world, kept).items() if how)
-                room = kept.revenue + world._subsidy() - kept.cost
+                room = kept.revenue + engine_of(world).subsidy() - kept.cost
                 if budgeted and room < -TOLERANCE * max(kept.cost, kept.revenue):
                     misses["the budget"] += 1
             rows.append((*draw, best.status, *outcome.values(), *fares))

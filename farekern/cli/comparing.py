@@ -39,6 +39,7 @@ def compare(
     from farekern.analyses.breaches import broken_rules, limit_checks
     from farekern.analyses.bridge import revenue_bridge
     from farekern.analyses.comparison import before_and_after, spreadsheet_rows
+    from farekern.problem import engine_of
     from farekern.storage.atomic import replacing
     from farekern.storage.geojson import write_geojson
 
@@ -53,7 +54,8 @@ def compare(
     theirs = spreadsheet_rows(problem, today, result)
     table = replace(table, rows=[*table.rows, *theirs])
     missed = {key: how for key, how in limit_checks(problem, result).items() if how}
-    bridge, elasticity = revenue_bridge(problem, result), problem._remarks.spreadsheet.elasticity
+    bridge = revenue_bridge(problem, result)
+    elasticity = engine_of(problem).remarks.spreadsheet.elasticity
     inputs = options.input_files(problem, source["scenario"], source["instance"])
     with ExitStack() as stack:  # neither file is replaced until both are written
         if output:

@@ -94,7 +94,9 @@ def need_report_extra() -> None:
 
 def input_files(problem: "Problem", scenario: Path, instance: Path | None) -> list[Path]:
     """Return the files that a problem was loaded from, which no output may replace."""
-    return [scenario, instance or scenario.parent / str(problem._settings.instance)]
+    from farekern.problem import engine_of
+
+    return [scenario, instance or scenario.parent / str(engine_of(problem).settings.instance)]
 
 
 def load_problem(

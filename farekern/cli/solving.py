@@ -121,10 +121,13 @@ def _solve_and_print(
 
 def _subsidy_in_words(problem: "Problem") -> str:
     """Say what the subsidy comes to, unless the scenario gives it as one number."""
-    stated, change = problem._settings.subsidy, problem._settings.subsidy_change
+    from farekern.problem import engine_of
+
+    engine = engine_of(problem)
+    stated, change = engine.settings.subsidy, engine.settings.subsidy_change
     if stated != "today" and not change:
         return ""
     start = "today's cost less revenue" if isinstance(stated, str) else number(stated)
     more = f", {'plus' if change > 0 else 'less'} {number(abs(change))}" * bool(change)
-    surplus = " Below 0, it is a surplus that fares must earn." * (problem._subsidy() < 0)
-    return f"The subsidy is {number(problem._subsidy())}: {start}{more}.{surplus}"
+    surplus = " Below 0, it is a surplus that fares must earn." * (engine.subsidy() < 0)
+    return f"The subsidy is {number(engine.subsidy())}: {start}{more}.{surplus}"

@@ -133,6 +133,11 @@ class Market:
         self.check_finite(measures)
         return Totals(measures, by_row, by_ticket, by_group)
 
+    def demand_and_revenue(self, fares: Floats) -> list[float]:
+        """Return these two alone, which is much quicker than with the benefits."""
+        totals = self.sums(fares, self._totals_only._replace(benefit=False))
+        return list(totals.measures[:LEMMA2, 0].tolist())
+
     def check_finite(self, values: Floats) -> None:
         if not np.isfinite(values).all():
             raise InputError(

@@ -12,12 +12,12 @@ import numpy as np
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
 from farekern.model.settings import LimitSettings
+from farekern.model.totals import NOBODY, paid_by_rider
 from farekern.optimise.service import Plan, Service
 from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE, TOTALS, Request
 
 # Columns of a goal's weights, after the kernels' totals. The limits hold while theirs are ≤ 1.
 PASSENGER_KM, COST, OVERLOAD, PAIR_RISE, SEGMENT_RISE, CONSTANT = range(TOTALS, TOTALS + 6)
-_NOBODY = 1e-200
 
 
 class Cut(NamedTuple):
@@ -35,16 +35,6 @@ class Piece(NamedTuple):
     cut: Callable[[], Cut]  # made only if it is needed
 
 
-def paid_by_rider(market: Market, totals: Totals) -> dict[int, Floats]:
-    """Return revenue over demand, by pair and by segment; NaN where nobody rides."""
-    by_pair = totals.by_row[:LEMMA2, market.rows.row_of_pair]
-    by_segment = np.array([sums.measures[:LEMMA2, 0] for sums in totals.by_group]).T
-    return {
-        column: sums[REVENUE] / np.where(sums[DEMAND] > _NOBODY, sums[DEMAND], np.nan)
-        for column, sums in ((PAIR_RISE, by_pair), (SEGMENT_RISE, by_segment))
-    }
-
-
 class Cutter:
     def __init__(
         self, market: Market, service: Service, limits: LimitSettings, baseline: Market
@@ -58,7 +48,7 @@ class Cutter:
         for column, rise in rises.items():
             if rise is not None:
                 today = paid_by_rider(baseline, baseline.sums(baseline.tariff.listed))
-                self._allowed[column] = today[column] * (1 + rise)
+                self._allowed[column] = today[column - PAIR_RISE] * (1 + rise)
         overload = [OVERLOAD] * bool(np.isfinite(service.arc_room).any())
         self.columns = [PASSENGER_KM, COST, *overload, *self._allowed]
 
@@ -94,7 +84,7 @@ class Cutter:
         allowed, rows = self._allowed[column], self._market.rows
         # Those who ride free today are judged against what others pay.
         scale = np.where(allowed > 0, allowed, np.nanmax(allowed) or 1.0)
-        values = 1 + (paid_by_rider(self._market, totals)[column] - allowed) / scale
+        values = 1 + (paid_by_rider(self._market, totals)[column - PAIR_RISE] - allowed) / scale
         if np.isnan(values).all():
             return Piece(0.0, lambda: Cut(column, 0.0, factor=0.0))
         at = int(np.nanargmax(values))
@@ -135,7 +125,7 @@ class Cutter:
 
 def _ratio(demand: Floats, revenue: Floats) -> Floats:
     """Return revenue over demand with its slopes, from each with its slopes."""
-    riders = max(demand[0], _NOBODY)
+    riders = max(demand[0], NOBODY)
     ratio = (revenue - revenue[0] / riders * demand) / riders
     ratio[0] = revenue[0] / riders
     return np.asarray(ratio)

@@ -10,6 +10,7 @@ from farekern.analyses.optima import optima_by_zone, optima_table, tariffs_table
 from farekern.analyses.surfaces import fare_surface, weightiest_fares
 from farekern.analyses.table import Table
 from farekern.optimise.models import MODELS
+from farekern.problem import engine_of
 from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
 from farekern.results import Result
 from farekern.solutions import own_notes
@@ -61,7 +62,7 @@ def tariffs(study: Study) -> Part:
 
 def _unit(study: Study, fare: str) -> str:
     """A fare that multiplies an imported price, as `farekern init` writes it, is no money."""
-    formulas = study.problem._settings.tariffs[study.tariff].tickets.values()
+    formulas = engine_of(study.problem).settings.tariffs[study.tariff].tickets.values()
     return "factor" if any(f"{fare} * fare " in text for text in formulas) else study.currency
 
 

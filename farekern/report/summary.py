@@ -2,6 +2,7 @@
 
 from farekern.analyses.comparison import before_and_after
 from farekern.analyses.table import show
+from farekern.problem import engine_of
 from farekern.report.parts import Part, Study
 
 AIMS = {
@@ -22,7 +23,7 @@ def _change(what: str, before: float, after: float, unit: str) -> str:
 
 
 def summary(study: Study) -> Part:
-    today, proposal, settings = study.today, study.proposal, study.problem._settings
+    today, proposal, settings = study.today, study.proposal, engine_of(study.problem).settings
     if proposal is None:
         found = study.solutions[study.model]
         text = [f"We looked for the fares that {AIMS[study.model]}. The other aims follow below."]
@@ -40,7 +41,7 @@ def summary(study: Study) -> Part:
     text = [f"These fares {AIMS[study.model]}.", " ".join(changes)]
     text[1] += f" A period has {days:g} days' worth of trips." * bool(days % 1)
     if study.model in ("max-p", "max-d", "max-b"):
-        subsidy, shortfall = study.problem._subsidy(), today.cost - today.revenue
+        subsidy, shortfall = engine_of(study.problem).subsidy(), today.cost - today.revenue
         if subsidy < 0:
             text[0] += f" They must leave a surplus of {show(-subsidy)} {period}."
         else:

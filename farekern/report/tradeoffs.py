@@ -11,6 +11,7 @@ from farekern.analyses.assumed import MEANINGS
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.table import Table, show
 from farekern.analyses.uncertainty import MISSES, uncertainty
+from farekern.problem import engine_of
 from farekern.report.parts import (
     COLOURS,
     PROPOSED,
@@ -216,9 +217,8 @@ def _bars(rows: Sequence[Sequence[Any]], label: str, reference: float) -> Figure
 
 def _is_large(study: Study) -> bool:
     fares = len(study.solutions[study.model].fares)
-    terrain = study.problem._terrain(study.tariff)
-    rugged = bool(terrain.corners or terrain.market.tariff.steps.any())  # caps or steps
-    return rugged or fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
+    slow = engine_of(study.problem).is_slow_to_solve(study.tariff)
+    return slow or fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
 
 
 def _gaps(curve: Table) -> list[str]:

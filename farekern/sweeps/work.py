@@ -8,10 +8,10 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, TypeAlias
 
+from farekern.engine import Engine
 from farekern.errors import FarekernError
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, with_overrides
-from farekern.problem import Problem
 from farekern.results import Result, Solution
 from farekern.sweeps.batch import Batch, Task
 from farekern.sweeps.keys import SUBSIDY_KEYS
@@ -19,14 +19,14 @@ from farekern.sweeps.plan import ROW_TOTALS, Plan
 
 Row: TypeAlias = dict[str, Any]
 
-KEPT_PROBLEMS = 3
+KEPT_ENGINES = 3
 
 
 class _Kept(threading.local):
-    """The latest problems of each thread, so that none evicts another's."""
+    """The latest engines of each thread, so that none evicts another's."""
 
     def __init__(self) -> None:
-        self.problems: dict[str, Problem] = {}
+        self.engines: dict[str, Engine] = {}
 
 
 _kept = _Kept()
@@ -40,7 +40,7 @@ def run_batch(batch: Batch, instance: Instance, threads: int) -> list[tuple[int,
         results = _results(batch, instance, threads)
         return [(t.row, _row(batch, t, r)) for t, r in zip(batch.tasks, results, strict=True)]
     except Exception as error:
-        _kept.problems.clear()  # one may have been left half changed
+        _kept.engines.clear()  # one may have been left half changed
         if len(batch.tasks) > 1:
             return run_batch(replace(batch, chain=False), instance, threads)
         ours = isinstance(error, FarekernError)
@@ -77,42 +77,42 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
     choices = product(points, range(len(plan.tariffs) or 1), range(len(plan.models) or 1))
     tasks = tuple(plan.task(point, city, tariff, model) for point, tariff, model in choices)
     run_batch(Batch(recipe, digest, label, tasks), instances[digest], 1)
-    _kept.problems.clear()
+    _kept.engines.clear()
 
 
 def _results(batch: Batch, instance: Instance, threads: int) -> Sequence[Result]:
     """Return the results of a chain, or of a lone task."""
     task, keys = batch.tasks[0], batch.recipe.keys
-    problem = _problem(batch, instance, threads)
+    engine = _engine(batch, instance, threads)
     if task.model is None:
         fares = {k.fare: value for k, value in zip(keys, task.values, strict=True) if k.is_fare}
-        return [problem.evaluate(fares, tariff=task.tariff)]
+        return [engine.evaluate(fares, task.tariff, gradient=False)]
     varied = {key.parts[0]: at for at, key in enumerate(keys) if key.sets_subsidy}
     subsidies = [
-        problem._subsidy(*(each.values[varied[k]] if k in varied else None for k in SUBSIDY_KEYS))
+        engine.subsidy(*(each.values[varied[k]] if k in varied else None for k in SUBSIDY_KEYS))
         for each in batch.tasks
     ]
-    return problem._solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
+    return engine.solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
 
 
-def _problem(batch: Batch, instance: Instance, threads: int) -> Problem:
-    """Return the first task's problem, but for its subsidy and any fares to be evaluated."""
+def _engine(batch: Batch, instance: Instance, threads: int) -> Engine:
+    """Return the first task's engine, but for its subsidy and any fares to be evaluated."""
     task, scenario = batch.tasks[0], batch.recipe.scenario
     point = list(zip(batch.recipe.keys, task.values, strict=True))
     overrides = {k.name.strip(): v for k, v in point if not (k.is_fare or k.sets_subsidy)}
     listed = [(key, value) for key, value in point if key.is_fare and task.model]
     name = repr((batch.digest, threads, scenario, overrides, listed and (listed, task.tariff)))
-    problem = _kept.problems.pop(name, None)
-    if problem is None:
+    engine = _kept.engines.pop(name, None)
+    if engine is None:
         content = with_overrides(scenario, overrides)
         if listed:
             tariff = task.tariff or check_scenario(content).baseline
             content = with_overrides(content, {k.in_scenario(tariff): v for k, v in listed})
-        problem = Problem(check_scenario(content), instance, threads)
-    _kept.problems[name] = problem
-    if len(_kept.problems) > KEPT_PROBLEMS:
-        del _kept.problems[next(iter(_kept.problems))]
-    return problem
+        engine = Engine(check_scenario(content), instance, threads)
+    _kept.engines[name] = engine
+    if len(_kept.engines) > KEPT_ENGINES:
+        del _kept.engines[next(iter(_kept.engines))]
+    return engine
 
 
 def _blank_row(batch: Batch, task: Task) -> Row:

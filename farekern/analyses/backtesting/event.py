@@ -10,7 +10,7 @@ import numpy as np
 from farekern.errors import InputError
 from farekern.importers.counts import Counts
 from farekern.model.instance import Floats
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result
 
 AFTER = "after"
@@ -21,7 +21,8 @@ def with_tariff_after(problem: Problem) -> Problem:
     """Add the tariff `after` if there is none: the baseline, with fare_after in place of fare."""
     if AFTER in problem.tariffs:
         return problem
-    today = msgspec.to_builtins(problem._settings.tariffs[problem.baseline])
+    engine = engine_of(problem)
+    today = msgspec.to_builtins(engine.settings.tariffs[problem.baseline])
 
     def later(value: object) -> object:
         if isinstance(value, dict):
@@ -29,13 +30,13 @@ def with_tariff_after(problem: Problem) -> Problem:
         return _FARE.sub("fare_after", value) if isinstance(value, str) else value
 
     after = today | {key: later(today[key]) for key in ("tickets", "discounts")}
-    if "fare_after" not in problem._attributes or after == today or "fare" in today["fares"]:
+    if "fare_after" not in engine.attributes or after == today or "fare" in today["fares"]:
         raise InputError(
             f"the scenario has no tariff {AFTER!r}. Add it, or name the new fares with --tariff or "
             "--fare. It is made for you only if the baseline charges the attribute fare and the "
             "instance has fare_after, as from `import gtfs --fares-after`."
         )
-    return problem._with({f"tariffs.{AFTER}": after})
+    return variant(problem, {f"tariffs.{AFTER}": after})
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class Event:
 
     def spreadsheet(self, problem: Problem) -> tuple[Floats, Floats]:
         """Return its forecast, and each entry's new price over its old."""
-        market, sheet = problem._market(self.tariff), problem._remarks.spreadsheet
+        engine = engine_of(problem)
+        market, sheet = engine.market(self.tariff), engine.remarks.spreadsheet
         fares, today = market.tariff.vector(self.fares), problem.evaluate().pairs["demand"]
         if self.counts.by == "ticket":
             found = [sheet.forecast_ticket(market, fares, name) for name in self.counts.names]

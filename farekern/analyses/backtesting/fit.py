@@ -15,7 +15,7 @@ from farekern.analyses.backtesting.intervals import half_widths
 from farekern.analyses.backtesting.trials import Trials
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Floats
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 
 _STEP = 1e-5
 _LEAST_EFFECT = 1e-3  # no count is good enough to show less, over a setting's whole usual range
@@ -145,8 +145,8 @@ def fit_event(
     problem: Problem, event: Event, names: list[str], trend: float | None
 ) -> list[Estimate]:
     """Fit the named settings, and leave as it is each one that the data cannot tell."""
-    fit, demand = _Fit(Trials(problem), event, names, trend), problem._settings.demand
-    elasticity = demand.elasticity or problem._remarks.spreadsheet.elasticity
+    fit, demand = _Fit(Trials(problem), event, names, trend), engine_of(problem).settings.demand
+    elasticity = demand.elasticity or engine_of(problem).remarks.spreadsheet.elasticity
     before = [elasticity if name == "elasticity" else getattr(demand, name) for name in names]
     given = np.array([s.searched(value) for s, value in zip(fit.settings, before, strict=True)])
     given = np.clip(given, fit.low, fit.high)

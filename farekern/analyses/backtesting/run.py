@@ -18,7 +18,7 @@ from farekern.importers.count_tables import Observed
 from farekern.importers.counts import Counts, read_counts
 from farekern.importers.demand import DemandFiles
 from farekern.model.instance import Floats
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 
 _ODD_TREND = 1.5  # a factor either way, past which the counts are more likely in another unit
 
@@ -72,11 +72,11 @@ def backtest(
     fitted: dict[str, Any] = {f"demand.{e.name}": e.value for e in estimates if e.value is not None}
     if fitted:
         fitted = Trials(problem).overrides(fitted)
-        forecasts["fitted"] = event.model(problem._with(fitted))
+        forecasts["fitted"] = event.model(variant(problem, fitted))
     scores = Scores(counts, before, forecasts, growth)
     notes = [
         "The spreadsheet multiplies riders by (new / old price)^"
-        f"{problem._remarks.spreadsheet.elasticity:z.2f}.",
+        f"{engine_of(problem).remarks.spreadsheet.elasticity:z.2f}.",
         *_warnings(counts, scores, forecasts, price_ratio, growth),
         *["Ticket constants were fitted too, to keep today's shares."]
         * any(isinstance(v, dict) for v in fitted.values()),

@@ -7,7 +7,7 @@ import numpy as np
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of, variant
 
 _CONSTANTS = "demand.ticket_constants"
 _MOST_DRIFT = 1e-6  # in a share
@@ -17,12 +17,12 @@ class Trials:
     """Ticket constants stand for observed shares, which hold only at one elasticity and nest."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._given = problem, problem._settings.demand.ticket_constants
+        self._problem, self._given = problem, engine_of(problem).settings.demand.ticket_constants
         tickets = list(problem.evaluate().tickets)
         # Only differences matter, so one ticket's constant stays as it is.
         self._moved = [name for name in tickets if name in self._given][: len(tickets) - 1]
         self._shares = self._shares_in(problem)
-        self._unit = 1 / float(np.mean([who.mu for who in problem._travellers]))
+        self._unit = 1 / float(np.mean([who.mu for who in engine_of(problem).travellers]))
         self._latest = np.array([self._given[name] / self._unit for name in self._moved])
 
     def _shares_in(self, problem: Problem) -> Floats:
@@ -40,7 +40,7 @@ class Trials:
             return {**settings, _CONSTANTS: self._given | dict(moved)}
 
         def drift(scaled: Floats) -> Floats:
-            return self._shares_in(self._problem._with(with_constants(scaled))) - self._shares
+            return self._shares_in(variant(self._problem, with_constants(scaled))) - self._shares
 
         def slopes(scaled: Floats) -> Floats:
             steps, here = 1e-6 * np.eye(len(scaled)), drift(scaled)
@@ -53,4 +53,4 @@ class Trials:
         return with_constants(found.x)
 
     def problem(self, settings: Mapping[str, float]) -> Problem:
-        return self._problem._with(self.overrides(settings))
+        return variant(self._problem, self.overrides(settings))
