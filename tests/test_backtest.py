@@ -19,7 +19,7 @@ import farekern
 from farekern.analyses import backtest
 from farekern.analyses.fitting import changed, fit
 from farekern.analyses.fitting_targets import Kind, Target
-from farekern.problem import variant
+from farekern.problem import engine_of, variant
 
 START = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 TRUTH = {"elasticity": -0.42, "cost_damping": 0.6, "ticket_nest": 0.25}
@@ -217,7 +217,7 @@ def test_counts_in_another_unit_are_pointed_out():
 
 def test_a_new_ticket_is_forecast_and_helps_the_fit():
     def launching(**demand):
-        return load(**demand)._with({"tariffs.after.tickets.monthly": "80"})
+        return variant(load(**demand), {"tariffs.after.tickets.monthly": "80"})
 
     found = backtest(launching(), by_ticket(launching(ticket_nest=0.3)), fit="ticket_nest")
     assert found.counts.column("before")[1] == 0 < found.counts.column("farekern")[1]
@@ -268,7 +268,7 @@ def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
         "fare_after": pairs.attributes["fare"] * np.where(airport, 1.6, 1.05)
     }
     event = replace(city(), pairs=replace(pairs, attributes=later))
-    problem = farekern.load(msgspec.to_builtins(load()._settings), event)
+    problem = farekern.load(msgspec.to_builtins(engine_of(load()).settings), event)
     exact, covered = counted(variant(problem, {"demand.elasticity": -0.4})), []
     for seed in range(40):
         rng = np.random.default_rng(seed)
@@ -287,7 +287,7 @@ def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
 @pytest.mark.parametrize("group", [counted, by_ticket])
 def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
     def calibrated(nest):
-        scenario = msgspec.to_builtins(load(True, ticket_nest=nest)._settings)
+        scenario = msgspec.to_builtins(engine_of(load(True, ticket_nest=nest)).settings)
         found = fit(scenario, load(True, ticket_nest=nest), [Target(Kind.SHARE, "monthly", 0.3)])
         return farekern.load(changed(scenario, found.changes), city())
 
@@ -300,7 +300,7 @@ def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
 
 def test_the_spreadsheet_spares_free_riders_by_ticket_as_by_pair():
     free = {f"tariffs.{name}.discounts.kids": 1 for name in ("today", "after")}
-    problem = load()._with({"segments": {"kids": {"share": 0.3}, "rest": {}}} | free)
+    problem = variant(load(), {"segments": {"kids": {"share": 0.3}, "rest": {}}} | free)
     effects = [
         backtest(problem, group(problem)).errors.rows[1][2] for group in (counted, by_ticket)
     ]
@@ -318,7 +318,7 @@ def test_it_says_when_the_data_cannot_tell():
     assert "demand.ticket_nest" not in one_ticket.fitted
     drowned = backtest(load(), counted(load(), rng.lognormal(0, 1, 300)), fit=ALL, trend="fit")
     assert (untold(drowned), drowned.fitted) == (set(TRUTH), {})
-    alike = load()._with({"tariffs.after.tickets.single": "1.1 * fare * trips"})
+    alike = variant(load(), {"tariffs.after.tickets.single": "1.1 * fare * trips"})
     noisy = counted(alike, rng.lognormal(0, 0.02, 300))
     assert "elasticity" in untold(backtest(alike, noisy, fit="elasticity", trend="fit"))
     assert any("changed alike" in note for note in backtest(alike, noisy, trend="fit").notes)

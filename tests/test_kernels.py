@@ -76,7 +76,7 @@ def test_exp_underflows_to_zero():
 
 
 def market_of(scenario, city=None):
-    return farekern.load(scenario, instance=city or small_city())._market(None)
+    return engine_of(farekern.load(scenario, instance=city or small_city())).market()
 
 
 def run(market, fares, *, affine, riders=None, request=None):

@@ -12,6 +12,7 @@ from llvmlite import binding
 from numba import njit, typeof
 
 import farekern
+from farekern.problem import engine_of
 from farekern_kernels import affine, calibration, choice, general, simd
 from farekern_kernels.layout import Partials
 
@@ -87,7 +88,7 @@ TABLE = np.zeros((2, 2))
 
 @pytest.fixture(scope="module")
 def group():
-    return farekern.load(demo_scenario(), small_city(), threads=1)._market(None).groups[0]
+    return engine_of(farekern.load(demo_scenario(), small_city(), threads=1)).market().groups[0]
 
 
 @pytest.mark.parametrize("tickets", [1, 2])
