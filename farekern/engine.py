@@ -19,7 +19,7 @@ from farekern.model.tariff import build_tariff
 from farekern.model.travellers import find_travellers
 from farekern.optimise.chain import solve_chain
 from farekern.optimise.driver import algorithm_named
-from farekern.optimise.models import MODELS, model_name
+from farekern.optimise.models import model_name, models_of
 from farekern.optimise.service import Service, frequency_bounds
 from farekern.optimise.terrain import Terrain
 from farekern.results import TOTAL_ROWS, Detail, Result, Solution, detail_of, totals_of
@@ -36,6 +36,7 @@ class Engine:
         self.settings, self.instance, self.threads = settings, instance, threads
         if not len(instance.pairs.origin):
             raise InputError("the instance has no trips. Import it again with its demand.")
+        self.models = models_of(settings)
         self.attributes = Attributes(instance, settings.bands)
         self._tariffs = {
             name: build_tariff(name, tariff, self.attributes)
@@ -90,8 +91,9 @@ class Engine:
         self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
     ) -> list[Solution]:
         """Solve for each subsidy in place of the scenario's, faster than one by one."""
-        model, terrain, rising = model_name(model), self._terrain(tariff), sorted(set(subsidies))
-        goals = [terrain.goal(MODELS[model], subsidy) for subsidy in rising]
+        model, terrain = model_name(model, self.models), self._terrain(tariff)
+        rising = sorted(set(subsidies))
+        goals = [terrain.goal(self.models[model], subsidy) for subsidy in rising]
         outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
         context = (terrain, self.settings, self.instance, self.remarks)
         guessed = self._today if cost_is_guessed(self.remarks.guesses) else None

@@ -1,7 +1,7 @@
 """What an evaluation and a solve return."""
 
 import html
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, cast
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market, Totals
 from farekern.model.settings import Settings
+from farekern.model.totals import car_km
+from farekern.optimise.models import Model, models_of
 from farekern.optimise.service import Plan
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
 
@@ -25,6 +27,8 @@ TOTAL_ROWS = {
     "benefit_logsum": LOGSUM,
 }
 TOTAL_NAMES = ("demand", "revenue", "cost", "benefit_lemma2", "benefit_logsum")
+DISTANCES = {"passenger_km": "passenger-km", "car_km": "car-km"}  # with their labels
+DISTANCES_KEY = "Passenger-km are by the day, and car-km by the period."
 
 
 class Detail(NamedTuple):
@@ -106,6 +110,11 @@ class Result:
         return float((sums.by_row[DEMAND, market.rows.row_of_pair] * instance.pairs.km).sum())
 
     @cached_property
+    def car_km(self) -> float:
+        """What is driven in a period by those who have a car and do not ride."""
+        return car_km(self._detail.market, self._detail.sums)
+
+    @cached_property
     def frequencies(self) -> dict[str, float]:
         """Each line's runs a day, there and back, in the cheapest service."""
         instance, plan = self._detail.instance, self._detail.plan
@@ -134,7 +143,7 @@ class Result:
             "tariff",
             "fares",
             *TOTAL_NAMES,
-            "passenger_km",
+            *DISTANCES,
             "tickets",
             "segments",
             "frequencies",
@@ -189,6 +198,16 @@ class Solution(Result):
 def detail_of(result: Result) -> Detail:
     """The one way from a result to its arrays, for the rest of this package."""
     return result._detail
+
+
+def model_of(solution: Solution) -> Model:
+    return models_of(solution._detail.settings)[solution.model]
+
+
+def distances_weighed(results: Iterable[Result]) -> dict[str, str]:
+    """Return the DISTANCES that a table should show, since some solution's model aims at them."""
+    models = [model_of(result) for result in results if isinstance(result, Solution)]
+    return {name: label for name, label in DISTANCES.items() if any(m.uses(name) for m in models)}
 
 
 def _html(title: str, rows: Sequence[tuple[str, float | str]], notes: Sequence[str]) -> str:

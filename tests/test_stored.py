@@ -59,6 +59,7 @@ def test_the_half_finished_sweep_resumes(recorded):
     rows = farekern.sweep("scenario.toml", "half.sqlite", **SWEEP)
     assert rows[:3] == recorded["rows"][:3]
     for row, expected in zip(rows, recorded["rows"], strict=True):
+        assert list(row) == list(expected)  # and none of a later release's columns
         assert row["status"] == expected["status"] == "optimal"
         assert row["revenue"] == pytest.approx(expected["revenue"], rel=1e-7)
 
@@ -94,6 +95,7 @@ def test_every_key_is_in_some_stored_scenario():
         settings.LimitSettings: [top["limits"] for top in stored],
         settings.SegmentSettings: [one for top in stored for one in top["segments"].values()],
         settings.BandSettings: [one for top in stored for one in top["bands"].values()],
+        settings.ModelSettings: [one for top in stored for one in top.get("models", {}).values()],
         settings.TariffSettings: [one for top in stored for one in top["tariffs"].values()],
     }
     for section, found in tables.items():

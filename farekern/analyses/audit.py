@@ -10,6 +10,7 @@ import numpy as np
 
 from farekern import __version__
 from farekern.analyses.table import Cell, Table
+from farekern.model.scenario import NAMED_SECTIONS
 from farekern.model.settings import Settings
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Solution
@@ -46,7 +47,7 @@ def assumptions(problem: Problem) -> Table:
     settings = engine.settings
     blank = {
         name: {entry: type(section)(**_required(section)) for entry, section in sections.items()}
-        for name in ("tariffs", "segments", "bands")
+        for name in NAMED_SECTIONS
         for sections in [getattr(settings, name)]
     }
     defaults = dict(_flattened(msgspec.to_builtins(Settings(**blank))))  # type: ignore[arg-type]
@@ -112,10 +113,10 @@ def binding_constraints(solutions: Mapping[str, Solution]) -> Table:
 
 
 def benefit_measures(problem: Problem, tariff: str | None = None) -> Table:
-    """Return the fares of max-b and max-s under each measure of benefit, and where they part."""
+    """Return the fares of each model that counts benefit, under both measures of it."""
     measures = [variant(problem, {"benefit": name}) for name in ("lemma2", "logsum")]
     listed, rows = problem.evaluate(tariff=tariff).fares, []
-    for model in ("max-b", "max-s"):
+    for model in (name for name, each in engine_of(problem).models.items() if each.uses("benefit")):
         found = [measure.solve(model, tariff=tariff) for measure in measures]
         for name, today in listed.items():
             a, b = (

@@ -12,8 +12,8 @@ from farekern.errors import InputError
 from farekern.model.attributes import label
 from farekern.model.instance import Indices, Instance
 from farekern.optimise.models import MODELS
-from farekern.problem import Problem
-from farekern.results import TOTAL_ROWS, Result, Solution
+from farekern.problem import Problem, engine_of
+from farekern.results import DISTANCES_KEY, TOTAL_ROWS, Result, Solution, distances_weighed
 
 _TOTALS: dict[str, Callable[[Result], float]] = {
     "demand": lambda result: result.demand,
@@ -27,7 +27,7 @@ _UNITS = "Demand is by the day, and money by the period."
 
 
 def _solve_all(problem: Problem, tariff: str | None = None) -> dict[str, Solution]:
-    return {model: problem.solve(model, tariff=tariff) for model in MODELS}
+    return {model: problem.solve(model, tariff=tariff) for model in engine_of(problem).models}
 
 
 def _status(result: Result) -> str | None:
@@ -46,7 +46,7 @@ def _fare(result: Result, tariff: str, name: str) -> Cell:
 
 
 def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = None) -> Table:
-    """Return fares and totals, today and for each model; by default all five on the baseline."""
+    """Return fares and totals, today and for each model; by default all, on the baseline."""
     solutions = _solve_all(problem) if solutions is None else solutions
     results = [problem.evaluate(), *solutions.values()]
     tariffs = {result.tariff: result.fares for result in results}
@@ -60,10 +60,18 @@ def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = No
     priced: dict[Cell, Style] = {row[0]: "fare" for row in rows[1:]}
     for name, total in _TOTALS.items():
         rows.append([name, *(_unless_infeasible(r, total(r)) for r in results)])
-    notes = [_UNITS, *(f"{model}: {s.reason}" for model, s in solutions.items() if s.reason)]
+    distances = distances_weighed(results)
+    for name, title in distances.items():
+        rows.append([title, *(_unless_infeasible(r, getattr(r, name)) for r in results)])
+    notes = [_UNITS, *[DISTANCES_KEY] * bool(distances)]
+    notes += [f"{model}: {s.reason}" for model, s in solutions.items() if s.reason]
     if any("unused" in row[1:] for row in rows):
         notes.append("Next to nobody pays a fare marked unused, so its value is no advice.")
-    title = "Today beside the five optima" if len(solutions) == 5 else "Today beside the optima"
+    title = (
+        "Today beside the five optima"
+        if solutions.keys() == MODELS.keys()
+        else "Today beside the optima"
+    )
     return Table(title, ["item", "today", *solutions], rows, " ".join(notes), {}, priced)
 
 
@@ -100,7 +108,8 @@ def tariffs_table(
     """Return every tariff's optima. `solutions`, by tariff and model, spares solving them again."""
     solved = {t: (solutions or {}).get(t) or _solve_all(problem, t) for t in problem.tariffs}
     cases: list[tuple[str, Result]] = [("today", problem.evaluate())]
-    cases += [(m, found[m]) for m in MODELS for found in solved.values() if m in found]
+    models = engine_of(problem).models
+    cases += [(m, found[m]) for m in models for found in solved.values() if m in found]
     rows = [
         [name, r.tariff, _status(r), *(_unless_infeasible(r, of(r)) for of in _TOTALS.values())]
         for name, r in cases

@@ -12,7 +12,7 @@ def share_by_district(problem: Problem, result: Result, today: Result | None = N
     """Return transit's share of those who travel to each stop. `today` is the baseline's result."""
     today, instance = today or problem.evaluate(), problem.instance
     stops, ends = instance.stops, instance.pairs.destination
-    everyone = sum(group.rho * group.weights[1].sum() for group in engine_of(problem).travellers)
+    everyone = sum(group.everyone for group in engine_of(problem).travellers)
     total, before, after = (
         np.bincount(ends, weights, len(stops.id)).astype(float)
         for weights in (everyone, today.pairs["demand"], result.pairs["demand"])

@@ -12,10 +12,9 @@ from farekern.analyses.assumed import Assumption, assumptions_to_vary, drawn_set
 from farekern.analyses.breaches import TOLERANCE, limit_checks
 from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
-from farekern.optimise.models import MODELS
 from farekern.problem import Problem, engine_of, variant
 from farekern.progress import Progress
-from farekern.results import Result, Solution
+from farekern.results import Result, Solution, model_of
 
 MISSES = "in which the proposed fares miss"
 _IMPOSSIBLE = "could not be calibrated"
@@ -48,7 +47,7 @@ def uncertainty(
     varied = assumptions_to_vary(problem, ranges or {})
     factors, proposed = _factors(varied, draws, seed), proposal.status == "optimal"
     central = _outcomes(proposal, problem.evaluate()) if proposed else {}
-    budgeted = proposed and "budget" in MODELS[proposal.model].constraints
+    budgeted = proposed and model_of(proposal).has_budget
     outcomes, best_fares, rows = [], [], []
     statuses: Counter[str] = Counter()
     misses = Counter(dict.fromkeys(["the budget"] * budgeted, 0))

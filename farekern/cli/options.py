@@ -30,7 +30,7 @@ models = click.option(
     "models",
     multiple=True,
     metavar="NAME",
-    help="max-r, max-p, max-d, max-b or max-s. Repeat for more. Default: all five.",
+    help="max-r, max-p, max-d, max-b, max-s or a scenario's own. Repeat for more. Default: all.",
 )
 algorithm = click.option(
     "--algorithm", metavar="NAME", default="slsqp", help="slsqp (the default) or auglag."

@@ -106,9 +106,11 @@ def _solve_and_print(
     detail: bool,
 ) -> bool:
     """Return whether every model has an optimum."""
-    from farekern.optimise.models import MODELS, model_name
+    from farekern.optimise.models import model_name
+    from farekern.problem import engine_of
 
-    names = dict.fromkeys(map(model_name, models or MODELS))
+    known = engine_of(problem).models
+    names = dict.fromkeys(model_name(name, known) for name in models or known)
     solutions = [problem.solve(name, tariff=tariff, algorithm=algorithm.lower()) for name in names]
     if as_json:
         print_json([solution.to_dict(detail=detail) for solution in solutions])

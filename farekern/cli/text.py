@@ -54,6 +54,8 @@ def _by_segment(
 
 def _comparison(columns: Mapping[str, "Result | None"], shown: "Result", detail: bool) -> str:
     """Set results side by side. `shown` gives the tariff whose fares and tickets are listed."""
+    from farekern.results import distances_weighed
+
     results = list(columns.values())
     known = [result for result in results if result]
     same = [result if result and result.tariff == shown.tariff else None for result in results]
@@ -78,6 +80,8 @@ def _comparison(columns: Mapping[str, "Result | None"], shown: "Result", detail:
     for name, total in _TOTALS.items():
         rows.append(_row(name, [total(r) if r else None for r in results], money))
         rows += _by_segment(results, shown, name, money) if name == "revenue" else []
+    for name, label in distances_weighed(known).items():
+        rows.append(_row(label, [getattr(r, name) if r else None for r in results], 0))
     for line in shown.frequencies if detail else ():
         rows.append(
             _row(f"runs of {line}", [r.frequencies[line] if r else None for r in results], 1)
@@ -103,9 +107,9 @@ def describe_evaluation(today: "Result", result: "Result", *, detail: bool) -> s
 
 
 def _findings(solution: "Solution", notes: Sequence[str]) -> str:
-    from farekern.optimise.models import MODELS
+    from farekern.results import model_of
 
-    aim = MODELS[solution.model].aim
+    aim = model_of(solution).aim
     sentences = [f"{solution.model} ({aim}): {solution.status.replace('_', ' ')}.", solution.reason]
     binding = dict(solution.binding)
     if price := binding.pop("budget", None):
@@ -131,6 +135,7 @@ def describe_solutions(
     *,
     detail: bool,
 ) -> str:
+    from farekern.results import DISTANCES_KEY, distances_weighed
     from farekern.solutions import own_notes
 
     columns: dict[str, Result | None] = {"today": today}
@@ -139,7 +144,8 @@ def describe_solutions(
     columns |= {s.model: None if s.status == "infeasible" else s for s in solutions}
     notes = dict.fromkeys(note for solution in solutions for note in solution.notes)
     own = [own_notes(solution, today) for solution in solutions]
-    shared = [_KEY, budget, *(note for note in notes if not any(note in some for some in own))]
+    shared = [_KEY, DISTANCES_KEY * bool(distances_weighed(solutions)), budget]
+    shared += [note for note in notes if not any(note in some for some in own)]
     parts = [_title(today, listed), _comparison(columns, listed, detail)]
     parts += ["\n".join(map(_findings, solutions, own))]
     parts += ["\n".join(map(paragraph, filter(None, shared)))]

@@ -25,6 +25,7 @@ MOST_NESTING = 20
 MOST_FARES = 10_000
 MOST_TICKETS = 1_000
 MOST_SEGMENTS = 1_000
+NAMED_SECTIONS = ("tariffs", "segments", "bands", "models")  # each entry has the user's own name
 # Two ways to state one thing. Setting either takes the other away.
 _ALTERNATIVES = {
     "demand": ("mu", "elasticity"),
@@ -150,7 +151,7 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: {'.'.join(parts[:depth])} is not a table.")
             # These names are the user's own, so a slip would otherwise just add one more.
-            named = (depth == 1 and parts[0] in ("tariffs", "segments", "bands")) or (
+            named = (depth == 1 and parts[0] in NAMED_SECTIONS) or (
                 depth > 2 and parts[0] == "tariffs" and parts[2] == "fares"
             )
             last = depth == len(parts) - 1

@@ -63,7 +63,7 @@ class SegmentSettings(Struct, frozen=True):
     tickets: tuple[str, ...] | None = None
     car: bool = True
     travel_rate: Annotated[float, Meta(gt=0, lt=1)] = 0.9  # of those without a car, today
-    weight: Amount = 1.0  # of its benefit in max-b and max-s
+    weight: Amount = 1.0  # of its benefit in a model's objective
 
 
 class LimitSettings(Struct, frozen=True):
@@ -93,6 +93,12 @@ class TariffSettings(Struct, frozen=True):
     discounts: dict[str, Any] = {}  # by segment: a share off, or a table by ticket
 
 
+class ModelSettings(Struct, frozen=True):
+    maximise: dict[str, Number]  # each total's weight
+    budget: bool = False  # cost <= revenue + subsidy
+    aim: str | None = None  # what the sum stands for, in words
+
+
 class Settings(Struct, frozen=True):
     tariffs: dict[str, TariffSettings]
     baseline: str = ""  # may be left out if there is one tariff
@@ -108,4 +114,5 @@ class Settings(Struct, frozen=True):
     limits: LimitSettings = LimitSettings()
     segments: dict[str, SegmentSettings] = {}
     bands: dict[str, BandSettings] = {}
+    models: dict[str, ModelSettings] = {}
     guesses: dict[str, Any] = {}  # keys, each with the value that was guessed for it

@@ -17,3 +17,12 @@ def paid_by_rider(market: Market, totals: Totals) -> list[Floats]:
         sums[REVENUE] / np.where(sums[DEMAND] > NOBODY, sums[DEMAND], np.nan)
         for sums in (by_pair, by_segment)
     ]
+
+
+def car_km(market: Market, totals: Totals) -> float:
+    """Return what those who have a car and do not ride drive in a period, equation (18)."""
+    rows = market.rows.row_of_pair
+    return sum(
+        float((who.car_km * np.maximum(who.everyone - own.by_row[DEMAND, rows], 0)).sum())
+        for who, own in zip(market.segments, totals.by_group, strict=True)
+    )

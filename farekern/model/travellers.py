@@ -37,6 +37,7 @@ class Travellers:
     rho: Floats
     share: Floats  # of transit, as observed and clipped
     captive: NDArray[np.bool_]  # where that share was clipped for want of drivers
+    car_km: Floats  # a period, of each one counted who does not ride; 0 without a car
     odds_fixed: Floats  # log-odds of free transit; without y until calibrated
     odds_per_trip: Floats
     tickets: tuple[str, ...] | None  # those that they may buy; None for all
@@ -49,6 +50,11 @@ class Travellers:
         return np.asarray(self.rho * self.share * self.weights[1].sum())
 
     @property
+    def everyone(self) -> Floats:
+        """Riders and all others, as counted in demand."""
+        return np.asarray(self.rho * self.weights[1].sum())
+
+    @property
     def trips(self) -> Floats:
         return np.arange(1.0, self.weights.shape[1] + 1)
 
@@ -58,7 +64,8 @@ class Travellers:
         return replace_fields(self, mu=mu, odds_fixed=fixed, odds_per_trip=per_trip)
 
     def on_pairs(self, pairs: NDArray[np.integer]) -> "Travellers":
-        names = ("pair_damping", "counts", "rho", "share", "captive", "odds_fixed", "odds_per_trip")
+        names = ["pair_damping", "counts", "rho", "share", "captive", "car_km"]
+        names += ["odds_fixed", "odds_per_trip"]
         return replace_fields(self, **{name: getattr(self, name)[pairs] for name in names})
 
 
@@ -178,6 +185,7 @@ def find_travellers(
                 rho=part * size * everyone / counted.sum(),
                 share=observed / size,
                 captive=(unclipped > observed) & segment.car,
+                car_km=own.days * car.km * segment.car,
                 odds_fixed=np.full(len(part), mu * fixed),
                 odds_per_trip=mu * by_trip,
                 tickets=segment.tickets,

@@ -12,12 +12,12 @@ import numpy as np
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
 from farekern.model.settings import LimitSettings
-from farekern.model.totals import NOBODY, paid_by_rider
+from farekern.model.totals import NOBODY, car_km, paid_by_rider
 from farekern.optimise.service import Plan, Service
 from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE, TOTALS, Request
 
 # Columns of a goal's weights, after the kernels' totals. The limits hold while theirs are ≤ 1.
-PASSENGER_KM, COST, OVERLOAD, PAIR_RISE, SEGMENT_RISE, CONSTANT = range(TOTALS, TOTALS + 6)
+PASSENGER_KM, CAR_KM, COST, OVERLOAD, PAIR_RISE, SEGMENT_RISE, CONSTANT = range(TOTALS, TOTALS + 7)
 
 
 class Cut(NamedTuple):
@@ -50,16 +50,23 @@ class Cutter:
                 today = paid_by_rider(baseline, baseline.sums(baseline.tariff.listed))
                 self._allowed[column] = today[column - PAIR_RISE] * (1 + rise)
         overload = [OVERLOAD] * bool(np.isfinite(service.arc_room).any())
-        self.columns = [PASSENGER_KM, COST, *overload, *self._allowed]
+        self.columns = [PASSENGER_KM, CAR_KM, COST, *overload, *self._allowed]
 
     def worst(self, column: int, totals: Totals, plan: Callable[[], Plan]) -> Piece:
         if column == PASSENGER_KM:
             return Piece(
                 float((self._km * totals.by_row[DEMAND]).sum()), lambda: Cut(column, 0.0, self._km)
             )
+        if column == CAR_KM:
+            return Piece(car_km(self._market, totals), self._car_cut)
         if column == COST:
             return Piece(plan().cost, lambda: self.cost_cut(plan()))
         return self._overload(plan()) if column == OVERLOAD else self._rise(column, totals)
+
+    def _car_cut(self) -> Cut:
+        segments, pairs = self._market.segments, self._market.rows.pair_of_row
+        most = sum(float((who.car_km * who.everyone).sum()) for who in segments)
+        return Cut(CAR_KM, most, -np.max([who.car_km[pairs] for who in segments], axis=0))
 
     def cost_cut(self, plan: Plan) -> Cut:
         return Cut(COST, plan.base_cost, self._by_row(plan.arc_prices))
@@ -117,6 +124,13 @@ class Cutter:
                 measures[row] = cut.factor * _ratio(*totals.by_group[cut.segment].measures[:LEMMA2])
             elif cut.column == PAIR_RISE:
                 measures[row] = cut.factor * _ratio(next(further), next(further))
+            elif cut.column == CAR_KM:
+                at = TOTALS + sum(
+                    (c.weights is not None) + (c.column == PAIR_RISE) for c in cuts[: row - TOTALS]
+                )
+                groups = zip(self._market.segments, totals.by_group, strict=True)
+                measures[row] = sum(own.measures[at] for who, own in groups if who.car_km.any())
+                next(further)
             else:
                 measures[row] = next(further)
             measures[row, 0] += cut.constant

@@ -8,7 +8,15 @@ import numpy as np
 from farekern.model.instance import Floats
 from farekern.model.sensitivity import Sensitivity
 from farekern.model.settings import Settings
-from farekern.optimise.cuts import CONSTANT, COST, OVERLOAD, PAIR_RISE, PASSENGER_KM, SEGMENT_RISE
+from farekern.optimise.cuts import (
+    CAR_KM,
+    CONSTANT,
+    COST,
+    OVERLOAD,
+    PAIR_RISE,
+    PASSENGER_KM,
+    SEGMENT_RISE,
+)
 from farekern.optimise.models import Combination, Model
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE, TOTALS
 
@@ -25,7 +33,7 @@ class Goal:
 
     @cached_property
     def cut_columns(self) -> list[int]:
-        """The columns that it uses and that only cuts give. No row has two of them."""
+        """The columns that it uses and that only cuts give."""
         return [column for column in range(TOTALS, CONSTANT) if self.weights[:, column].any()]
 
     @cached_property
@@ -68,7 +76,11 @@ def build_goal(
 ) -> Goal:
     """`overload` is whether frequencies are bounded above."""
     columns = {
-        "demand": PASSENGER_KM if settings.demand_measure == "passenger-km" else DEMAND,
+        "demand": DEMAND,
+        "passenger_km": PASSENGER_KM,
+        "car_km": CAR_KM,
+        "benefit_lemma2": LEMMA2,
+        "benefit_logsum": LOGSUM,
         "benefit": LOGSUM if settings.benefit == "logsum" else LEMMA2,
         "riders": DEMAND,
         "revenue": REVENUE,
@@ -88,6 +100,9 @@ def build_goal(
     weights[:, CONSTANT] += held * subsidy
     scales = np.full(len(rows), sensitivity.money)
     scales[weights[:, DEMAND] != 0] = sensitivity.riders
-    scales[weights[:, PASSENGER_KM] != 0] = sensitivity.riders * (mean_km or 1.0)
+    sizes, km = np.full(COST + 1, sensitivity.money), sensitivity.riders * (mean_km or 1.0)
+    sizes[[DEMAND, PASSENGER_KM, CAR_KM]] = sensitivity.riders, km, km * settings.demand.days
+    objectives = len(model.objectives)
+    scales[:objectives] = (abs(weights[:objectives, : COST + 1]) * sizes).max()
     scales[weights[:, OVERLOAD:CONSTANT].any(axis=1)] = 1
     return Goal(weights / scales[:, None], len(model.objectives), scales, held, (*constraints,))

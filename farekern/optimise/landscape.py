@@ -7,7 +7,7 @@ import numpy as np
 
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
-from farekern.optimise.cuts import CONSTANT, Cut, Cutter, Piece
+from farekern.optimise.cuts import CONSTANT, COST, Cut, Cutter, Piece
 from farekern.optimise.goal import Goal
 from farekern.optimise.service import Plan, Service
 from farekern_kernels.layout import DEMAND, TOTALS, Request
@@ -75,7 +75,10 @@ class Relaxation:
         copies = [
             (row, number)
             for row, uses in enumerate(weights.tolist())
-            for number in [n for n, cut in enumerate(cuts) if uses[cut.column]] or [-1]
+            for number in [
+                n for n, cut in enumerate(cuts) if uses[cut.column] and cut.column >= COST
+            ]
+            or [-1]
         ]
         self.source, self.cut = np.array(copies).T
         self.objectives = int(np.searchsorted(self.source, goal.objectives))
@@ -84,6 +87,8 @@ class Relaxation:
         for row, (source, cut) in enumerate(copies):
             if cut >= 0:
                 self._matrix[row, TOTALS + cut] = weights[source, cuts[cut].column]
+        for column, n in {cut.column: n for n, cut in enumerate(cuts) if cut.column < COST}.items():
+            self._matrix[:, TOTALS + n] = weights[self.source, column]  # one such cut is exact
         self._constants = weights[self.source, CONSTANT]
 
     def rows(self, point: Point) -> Floats:

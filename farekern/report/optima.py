@@ -1,4 +1,4 @@
-"""The report's parts on the five optima, the tariffs, and the ground around an optimum."""
+"""The report's parts on the optima, the tariffs, and the ground around an optimum."""
 
 import textwrap
 
@@ -9,7 +9,6 @@ from matplotlib.ticker import FuncFormatter
 from farekern.analyses.optima import optima_by_zone, optima_table, tariffs_table
 from farekern.analyses.surfaces import fare_surface, weightiest_fares
 from farekern.analyses.table import Table
-from farekern.optimise.models import MODELS
 from farekern.problem import engine_of
 from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
 from farekern.results import Result
@@ -20,10 +19,12 @@ _MANY_PAIRS = 20_000  # past this, a coarser grid keeps the surface quick
 
 
 def optima(study: Study) -> Part:
-    aims = "; ".join(f"{name}, {model.aim}" for name, model in MODELS.items())
+    models = engine_of(study.problem).models
+    aims = "; ".join(f"{name}, {model.aim}" for name, model in models.items())
+    *others, last = (name for name, model in models.items() if model.has_budget)
     text = [
-        f"Each model finds the fares that maximise one aim: {aims}. max-d and max-b must cover "
-        "their cost from fares and the subsidy."
+        f"Each model finds the fares that maximise one aim: {aims}. "
+        f"{', '.join(others)} and {last} must cover their cost from fares and the subsidy."
     ]
     text += [
         f"{name}: {note}"
@@ -49,7 +50,7 @@ def tariffs(study: Study) -> Part:
     problem, solutions = study.problem, {study.tariff: study.solutions}
     for name in problem.tariffs:
         if name not in solutions:
-            solutions[name] = {model: problem.solve(model, tariff=name) for model in MODELS}
+            solutions[name] = {m: problem.solve(m, tariff=name) for m in study.solutions}
     text += [
         f"{name}, {study.model}: {note}"
         for name, found in solutions.items()

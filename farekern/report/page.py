@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from farekern import __version__
 from farekern.analyses.table import Table
-from farekern.optimise.models import MODELS, model_name
-from farekern.problem import Problem
+from farekern.optimise.models import model_name
+from farekern.problem import Problem, engine_of
 from farekern.progress import Progress
 from farekern.report import audit, maps, optima, payers, riders, tradeoffs
 from farekern.report.parts import STYLE, Part, PartMaker, Study
@@ -51,7 +51,8 @@ def make_report(
     inputs: Sequence[Path] = (),
     progress: bool = False,
 ) -> Report:
-    model, tariff = model_name(model), problem.evaluate(tariff=tariff).tariff
+    models = engine_of(problem).models
+    model, tariff = model_name(model, models), problem.evaluate(tariff=tariff).tariff
     with rc_context(STYLE):
         swept = [sweep_part(sweep)] if sweep else []  # first, so that a bad file costs no wait
     chapters: dict[str, Sequence[PartMaker]] = {
@@ -64,13 +65,13 @@ def make_report(
         "Audit": audit.parts(inputs),
     }
     drawn: dict[str, list[Drawn]] = {}
-    count = len(MODELS) + sum(map(len, chapters.values()))
+    count = len(models) + sum(map(len, chapters.values()))
     with (
         rc_context(STYLE),
         Progress(count, "steps", shown=progress, seconds_between_lines=10) as bar,
     ):
         solutions = {}
-        for name in MODELS:
+        for name in models:
             solutions[name] = problem.solve(name, tariff=tariff)
             bar.advance()
         study = Study(problem, tariff, problem.evaluate(), solutions, model)

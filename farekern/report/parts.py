@@ -39,7 +39,7 @@ class Study:
     problem: Problem
     tariff: str
     today: Result
-    solutions: Mapping[str, Solution]  # all five models on `tariff`, whatever their status
+    solutions: Mapping[str, Solution]  # all models on `tariff`, whatever their status
     model: str  # the one proposed
 
     @property

@@ -5,14 +5,6 @@ from farekern.analyses.table import show
 from farekern.problem import engine_of
 from farekern.report.parts import Part, Study
 
-AIMS = {
-    "max-r": "earn the most revenue",
-    "max-p": "earn the most profit",
-    "max-d": "carry the most riders that the budget allows",
-    "max-b": "do the most for riders that the budget allows",
-    "max-s": "do the most for riders and the operator together",
-}
-
 
 def _change(what: str, before: float, after: float, unit: str) -> str:
     if abs(after - before) <= 5e-4 * before:
@@ -23,25 +15,29 @@ def _change(what: str, before: float, after: float, unit: str) -> str:
 
 
 def summary(study: Study) -> Part:
-    today, proposal, settings = study.today, study.proposal, engine_of(study.problem).settings
+    today, proposal, engine = study.today, study.proposal, engine_of(study.problem)
+    model = engine.models[study.model]
     if proposal is None:
         found = study.solutions[study.model]
-        text = [f"We looked for the fares that {AIMS[study.model]}. The other aims follow below."]
+        text = [f"We looked for the fares that {model.purpose}. The other aims follow below."]
         warning = f"{study.model} is {found.status.replace('_', ' ')}. {found.reason}"
         return Part("There is no proposal", [*text, *today.notes], warning=warning)
     currency = study.problem.instance.about.get("currency", "")
-    days = settings.demand.days
+    days = engine.settings.demand.days
     # A fraction is a month's trips over a weekday's, and no length of time.
-    period = f"{currency} {'a period' if days % 1 else f'in {days:g} days'}".strip()
+    span = "a period" if days % 1 else f"in {days:g} days"
+    period = f"{currency} {span}".strip()
     changes = [
         _change("Ridership", today.demand, proposal.demand, "a day"),
         _change("Revenue", today.revenue, proposal.revenue, period),
         _change("The cost of service", today.cost, proposal.cost, period),
     ]
-    text = [f"These fares {AIMS[study.model]}.", " ".join(changes)]
+    if model.uses("car_km"):
+        changes.append(_change("Car travel", today.car_km, proposal.car_km, f"km {span}"))
+    text = [f"These fares {model.purpose}.", " ".join(changes)]
     text[1] += f" A period has {days:g} days' worth of trips." * bool(days % 1)
-    if study.model in ("max-p", "max-d", "max-b"):
-        subsidy, shortfall = engine_of(study.problem).subsidy(), today.cost - today.revenue
+    if model.uses("subsidy"):
+        subsidy, shortfall = engine.subsidy(), today.cost - today.revenue
         if subsidy < 0:
             text[0] += f" They must leave a surplus of {show(-subsidy)} {period}."
         else:

@@ -20,9 +20,8 @@ from farekern.sweeps.store import Row, open_rows
 
 _MOST_SERIES, _MOST_PANELS, _MOST_NAMES, _MOST_VECTOR_POINTS = 14, 10, 12, 500
 _MONEY = ("subsidy", "subsidy_needed", "revenue", "cost", "benefit_lemma2", "benefit_logsum")
-_UNITS = {"demand": "riders a day", "passenger_km": "km a day"} | dict.fromkeys(
-    _MONEY, "money a period"
-)
+_UNITS = {"demand": "riders a day", "passenger_km": "km a day", "car_km": "km a period"}
+_UNITS |= dict.fromkeys(_MONEY, "money a period")
 _MISSES = {"infeasible": "x", "not_converged": "+", "failed": "1"}
 
 

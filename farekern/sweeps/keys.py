@@ -29,6 +29,7 @@ from farekern.model.settings import (
 )
 from farekern.model.tariff import Tariff, build_tariff, located
 from farekern.model.travellers import find_travellers
+from farekern.optimise.models import TERMS, model_name, models_of
 from farekern.optimise.service import frequency_bounds
 from farekern.sweeps.values import Axis
 
@@ -110,6 +111,8 @@ def known_keys(scenario: Table) -> list[str]:
     keys = [*_TOP, *(f"{section}.{name}" for section in _SECTIONS for name in _SECTIONS[section])]
     for group, kinds in (("segments", _SEGMENT), ("tariffs", _kinds(TariffSettings))):
         keys += [f"{group}.{member}.{name}" for member in scenario.get(group, ()) for name in kinds]
+    of_model = ["budget", *(f"maximise.{term}" for term in TERMS)]
+    keys += [f"models.{model}.{name}" for model in scenario.get("models", ()) for name in of_model]
     for path in _paths(scenario):
         keys.append(".".join(path))
         if path[0] == "tariffs" and path[2:3] == ("fares",) and len(path) > 3:
@@ -183,10 +186,10 @@ class Checker:
         keys: Sequence[Key],
         instances: Mapping[str, Instance],
         tariffs: Sequence[str],
-        solving: bool,
+        models: Sequence[str],
     ) -> None:
         self._scenario, self._keys, self._tariffs = scenario, keys, tariffs
-        self._solving = solving
+        self._models, self._solving = models, bool(models)
         self._attributes: dict[str, Attributes] = {}
         self._bands: object = None  # those that the attributes and the built tariffs rest on
         self._passed: set[str] = set()
@@ -226,6 +229,9 @@ class Checker:
     def _check_point(self, point: Mapping[str, Any]) -> None:
         overrides = {key.name.strip(): point[key.name] for key in self._keys if not key.is_fare}
         settings = check_scenario(with_overrides(self._scenario, overrides))
+        known = models_of(settings)
+        for model in self._models:
+            model_name(model, known)
         self._check_cities(settings)
         self.segments |= dict.fromkeys(settings.segments)
         built = {name: self._tariff(name, settings) for name in settings.tariffs}

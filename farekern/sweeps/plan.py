@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from farekern.model.instance import Instance
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.tariff import located
 from farekern.optimise.driver import algorithm_named
-from farekern.optimise.models import model_name
-from farekern.results import TOTAL_NAMES
+from farekern.optimise.models import model_name, models_of
+from farekern.results import DISTANCES, TOTAL_NAMES
 from farekern.storage.instance_file import read_instance
 from farekern.sweeps.batch import Batch, Recipe, Task
 from farekern.sweeps.draws import check_samples, draws_axis
@@ -38,7 +38,7 @@ __all__ = ["Batch", "Plan", "differences", "make_plan"]
 CHAIN_LENGTH = 24
 SOLVES_A_BATCH = 8
 EVALUATIONS_A_BATCH = 200
-ROW_TOTALS = (*TOTAL_NAMES, "passenger_km")
+ROW_TOTALS = (*TOTAL_NAMES, *DISTANCES)
 SEGMENT_TOTALS = ("demand", "revenue", "benefit_lemma2", "benefit_logsum")
 BEFORE_FARES = ("model", "status", "objective", *ROW_TOTALS)
 AFTER_FARES = ("reason", "flagged", "subsidy_needed", "notes")
@@ -76,6 +76,12 @@ class Plan:
         }
         del content["scenario"]["instance"]
         return dict(json.loads(json.dumps(content)))
+
+    def as_begun(self, about: Mapping[str, Any]) -> "Plan":
+        """Return the plan for a stored sweep, which an earlier release began with fewer totals."""
+        missing = set(ROW_TOTALS).difference(about["columns"])
+        columns = tuple(column for column in self.recipe.columns if column not in missing)
+        return replace(self, recipe=self.recipe._replace(columns=columns))
 
     def task(self, positions: Sequence[int], instance: int, tariff: int, model: int) -> Task:
         """Return the row at a position on each axis."""
@@ -173,19 +179,20 @@ def make_plan(
     content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
     with located(str(path or "scenario")):
         content = with_overrides(content, overrides or {})
-        named = check_scenario(content).instance
+        settings = check_scenario(content)
+        named, known = settings.instance, models_of(settings)
         sources = _several(instances)
         if not sources and named is None:
             raise InputError('it names no instance. Add instance = "city.h5", or give one.')
     sources = sources or [(path.parent if path else Path()) / str(named)]
-    model_names = tuple(dict.fromkeys(map(model_name, _several(models))))
+    model_names = tuple(dict.fromkeys(model_name(name, known) for name in _several(models)))
     tariff_names = tuple(dict.fromkeys(map(str, _several(tariffs))))
     algorithm_named(algorithm)
 
     copies = len(sources) * (len(model_names) or 1) * (len(tariff_names) or 1)
     keys, axes = _axes(content, vary or {}, points, draws or {}, samples, seed, copies)
     cities = _read_instances(sources)
-    checker = Checker(content, keys, cities, tariff_names, bool(model_names))
+    checker = Checker(content, keys, cities, tariff_names, model_names)
     checker.check(axes)
 
     several = ["instance"] * (len(cities) > 1) + ["tariff"] * (len(tariff_names) > 1)
@@ -280,7 +287,7 @@ def _notes(keys: Sequence[Key], recalibrating: Iterable[str], solving: bool) -> 
         for key in keys
         if not solving
         and (
-            key.parts[0] in (*SUBSIDY_KEYS, "starts", "limits", "demand_measure")
+            key.parts[0] in (*SUBSIDY_KEYS, "starts", "limits", "demand_measure", "models")
             or key.bounds_fares
         )
     ]

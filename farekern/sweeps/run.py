@@ -99,15 +99,15 @@ def run_sweep(
         raise InputError(f"output must be a file name, not {output!r:.80}.")
     plan, instances = make_plan(scenario, **what)
     stop_if_interrupted()
-    identity = plan.identity()
-    about = {"identity": identity, "columns": list(plan.columns), "total": len(plan)}
+    about = {"identity": plan.identity(), "columns": list(plan.columns), "total": len(plan)}
     about["notes"] = list(plan.notes)
     with ExitStack() as stack:
         if client is not None:
             client = stack.enter_context(connected(client))
         inputs = _files([scenario, what.get("points"), what.get("instances")])
         recorder = stack.enter_context(recording(output, about, inputs))
-        if changes := differences(recorder.about["identity"], identity):
+        plan = plan.as_begun(recorder.about)
+        if changes := differences(recorder.about["identity"], plan.identity()):
             raise InputError(
                 f"{output} holds a different sweep:\n"
                 + "".join(f"  {change}\n" for change in changes)

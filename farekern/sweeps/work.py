@@ -139,7 +139,7 @@ def _row(batch: Batch, task: Task, result: Result) -> Row:
         row["flagged"] = "; ".join(f"{fare}: {why}" for fare, why in result.flagged.items()) or None
         if "step_cost" in row:
             row["step_cost"] = result.step_cost
-    totals = {name: float(getattr(result, name)) for name in ROW_TOTALS}
+    totals = {name: float(getattr(result, name)) for name in ROW_TOTALS if name in row}
     for (segment, total), column in batch.recipe.segment_columns.items():
         if segment in result.segments:
             totals[column] = float(result.segments[segment][total])
