@@ -88,7 +88,7 @@ class Engine:
         return self._result(market, tariff.listed, gradient=False)
 
     def solve_along(
-        self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str
+        self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str = "auto"
     ) -> list[Solution]:
         """Solve for each subsidy in place of the scenario's, faster than one by one."""
         model, terrain = model_name(model, self.models), self._terrain(tariff)

@@ -57,7 +57,7 @@ class Problem:
         """
         return self._engine.evaluate({} if fares is None else fares, tariff, gradient)
 
-    def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "slsqp") -> Solution:
+    def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "auto") -> Solution:
         """Return the best fares for max-r, max-p, max-d, max-b, max-s or a scenario's own model.
 
         Finding no optimum is a status of the result, not an exception.

@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 
 import farekern
+from farekern.cli.main import main
 from farekern.model import settings
+from farekern.sweeps import run
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/recorded.json"))
 SWEEP = {"models": ["max-r"], "vary": {"demand.mu": "0.02:0.04:6"}, "workers": 1}
@@ -62,6 +64,23 @@ def test_the_half_finished_sweep_resumes(recorded):
         assert list(row) == list(expected)  # and none of a later release's columns
         assert row["status"] == expected["status"] == "optimal"
         assert row["revenue"] == pytest.approx(expected["revenue"], rel=1e-7)
+
+
+def test_a_sweep_goes_on_with_the_algorithm_that_began_it(recorded, monkeypatch):
+    used = set()
+    monkeypatch.setattr(run, "warm_up", lambda *_: None)
+    monkeypatch.setattr(
+        run, "drive", lambda todo, *_: used.update(b.recipe.algorithm for b in todo)
+    )
+    with pytest.raises(farekern.InputError, match="the algorithm was slsqp, and is now sqp"):
+        farekern.sweep("scenario.toml", "half.sqlite", algorithm="sqp", **SWEEP)
+    command = "sweep scenario.toml -o half.sqlite --model max-r --vary demand.mu=0.02:0.04:6"
+    with pytest.raises(SystemExit, match="0"):
+        main(command.split())
+    farekern.sweep("scenario.toml", "half.sqlite", **SWEEP)
+    assert used == {"slsqp"}
+    farekern.sweep("scenario.toml", "new.sqlite", **SWEEP)
+    assert used == {"slsqp", "auto"}
 
 
 def test_a_newer_format_is_named_as_such(recorded):

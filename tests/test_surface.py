@@ -16,6 +16,8 @@ from farekern.model.settings import Settings
 
 STORED = Path(__file__).parent / "stored"
 SURFACE = STORED / "surface.json"
+# Defaults that changed on purpose. A call that names the old value still works.
+NEW_DEFAULTS = {"algorithm = 'slsqp'": "algorithm = 'auto'"}
 
 
 def parameters(name, function):
@@ -99,9 +101,15 @@ def listed():
     return set(json.loads(SURFACE.read_text(encoding="utf-8")))
 
 
+def as_of_today(entry):
+    for old, new in NEW_DEFAULTS.items():
+        entry = entry.replace(old, new)
+    return entry
+
+
 def test_the_public_surface_is_as_listed():
-    found = surface()
-    assert sorted(listed() - found) == [], "users' programs may depend on these"
+    found, promised = surface(), set(map(as_of_today, listed()))
+    assert sorted(promised - found) == [], "users' programs may depend on these"
     assert sorted(found - listed()) == [], "if these are to be public, run tests/test_surface.py"
 
 

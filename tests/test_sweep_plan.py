@@ -219,7 +219,7 @@ def test_differences_say_what_changed():
         ({"instances": [small_city(1)]}, "the instance has changed"),
         ({"vary": {"subsidy": "0,2"}}, "subsidy took 0.0, 1000000.0, and now takes 0.0, 2.0"),
         ({"models": ["max-b"]}, "the models were max-d, and are now max-b"),
-        ({"algorithm": "auglag"}, "the algorithm was slsqp, and is now auglag"),
+        ({"algorithm": "auglag"}, "the algorithm was auto, and is now auglag"),
     ]:
         assert differences(stored, identity(**options)) == [words]
 

@@ -71,7 +71,7 @@ def demand_by_subsidy(
 
 def frontier(problem: Problem, *, tariff: str | None = None, points: int = 13) -> Table:
     """Return the most riders for each profit, from the highest profit to free travel."""
-    richest = engine_of(problem).solve_along("max-p", [0.0], tariff, "slsqp")[0]
+    richest = engine_of(problem).solve_along("max-p", [0.0], tariff)[0]
     floors = _spread(-_profit(richest), -_profit(_free(problem, tariff)), points, power=2)
     # At the highest profit a single point is feasible, and max-p has found it.
     found = [richest, *_most_riders(problem, floors[1:], tariff)]
@@ -133,7 +133,7 @@ def _free(problem: Problem, tariff: str | None) -> Result:
 def _most_riders(problem: Problem, subsidies: list[float], tariff: str | None) -> list[Solution]:
     if engine_of(problem).settings.demand_measure != "riders":
         problem = variant(problem, {"demand_measure": "riders"})
-    return engine_of(problem).solve_along("max-d", subsidies, tariff, "slsqp")
+    return engine_of(problem).solve_along("max-d", subsidies, tariff)
 
 
 def _spread(low: float, high: float, points: int, power: int = 1) -> list[float]:

@@ -33,7 +33,7 @@ models = click.option(
     help="max-r, max-p, max-d, max-b, max-s or a scenario's own. Repeat for more. Default: all.",
 )
 algorithm = click.option(
-    "--algorithm", metavar="NAME", default="slsqp", help="slsqp (the default) or auglag."
+    "--algorithm", metavar="NAME", default="auto", help="auto (the default), slsqp, auglag or sqp."
 )
 overrides = click.option(
     "--set",

@@ -88,7 +88,7 @@ def demo(
             "trips by transit and {car:,.0f} by car."
         )
         click.echo(paragraph(counts.format_map(city.summary())) + "\n")
-    solved = _solve_and_print(problem, models, tariff, "slsqp", as_json, False)
+    solved = _solve_and_print(problem, models, tariff, "auto", as_json, False)
     if report:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             click.echo()

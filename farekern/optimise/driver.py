@@ -24,6 +24,7 @@ ALGORITHMS = {
     "slsqp": Algorithm(nlopt.LD_SLSQP, None, 1, 1.0),
     "auglag": Algorithm(nlopt.LD_AUGLAG, nlopt.LD_LBFGS, 60, 1e-3),
 }
+ALGORITHMS = {"auto": ALGORITHMS["slsqp"], **ALGORITHMS, "sqp": ALGORITHMS["slsqp"]}
 
 
 def algorithm_named(name: str) -> Algorithm:

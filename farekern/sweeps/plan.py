@@ -78,10 +78,16 @@ class Plan:
         return dict(json.loads(json.dumps(content)))
 
     def as_begun(self, about: Mapping[str, Any]) -> "Plan":
-        """Return the plan for a stored sweep, which an earlier release began with fewer totals."""
+        """Return the plan that goes on with a stored sweep.
+
+        "auto" gives way to the stored algorithm, and totals that its release lacked stay out.
+        """
+        algorithm = self.recipe.algorithm
+        if algorithm == "auto":
+            algorithm = about["identity"]["algorithm"]
         missing = set(ROW_TOTALS).difference(about["columns"])
         columns = tuple(column for column in self.recipe.columns if column not in missing)
-        return replace(self, recipe=self.recipe._replace(columns=columns))
+        return replace(self, recipe=self.recipe._replace(algorithm=algorithm, columns=columns))
 
     def task(self, positions: Sequence[int], instance: int, tariff: int, model: int) -> Task:
         """Return the row at a position on each axis."""
@@ -167,7 +173,7 @@ def make_plan(
     seed: int = 0,
     models: Iterable[str] = (),
     tariffs: Iterable[str] = (),
-    algorithm: str = "slsqp",
+    algorithm: str = "auto",
 ) -> tuple[Plan, dict[str, Instance]]:
     """Check every point of a sweep. Return its plan, and its instances by digest."""
     if not isinstance(scenario, str | os.PathLike | Mapping):

@@ -48,7 +48,7 @@ def sweep(
     seed: int = 0,
     models: Sequence[str] = (),
     tariffs: Sequence[str] = (),
-    algorithm: str = "slsqp",
+    algorithm: str = "auto",
     workers: int | None = None,
     threads: int | None = None,
     client: Any = None,
