@@ -1,92 +1,186 @@
-"""Run awkward problems through all five models and judge each answer: `make hard`."""
+"""Solve hard synthetic problems in all five models, and judge each answer: `make hard`.
+
+To look into one problem, from this folder:
+
+    case, referee = hard.problem(17, keep="folder")
+    farekern.load(case.scenario, case.instance).solve("max-b", tariff=case.tariff)
+    referee.best("max-b")  # the best known objective and its fares, or None
+"""
 
 import argparse
-import json
 import multiprocessing
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from awkward import awkward_problem
-from referee import MODELS, Referee
+from hard_problems.generator import features_of, wide_problem
+from hard_problems.programme import MODELS
+from hard_problems.trial import run_trial, warm_up
+from hard_problems.verdicts import FORBIDDEN, Referee
+from tabulate import tabulate
+from threadpoolctl import threadpool_limits
 
-import farekern
-
-FORBIDDEN = ("crash", "not finite", "optimal but infeasible", "infeasible but feasible")
-LEAST_SHARE_OF_BEST = 0.995
-
-
-def refereed(seed):
-    """Return a problem, its referee and the best that the referee finds for each model."""
-    case = awkward_problem(seed)
-    referee = Referee(case.instance, case.scenario, case.tariff)
-    richest = referee.best("profit")
-    if richest and "budget just met" in case.quirks:
-        case.scenario["subsidy"] = referee.subsidy = -richest[0] + 1e-6 * abs(richest[0])
-    also = [richest[1]] if richest else []
-    return case, referee, {model: referee.best(model, also) for model in MODELS}
+LEAST_SHARE_RIGHT, MOST_SHARE_UNFINISHED = 0.995, 0.002
+UNFINISHED = ("not converged", "timed out")
 
 
-def verdict(referee, model, result, best):
-    json.dumps(result.to_dict(), allow_nan=False)
-    if result.status == "infeasible":
-        return "infeasible but feasible" if best else "right"
-    point = np.array([list(result.fares.values())]) / referee.unit
-    totals = referee.totals(point)
-    objective, slack = (value[0] for value in referee.judge(model, totals))
-    if result.status != "optimal":
-        return "not converged"
-    if slack < -1e-8 or not referee.allowed(point, 1e-8)[0]:
-        return "optimal but infeasible"
-    # An objective near 0 is judged against a thousandth of what is at stake today.
-    floor = 1e-3 * (referee.riders if model == "max-d" else referee.money)
-    if abs(objective - result.objective) > 1e-7 * max(abs(objective), floor):
-        return "wrong objective"
+def problem(seed, keep=None, effort=1):
+    """Return a wide problem and its referee."""
+    case = wide_problem(seed)
+    return case, Referee(case, keep, effort)
+
+
+def judge_seed(seed, algorithm=None):
+    """Return each model's verdict on a narrow problem."""
+    return {own.model: own.verdict.name for own in run_trial(seed, "narrow", algorithm).solves}
+
+
+def passes(verdicts):
+    """Whether these counts of verdicts are good enough."""
     return (
-        "lower peak" if best and objective < best[0] - 1e-6 * max(abs(best[0]), floor) else "right"
+        not any(verdicts[name] for name in FORBIDDEN)
+        and verdicts["right"] >= LEAST_SHARE_RIGHT * verdicts.total()
+        and sum(verdicts[name] for name in UNFINISHED) <= MOST_SHARE_UNFINISHED * verdicts.total()
     )
 
 
-def judge_solves(case, referee, bests, algorithm="slsqp"):
-    verdicts = {}
-    problem = farekern.load(case.scenario, case.instance, threads=1)
-    for model in MODELS:
-        try:
-            result = problem.solve(model, tariff=case.tariff, algorithm=algorithm)
-        except Exception:
-            verdicts[model] = "crash"
-            continue
-        try:
-            verdicts[model] = verdict(referee, model, result, bests[model])
-        except ValueError:
-            verdicts[model] = "not finite"
+def describe(trial, solve):
+    name, gap, detail = solve.verdict
+    parts = [
+        name.upper() if name in FORBIDDEN else name,
+        "" if gap is None else f"gap {gap:.1e}",
+        detail,
+        "steps cut short" * solve.cut_short,
+        f"{solve.seconds:.2f} s",
+        f"{trial.fares} fares",
+    ]
+    features = ", ".join(trial.features)
+    return f"seed {trial.seed} {solve.model}: {'; '.join(filter(None, parts))} [{features}]"
+
+
+def summarise(solves):
+    """Print the shares by feature and by verdict, and the times. Return the verdicts' counts."""
+    groups = defaultdict(list)
+    for trial, solve in solves:
+        size = "1-15" if trial.fares <= 15 else "16-40" if trial.fares <= 40 else "41+"
+        groups_of_solve = [*trial.features, f"fares: {size}", f"model: {solve.model}"]
+        groups_of_solve += [f"status: {solve.status}", *["steps cut short"] * solve.cut_short]
+        for group in groups_of_solve:
+            groups[group].append(solve)
+    rows = []
+    for group, own in sorted(groups.items(), key=lambda item: (":" in item[0], item[0])):
+        names, seconds = Counter(s.verdict.name for s in own), [s.seconds for s in own]
+        right = names.pop("right", 0)
+        faults = [sum(names.pop(name, 0) for name in kind) for kind in (FORBIDDEN, UNFINISHED)]
+        shares = [f"{len(own) / len(solves):.0%}", f"{right / len(own):.1%}"]
+        rows.append(
+            [group, len(own), *shares, *faults, names.total(), np.mean(seconds), max(seconds)]
+        )
+    headers = [
+        "",
+        "solves",
+        "share",
+        "right",
+        "forbidden",
+        "unfinished",
+        "lower",
+        "mean s",
+        "most s",
+    ]
+    print(f"\n{tabulate(rows, headers, floatfmt='.2f')}\n")
+    verdicts = Counter(solve.verdict.name for _, solve in solves)
+    cut_short = Counter(solve.verdict.name for _, solve in solves if solve.cut_short)
+    rows = [
+        [name, count, f"{count / len(solves):.2%}", cut_short[name]]
+        for name, count in verdicts.most_common()
+    ]
+    print(tabulate(rows, ["verdict", "solves", "share", "steps cut short"]))
+    seconds = [solve.seconds for _, solve in solves]
+    print(f"\nSolves took {sum(seconds):,.1f} processor seconds; median {np.median(seconds):.2f}.")
+    print(f"The slowest: {describe(*solves[np.argmax(seconds)])}")
     return verdicts
 
 
-def judge_seed(seed, algorithm="slsqp"):
-    return judge_solves(*refereed(seed), algorithm)
+def prepare(algorithm, solving):
+    threadpool_limits(1)
+    if solving:
+        warm_up(algorithm)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=2000)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--algorithm", default="slsqp")
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.problems)
-    counts, flawless = Counter(), 0
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        judged = pool.imap(partial(judge_seed, algorithm=arguments.algorithm), seeds, 10)
-        for seed, verdicts in zip(seeds, judged, strict=True):
-            counts.update(verdicts.values())
-            faults = {model: fault for model, fault in verdicts.items() if fault != "right"}
-            flawless += not faults
-            if faults:
-                print(f"seed {seed}: {faults}", flush=True)
-    print(f"{counts.total():,} solves: {dict(counts)}")
-    print(f"All five models right in {flawless:,} of {len(seeds):,} problems.")
-    return any(counts[fault] for fault in FORBIDDEN) or flawless < LEAST_SHARE_OF_BEST * len(seeds)
+def run_trials(seeds, workers, **options):
+    setting = (options["algorithm"], bool(options["models"]))
+    prepare(*setting)  # here first, so that the workers do not all compile
+    if workers == 1:
+        yield from map(partial(run_trial, **options), seeds)
+        return
+    with ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), prepare, setting
+    ) as pool:
+        yield from pool.map(partial(run_trial, **options), seeds)
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add("--kind", choices=["wide", "narrow"], default="wide", help="narrow: up to four plain fares")
+    add("--problems", type=int, default=1000)
+    add("--first-seed", type=int, default=0)
+    add("--seeds", type=lambda text: [int(seed) for seed in text.split(",")], help="such as 3,17")
+    add(
+        "--with",
+        dest="wanted",
+        action="append",
+        default=[],
+        metavar="FEATURE",
+        help="only the wide seeds that have it",
+    )
+    add("--without", action="append", default=[], metavar="FEATURE")
+    add("--model", dest="models", action="append", choices=MODELS, help="by default all five")
+    add("--algorithm", help="by default the product's")
+    add("--workers", type=int, default=multiprocessing.cpu_count())
+    add("--time-limit", type=float, default=60, help="processor seconds for a solve; 0 for none")
+    add("--keep", metavar="FOLDER", help="where the best known fares stay between runs")
+    add("--effort", type=float, default=1, help="multiplies the referee's search")
+    add("--referee-only", action="store_true", help="solve nothing, and fill the folder")
+    options = parser.parse_args(arguments)
+    seeds = options.seeds or range(options.first_seed, options.first_seed + options.problems)
+    options.seeds = [
+        seed
+        for seed in seeds
+        if features_of(seed).issuperset(options.wanted)
+        and features_of(seed).isdisjoint(options.without)
+    ]
+    if not options.seeds:
+        parser.error("no seed has these features")
+    return options
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    solves, refereeing = [], []
+    for trial in run_trials(
+        options.seeds,
+        options.workers,
+        kind=options.kind,
+        algorithm=options.algorithm,
+        seconds=options.time_limit,
+        keep=options.keep,
+        effort=options.effort,
+        models=() if options.referee_only else options.models or MODELS,
+    ):
+        refereeing.append(trial.referee_seconds)
+        for solve in trial.solves:
+            solves.append((trial, solve))
+            if solve.verdict.name != "right":
+                print(describe(trial, solve), flush=True)
+    verdicts = summarise(solves) if solves else Counter()
+    print(
+        f"The referee took {np.mean(refereeing):.2f} s a problem on {len(refereeing):,} problems, "
+        f"and at most {max(refereeing):.1f} s."
+    )
+    return 0 if passes(verdicts) else 1
 
 
 if __name__ == "__main__":

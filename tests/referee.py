@@ -8,6 +8,7 @@ import warnings
 from itertools import combinations
 
 import numpy as np
+from awkward import awkward_problem
 from naive import Naive, lemma2
 from scipy.optimize import linprog, minimize
 from scipy.special import expit
@@ -158,3 +159,35 @@ class Referee:
             return None
         winner = feasible[objective[feasible].argmax()]
         return float(objective[winner]), points[winner]
+
+
+def refereed(seed):
+    """Return a problem, its referee and the best that the referee finds for each model."""
+    case = awkward_problem(seed)
+    referee = Referee(case.instance, case.scenario, case.tariff)
+    richest = referee.best("profit")
+    if richest and "budget just met" in case.quirks:
+        case.scenario["subsidy"] = referee.subsidy = -richest[0] + 1e-6 * abs(richest[0])
+    also = [richest[1]] if richest else []
+    return case, referee, {model: referee.best(model, also) for model in MODELS}
+
+
+def verdict(referee, model, result, best):
+    if result.status == "infeasible":
+        return "infeasible but feasible" if best else "right"
+    point = np.array([list(result.fares.values())]) / referee.unit
+    totals = referee.totals(point)
+    objective, slack = (value[0] for value in referee.judge(model, totals))
+    if result.status != "optimal":
+        return "not converged"
+    if slack < -1e-8 or not referee.allowed(point, 1e-8)[0]:
+        return "optimal but infeasible"
+    # An objective near 0 is judged against a thousandth of what is at stake today.
+    floor = 1e-3 * (referee.riders if model == "max-d" else referee.money)
+    if abs(objective - result.objective) > 1e-7 * max(abs(objective), floor):
+        return "wrong objective"
+    return (
+        "lower optimum"
+        if best and objective < best[0] - 1e-6 * max(abs(best[0]), floor)
+        else "right"
+    )

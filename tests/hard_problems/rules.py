@@ -1,0 +1,106 @@
+"""The fares that a tariff allows. Fares that `==` ties together are one *variable*."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from hard_problems.sums import fare_vectors
+
+
+def linear_rules(texts, names):
+    """Return rows over the fares and 1 that must be at least 0, and the pairs of equal fares."""
+    vectors, rows, ties = fare_vectors(names, len(names) + 1), [], []
+    for text in texts:
+        parts = re.split("(<=|>=|==)", text)
+        terms = [eval(term.strip(), {}, vectors) + np.zeros(len(names) + 1) for term in parts[::2]]
+        for sign, (left, right) in zip(parts[1::2], pairwise(terms), strict=True):
+            row = right - left
+            row[:-1] -= row[-1]
+            rows += [row] * (sign != ">=") + [-row] * (sign != "<=")
+            if sign == "==":
+                assert sorted(row[row != 0]) == [-1, 1], f"{text} is more than a tie"
+                ties.append(np.flatnonzero(row))
+    return np.reshape(rows, (-1, len(names) + 1)), ties
+
+
+class Rules:
+    def __init__(self, sums, tariff):
+        self.names, listed = list(sums.listed), np.array(list(sums.listed.values()))
+        tables = [name.partition("[")[0] for name in self.names]
+        both = list(zip(self.names, tables, strict=True))
+        fixed = np.array([not set(own).isdisjoint(tariff.get("fixed", ())) for own in both])
+        steps = tariff.get("steps", {})
+        self.fare_steps = ~fixed * [steps.get(name, steps.get(table, 0.0)) for name, table in both]
+        self.least_fares = listed * fixed
+        self.most_fares = listed * np.where(fixed, 1, 1 + tariff.get("max_rise", np.inf))
+        self.fare_rows, ties = linear_rules(tariff.get("rules", ()), self.names)
+        self.listed_fares = listed
+
+        tied = np.eye(len(listed))
+        for first, second in ties:
+            tied[first, second] = 1
+        count, self.variable_of = connected_components(tied, directed=False)
+        self.spread = np.eye(count)[self.variable_of]  # (fares, variables)
+        members = self.spread.T > 0
+        self.first_fare = members.argmax(axis=1)
+        self.listed = listed[self.first_fare]
+        self.lower = np.where(members, self.least_fares, 0).max(axis=1)
+        self.upper = np.where(members, self.most_fares, np.inf).min(axis=1)
+        self.steps = np.where(members, self.fare_steps, 0).max(axis=1) * (self.lower < self.upper)
+        self.upper = np.where(self.steps > 0, self.on_steps(self.upper, down=True), self.upper)
+        matrix = self.fare_rows[:, :-1] @ self.spread
+        binding = matrix.any(axis=1)
+        self.matrix, self.constants = matrix[binding], self.fare_rows[binding, -1]
+
+        self.tables = np.array(tables)[self.first_fare]
+        self.keys = np.array([name.partition("[")[2] for name in self.names])[self.first_fare]
+        # (pairs, variables): what one unit of a variable adds to μ × the price of a mean rider.
+        reach = 0
+        for own in sums.segments:
+            by_trips = (own.mu * own.people) @ own.powers.T / own.people.sum(axis=1, keepdims=True)
+            reach = np.maximum(reach, np.einsum("pj,tjpf->pf", by_trips, own.pieces) @ self.spread)
+        self.pays = reach > 0
+        self.paid = self.pays.any(axis=0)
+        mean_reach = reach.sum(axis=0) / np.maximum(self.pays.sum(axis=0), 1)
+        self.unit = np.divide(1, mean_reach, out=self.listed.copy(), where=self.paid)
+
+    def fares(self, variables):
+        return variables[self.variable_of]
+
+    def variables(self, fares):
+        return np.clip(fares[self.first_fare], self.lower, self.upper)
+
+    def on_steps(self, variables, down=False):
+        counts = variables / np.where(self.steps > 0, self.steps, 1)
+        counts = np.floor(counts + 1e-9) if down else np.round(counts)
+        return np.where(self.steps > 0, counts * np.where(self.steps > 0, self.steps, 1), variables)
+
+    def breaches(self, fares):
+        """How far the rules and the steps are broken, each as a part of the fares concerned."""
+        size = abs(fares) + self.listed_fares
+        rows = self.fare_rows @ np.append(fares, 1) / (abs(self.fare_rows) @ np.append(size, 1))
+        stepped = self.fare_steps > 0
+        counts = fares[stepped] / self.fare_steps[stepped]
+        return {
+            "rules": -rows.min(initial=0),
+            "bounds": (np.maximum(self.least_fares - fares, fares - self.most_fares) / size).max(),
+            "steps": (abs(counts - np.round(counts)) / (1 + abs(counts))).max(initial=0),
+        }
+
+    def repaired(self, variables, moved=()):
+        """Meet the rules, or nearly, by pushing the other variables ahead of those just moved."""
+        variables = np.clip(variables, self.lower, self.upper)
+        held = self.lower == self.upper
+        held[list(moved)] = True
+        for _ in range(2 * len(variables)):
+            broken = np.flatnonzero(self.matrix @ variables + self.constants < -1e-12)
+            if not len(broken):
+                break
+            for row, constant in zip(self.matrix[broken], self.constants[broken], strict=True):
+                way = row * (~held if row[~held].any() else 1) * self.unit**2
+                variables -= way * min(row @ variables + constant, 0) / (row @ way)
+                held |= way != 0
+            variables = np.clip(variables, self.lower, self.upper)
+        return variables
