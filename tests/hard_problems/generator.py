@@ -86,7 +86,7 @@ def draw_size(rng, features):
     if "matrix" in features:
         if rng.random() < 0.2:
             return int(rng.integers(5, 8) if doubled else rng.choice([5, 6, 7, 8, 10, 10]))
-        return int(rng.choice([2, 2, 3, 3, 4] if doubled else [2, 3, 3, 3, 4, 4]))
+        return int(rng.choice([2, 2, 2, 3, 3, 4] if doubled else [2, 3, 3, 3, 4]))
     if rng.random() < 0.08:
         return int(rng.integers(16, 51 if doubled else 98))
     return int(rng.integers(2, 8) if doubled else rng.integers(3, 14))
@@ -194,10 +194,10 @@ def wide_problem(seed):
     size, railway = draw_size(rng, features), "railway" in features
     cells = size**2 if "matrix" in features else size * ("bands" in features)
     stops = 16 if cells > 40 else int(rng.integers(12, 15) if cells > 15 else rng.integers(8, 13))
-    pairs = max(int(rng.integers(40, 90)), int(2.2 * cells))
+    pairs = max(int(rng.integers(28, 64)), 2 * cells)
     city = draw_city(rng, railway, stops, pairs, "captive pairs" in features)
 
-    max_trips = 60 if rng.random() < 0.2 and pairs < 60 else int(rng.choice([12, 20, 20]))
+    max_trips = 60 if rng.random() < 0.3 and pairs < 42 else int(rng.choice([12, 16, 20]))
     trips = np.arange(1, max_trips + 1)
     mean_trips = np.average(trips, weights=1 - (trips - 30) ** 2 / 1500)
     if railway:

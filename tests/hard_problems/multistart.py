@@ -5,7 +5,7 @@ Its effort is counted in evaluations and not in seconds, so a seed always gives 
 
 import numpy as np
 
-from hard_problems.polish import cap_rows, polish
+from hard_problems.polish import polish
 from hard_problems.programme import BUDGETED, MODELS, PROFIT, ROOM
 from hard_problems.records import RIVAL_TOLERANCE
 from hard_problems.steps import StepSearch
@@ -108,7 +108,7 @@ class Multistart:
     def kick(self, here, jumps):
         """A random start near the best optimum."""
         rules, rng = self.rules, self.rng
-        if cap_rows(self.programme) is not None and rng.random() < 0.6:
+        if self.programme.capped and rng.random() < 0.6:
             # Kinks part a maximum into ripples.
             return rules.repaired(
                 here * rng.lognormal(0, rng.choice([0.02, 0.06, 0.15]), len(here))

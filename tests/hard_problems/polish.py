@@ -4,7 +4,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from hard_problems.programme import ROOM
 
@@ -23,105 +23,115 @@ class Known(Exception):
     """The solve is on its way to an optimum that has been found before."""
 
 
-def cap_rows(programme):
-    """(2, pairs, variables): the uncapped price less the cap, for a period and for each trip."""
-    own = programme.sums.segments[0]
-    if not own.capped:
-        return None
-    return (own.pieces[own.capped[0]] - own.pieces[own.tickets]) @ programme.rules.spread
+def linear_rows(programme, uncapped):
+    """The rules; with `uncapped`, also the rows that keep each pair between two kinks."""
+    matrix, constants = programme.rules.matrix, programme.rules.constants
+    if uncapped is None:
+        return matrix, constants
+    (period, trip), last = programme.over_cap, len(programme.sums.segments[0].k)
+    below, above = (period + (uncapped + more)[:, None] * trip for more in (0, 1))
+    kinks = np.vstack([-below[uncapped > 0], above[uncapped < last]])
+    kinks = np.array(list({row.tobytes(): row for row in kinks}.values()))
+    return np.vstack([matrix, kinks]), np.append(constants, np.zeros(len(kinks)))
 
 
-def run_slsqp(programme, model, start, lower, upper, known=(), uncapped=None):
-    """One run. With `uncapped`, it stays between two kinks on every pair, where all is smooth."""
-    sums, rules, rows = programme.sums, programme.rules, programme.rows[model]
-    count, free = len(sums.today), lower < upper
-    curvature = sums.curvature(rules.fares(start)) + 0.01 * sums.curvature(rules.listed_fares)
-    size = (curvature @ rules.spread + 1e-5 / rules.unit**2)[free] ** -0.5
-    to_fares, moving = rules.spread[:, free] * size, int(free.sum())
-    least, most = programme.service_bounds(model)
+class Run:
+    """One run of SLSQP, in units in which the objective's curvature is about 1."""
 
-    matrix, constants = rules.matrix, rules.constants
-    if uncapped is not None:
-        period, trip = cap_rows(programme)
-        below, above = (period + (uncapped + more)[:, None] * trip for more in (0, 1))
-        last = len(sums.segments[0].k)
-        kinks = np.unique(np.vstack([-below[uncapped > 0], above[uncapped < last]]), axis=0)
-        matrix, constants = np.vstack([matrix, kinks]), np.append(constants, np.zeros(len(kinks)))
-    constants = constants + matrix[:, ~free] @ start[~free]
-    matrix = matrix[:, free] * size
-    norms = np.linalg.norm(matrix, axis=1)
-    matrix, constants = (
-        matrix[norms > 0] / norms[norms > 0, None],
-        constants[norms > 0] / norms[norms > 0],
-    )
-    matrix = np.hstack([matrix, np.zeros((len(matrix), len(least)))])
-    eased = float(model == ROOM)
-    latest = {}
+    def __init__(self, programme, model, start, lower, upper, uncapped):
+        self.programme, self.model, self.start, self.uncapped = programme, model, start, uncapped
+        self.sums, self.rules = sums, rules = programme.sums, programme.rules
+        self.lower, self.upper, self.free = lower, upper, lower < upper
+        curvature = sums.curvature(rules.fares(start)) + 0.01 * programme.listed_curvature
+        self.size = (curvature @ rules.spread + 1e-5 / rules.unit**2)[self.free] ** -0.5
+        self.to_fares, self.moving = rules.spread[:, self.free] * self.size, len(self.size)
+        self.held_fares = rules.fares(start * ~self.free)
 
-    def variables_of(x):
-        variables = start.copy()
-        variables[free] = x[:moving] * size
-        return np.clip(variables, lower, upper)
-
-    def at(x):
-        if latest.get("x") != x.tobytes():
-            point = sums.at(rules.fares(variables_of(x)), True, uncapped)
-            values = [rows @ np.concatenate([point.totals, x[moving:], [1]])]
-            slopes = [np.hstack([rows[:, :count] @ point.slopes @ to_fares, rows[:, count:-1]])]
-            if sums.limits_rises:
-                values.append(1 - point.rises / programme.pair_ceiling + eased * x[-1])
-                slopes.append(np.zeros((len(point.rises), len(x))))
-                slopes[1][:, :moving] = point.rise_slopes @ to_fares / -programme.pair_ceiling
-                slopes[1][:, -1] = eased
-            latest.update(
-                x=x.tobytes(),
-                values=np.concatenate([*values, matrix @ x + constants + 1e-14]),
-                slopes=np.vstack([*slopes, matrix]),
-            )
-        return latest
-
-    def stop_if_known(x):
-        variables = variables_of(x)
-        near = (abs(known - variables) <= 0.01 * (variables + rules.unit)) | ~rules.paid
-        if near.all(axis=1).any():
-            raise Known
-
-    loads = sums.at(rules.fares(start)).totals[sums.loads]
-    needed = (loads / sums.policy.offers.sum(axis=1))[:, None] * (sums.policy.offers > 0)
-    service = np.clip(np.append(needed.max(axis=0) / programme.usual_frequency, 0), least, most)
-    with warnings.catch_warnings(action="ignore"):
-        found = minimize(
-            lambda x: -at(x)["values"][0],
-            np.concatenate([start[free] / size, service]),
-            jac=lambda x: -at(x)["slopes"][0],
-            method="SLSQP",
-            bounds=np.column_stack(
-                [np.append(lower[free] / size, least), np.append(upper[free] / size, most)]
-            ),
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: at(x)["values"][1:],
-                "jac": lambda x: at(x)["slopes"][1:],
-            },
-            callback=stop_if_known if len(known) else None,
-            options={
-                "ftol": 1e-12 if uncapped is not None or cap_rows(programme) is None else 1e-6,
-                "maxiter": ITERATIONS,
-            },
+        matrix, constants = linear_rows(programme, uncapped)
+        constants, matrix = (
+            constants + matrix @ (start * ~self.free),
+            matrix[:, self.free] * self.size,
         )
-    if not np.isfinite(found.x).all():
-        return Polished(start, -np.inf, rows[0, :count], np.inf, False)
-    values = at(found.x)["values"]
-    worth = np.append(1, np.nan_to_num(found.multipliers[: len(rows) - 1])) @ rows[:, :count]
-    violation = -values[1:].min(initial=0)
-    return Polished(variables_of(found.x), values[0], worth, violation, found.status == 0)
+        norms = np.linalg.norm(matrix, axis=1)
+        # The hair of slack keeps opposite rows from shutting each other out by rounding.
+        constants = constants[norms > 0] / norms[norms > 0] + 1e-14
+        matrix = matrix[norms > 0] / norms[norms > 0, None]
+
+        # Rows: the programme's, each pair's rise, the linear ones. `linear` is all but the totals.
+        rows, count = programme.rows[model], len(sums.today)
+        self.on_totals, rises = rows[:, :count], len(sums.paid_today) * sums.limits_rises
+        self.own, self.rises = slice(len(rows)), slice(len(rows), len(rows) + rises)
+        self.linear = np.zeros(
+            (self.rises.stop + len(matrix), self.moving + rows.shape[1] - count - 1)
+        )
+        self.linear[self.own, self.moving :] = rows[:, count:-1]
+        self.linear[self.rises, -1] = model == ROOM
+        self.linear[self.rises.stop :, : self.moving] = matrix
+        self.constants = np.concatenate([rows[:, -1], np.ones(rises), constants])
+        self.latest = None
+
+    def variables(self, x):
+        variables = self.start.copy()
+        variables[self.free] = x[: self.moving] * self.size
+        return variables.clip(self.lower, self.upper)
+
+    def at(self, x):
+        """Return the values and slopes of the objective and the constraints."""
+        if self.latest != x.tobytes():
+            self.latest = x.tobytes()
+            fares = self.held_fares + self.to_fares @ x[: self.moving]
+            point, ceiling = self.sums.at(fares, True, self.uncapped), self.programme.pair_ceiling
+            self.values, self.slopes = self.linear @ x + self.constants, self.linear.copy()
+            self.values[self.own] += self.on_totals @ point.totals
+            self.slopes[self.own, : self.moving] = self.on_totals @ point.slopes @ self.to_fares
+            if self.sums.limits_rises:
+                self.values[self.rises] -= point.rises / ceiling
+                self.slopes[self.rises, : self.moving] = (
+                    point.rise_slopes @ self.to_fares / -ceiling
+                )
+        return self.values, self.slopes
+
+    def solve(self, known):
+        programme, rules = self.programme, self.rules
+
+        def stop_if_known(x):
+            variables = self.variables(x)
+            if (abs(known - variables) <= 0.02 * variables + nearness).all(axis=1).any():
+                raise Known
+
+        nearness = np.where(rules.paid, 0.02 * rules.unit, np.inf)
+        least, most = programme.service_bounds(self.model)
+        lower, start, upper = (
+            own[self.free] / self.size for own in (self.lower, self.start, self.upper)
+        )
+        over_kinks = programme.capped and self.uncapped is None  # no precision is to be had there
+        with warnings.catch_warnings(action="ignore"):
+            found = minimize(
+                lambda x: -self.at(x)[0][0],
+                np.concatenate([start, np.append(np.ones(len(least) - 1), 0).clip(least, most)]),
+                jac=lambda x: -self.at(x)[1][0],
+                method="SLSQP",
+                bounds=Bounds(np.append(lower, least), np.append(upper, most)),
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: self.at(x)[0][1:],
+                    "jac": lambda x: self.at(x)[1][1:],
+                },
+                callback=stop_if_known if len(known) else None,
+                options={"ftol": 1e-6 if over_kinks else 1e-12, "maxiter": ITERATIONS},
+            )
+        if not np.isfinite(found.x).all():
+            return Polished(self.start, -np.inf, self.on_totals[0], np.inf, False)
+        values, multipliers = self.at(found.x)[0], np.append(1, np.nan_to_num(found.multipliers))
+        worth, violation = multipliers[self.own] @ self.on_totals, -values[1:].min(initial=0)
+        return Polished(self.variables(found.x), values[0], worth, violation, found.status == 0)
 
 
 def settle(programme, model, start, lower, upper, known=(), uncapped=None):
     """Run until converged. One run may about treble a fare, lest it leap to where nobody buys."""
     for _ in range(ROUNDS):
         reach = np.minimum(upper, 3 * start + 3 * programme.rules.unit)
-        found = run_slsqp(programme, model, start, lower, reach, known, uncapped)
+        found = Run(programme, model, start, lower, reach, uncapped).solve(known)
         held_back = ((found.variables > 0.999 * reach) & (reach < upper)).any()
         stuck = np.allclose(found.variables, start, rtol=1e-7) or found.violation > 1e-3
         if not held_back and (found.converged or stuck):
@@ -132,7 +142,7 @@ def settle(programme, model, start, lower, upper, known=(), uncapped=None):
 
 def cross_kinks(programme, model, found, lower, upper):
     """Solve between the kinks around these fares, and step over those that the solve ends on."""
-    period, trip = cap_rows(programme)
+    period, trip = programme.over_cap
     last = len(programme.sums.segments[0].k)
 
     def trips_to_cap(variables):
@@ -160,7 +170,7 @@ def polish(programme, model, start, lower=None, upper=None, known=(), to_beat=-n
     """
     rules = programme.rules
     lower, upper = rules.lower if lower is None else lower, rules.upper if upper is None else upper
-    capped = cap_rows(programme) is not None
+    capped = programme.capped
     try:
         found = settle(
             programme, model, np.clip(start, lower, upper), lower, upper, () if capped else known

@@ -44,6 +44,10 @@ class Programme:
         self.segment_ceilings *= 1 + self.limits.get("max_segment_rise", 0)
         self.pair_ceiling = 1 + self.limits.get("max_pair_rise", np.inf)
         self.usual_frequency = (sums.today[sums.loads] / sums.policy.offers.sum(axis=1)).max()
+        self.listed_curvature = sums.curvature(self.rules.listed_fares)
+        # (2, pairs, variables): the uncapped price less the cap, for a period and for each trip.
+        first, self.capped = sums.segments[0].pieces, sums.segments[0].capped
+        self.over_cap = (first[:, 0] - first[:, -1]).transpose(1, 0, 2) @ self.rules.spread
         self.rows = {model: self.linear_rows(model) for model in (*MODELS, PROFIT, ROOM)}
 
     def scale(self, model):

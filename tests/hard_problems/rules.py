@@ -59,8 +59,9 @@ class Rules:
         # (pairs, variables): what one unit of a variable adds to μ × the price of a mean rider.
         reach = 0
         for own in sums.segments:
-            by_trips = (own.mu * own.people) @ own.powers.T / own.people.sum(axis=1, keepdims=True)
-            reach = np.maximum(reach, np.einsum("pj,tjpf->pf", by_trips, own.pieces) @ self.spread)
+            mu = own.mu * own.people / own.people.sum(axis=1, keepdims=True)
+            by_part = np.column_stack([mu.sum(axis=1), mu @ own.k])
+            reach = np.maximum(reach, np.einsum("pj,ptjf->pf", by_part, own.pieces) @ self.spread)
         self.pays = reach > 0
         self.paid = self.pays.any(axis=0)
         mean_reach = reach.sum(axis=0) / np.maximum(self.pays.sum(axis=0), 1)
