@@ -3,6 +3,8 @@
 Its effort is counted in evaluations and not in seconds, so a seed always gives the same result.
 """
 
+from itertools import count, product
+
 import numpy as np
 
 from hard_problems.polish import polish
@@ -10,10 +12,27 @@ from hard_problems.programme import BUDGETED, MODELS, PROFIT, ROOM
 from hard_problems.records import RIVAL_TOLERANCE
 from hard_problems.steps import StepSearch
 
-SCATTERED = 90
-EVALUATIONS = {ROOM: 300, PROFIT: 250, "max-r": 250, "max-p": 250, "max-s": 300}
-EVALUATIONS |= dict.fromkeys(BUDGETED, 600)
+SCATTERED = 60
 LEVELS = np.append(0, np.geomspace(0.06, 150, 22))  # of μ × price
+RIPPLES = np.geomspace(0.75, 1 / 0.75, 19)  # of a fare, since a cap's kinks part its maximum
+# A stage ends after so many solves in a row that find nothing new, or so many evaluations without
+# a gain. The models with a budget, which have the most optima, get twice as many.
+PATIENCE, EVALUATIONS, MOST_GAINS = 4, 110, 15
+# The models whose optima are a model's first starts.
+RELATED = {PROFIT: [ROOM], "max-r": [PROFIT], "max-p": [PROFIT, "max-r"], "max-d": [PROFIT]}
+RELATED |= {"max-b": [PROFIT, "max-d"], "max-s": [PROFIT, "max-b"]}
+
+
+def maxima(heights):
+    """Yield each local maximum's height, by a parabola, and its place.
+
+    The first place always counts, since under a budget it can pay to let some travel free.
+    """
+    yield heights[0], 0
+    for place in range(1, len(heights)):
+        left, here, right = np.append(heights, heights[-1])[place - 1 : place + 2]
+        if here > left + 1e-10 and here >= right:
+            yield here + (right - left) ** 2 / (8 * (2 * here - left - right)), place
 
 
 class Multistart:
@@ -21,8 +40,8 @@ class Multistart:
         self.programme, self.records, self.effort = programme, records, effort
         self.sums, self.rules = programme.sums, programme.rules
         self.rng = np.random.default_rng([seed, 2])
-        self.optima = {model: [] for model in EVALUATIONS}  # without the steps; the best first
-        self.ends = {model: [] for model in EVALUATIONS}
+        self.optima = {model: [] for model in programme.rows}  # without the steps; the best first
+        self.ends = {model: [] for model in programme.rows}
         self.families = list(self.find_families())
 
     def find_families(self):
@@ -53,21 +72,41 @@ class Multistart:
         return self.optima[model][0].value if self.optima[model] else -np.inf
 
     def solve_from(self, model, start):
-        """Return whether that led to better fares than any before."""
-        before = self.best_value(model)
-        found = polish(
-            self.programme, model, start, known=np.array(self.ends[model]), to_beat=before
-        )
+        known, to_beat = np.array(self.ends[model]), self.best_value(model)
+        found = polish(self.programme, model, start, known=known, to_beat=to_beat)
         if found is None:
-            return False
+            return
         assessment = self.records.offer(self.rules.fares(found.variables))
         if found.converged:
             self.ends[model].append(found.variables)
-        if found.violation > 1e-6 or (model != ROOM and assessment.broken(model, 1e-6, ["steps"])):
-            return False
-        self.optima[model].append(found)
-        self.optima[model].sort(key=lambda own: -own.value)
-        return found.value > before + 1e-8
+        feasible = model == ROOM or not assessment.broken(model, 1e-6, ["steps"])
+        if feasible and found.violation < 1e-6:
+            self.optima[model].append(found)
+            self.optima[model].sort(key=lambda own: -own.value)
+
+    def try_starts(self, model, starts, until_gain=False):
+        """Solve from one start after another while that is worthwhile. Return whether it gained."""
+        effort = self.effort * (1 + (model in BUDGETED))
+        before, dull = self.best_value(model), 0
+        until = self.sums.evaluations + EVALUATIONS * effort
+        for tried, start in enumerate(starts, 1):
+            values = [own.value for own in self.optima[model]]
+            self.solve_from(model, start)
+            if until_gain and self.best_value(model) > before + 1e-7:
+                return True
+            new = any(
+                all(abs(own.value - value) > 1e-7 for value in values) for own in self.optima[model]
+            )
+            dull = 0 if new else dull + 1
+            if dull >= PATIENCE * effort or (self.sums.evaluations > until and tried >= 3):
+                break
+        return False
+
+    def ladders(self, here):
+        """Yield (rungs, variables) values for each variable to try, and the least real move."""
+        yield np.outer(LEVELS, self.rules.unit), 0.3 * here + 0.03 * self.rules.unit
+        if self.programme.capped:
+            yield np.outer(RIPPLES, here), 0.01 * here
 
     def jumps(self, optimum):
         """Return starts that move some fares to another maximum of the Lagrangian, best first."""
@@ -80,30 +119,30 @@ class Multistart:
             return (worth * point.by_pair).sum(axis=(0, 1)) - excess
 
         now, starts = by_pair(here), []
-        for family in self.families:
-            pairs, moved = family @ rules.pays.T, family.any(axis=0)
-            ladder = np.where(moved, np.outer(LEVELS, rules.unit), here).clip(
-                rules.lower, rules.upper
-            )
-            gains = np.array([pairs @ (by_pair(rung) - now) for rung in ladder])
-            together = here.copy()
+        for family, (values, least_move) in product(self.families, self.ladders(here)):
+            ladder = np.where(family.any(axis=0), values, here).clip(rules.lower, rules.upper)
+            ladder = ladder[np.diff(ladder, axis=0, prepend=-1).any(axis=1)]
+            gains = np.array([by_pair(rung) - now for rung in ladder]) @ (rules.pays @ family.T)
+            together, total = here.copy(), 0
             for move, gain in zip(family, gains.T, strict=True):
-                edged = np.pad(gain, 1, constant_values=-np.inf)
-                maxima = (gain > edged[:-2] + 1e-10) & (gain >= edged[2:] - 1e-10)
-                far = (abs(ladder - here) > 0.3 * here + 0.03 * rules.unit)[:, move].any(axis=1)
-                maxima[0] = True  # free travel for some often pays under a budget
-                for rung in np.flatnonzero(maxima & far):
-                    start = np.where(move, ladder[rung], here)
-                    starts.append((gain[rung], start, np.flatnonzero(move)))
-                if gain.max() > 1e-9:
-                    together[move] = ladder[gain.argmax(), move]
-            if (together != here).any():
-                starts.append((gains.max(axis=0).clip(0).sum(), together, ()))
+                far = (abs(ladder - here) > least_move)[:, move].any(axis=1)
+                found = [(height, rung) for height, rung in maxima(gain) if far[rung]]
+                for height, rung in found:
+                    starts.append(
+                        (height, np.where(move, ladder[rung], here), np.flatnonzero(move))
+                    )
+                height, rung = max(found, default=(0, 0))
+                if height > 0:
+                    together[move], total = ladder[rung, move], total + height
+            if total:
+                starts.append((total * 1.001, together, ()))
         starts.sort(key=lambda own: -own[0])
-        starts = [rules.repaired(start, moved) for _, start, moved in starts[:30]]
+        distinct = {
+            start.tobytes(): rules.repaired(start, moved) for _, start, moved in starts[:20]
+        }
         if len(rules.matrix):  # the repair moved other fares too
-            starts.sort(key=lambda start: -by_pair(start).sum())
-        return starts
+            return sorted(distinct.values(), key=lambda start: -by_pair(start).sum())
+        return list(distinct.values())
 
     def kick(self, here, jumps):
         """A random start near the best optimum."""
@@ -122,30 +161,20 @@ class Multistart:
         start[moved] = rules.unit[moved] * rng.choice(LEVELS[:-4], len(moved))
         return rules.repaired(start, moved)
 
-    def improve(self, model, evaluations):
-        """Jump from the best optimum. Each gain earns more evaluations, up to thrice as many."""
-        last = self.sums.evaluations + 3 * evaluations
-        improved = bool(self.optima[model])
-        while improved and self.sums.evaluations < last:
-            best = self.optima[model][0]
-            jumps, improved = self.jumps(best), False
-            until, tried = self.sums.evaluations + evaluations, 0
-            while not improved and (self.sums.evaluations < until or tried < 3):
-                # Two ranked jumps, then a random one.
-                rank = tried - tried // 3
-                ranked = tried % 3 < 2 and rank < len(jumps)
-                improved = self.solve_from(
-                    model, jumps[rank] if ranked else self.kick(best.variables, jumps)
-                )
-                tried += 1
+    def starts_near(self, optimum):
+        """Two of the ranked jumps, then a random one, and so on."""
+        jumps = self.jumps(optimum)
+        for rank in count(0, 2):
+            yield from jumps[rank : rank + 2]
+            yield self.kick(optimum.variables, jumps)
 
-    def explore(self, model, starts, assessments):
-        """Solve from the other models' optima, then from the best starts that lie apart."""
-        evaluations = EVALUATIONS[model] * self.effort
-        until = self.sums.evaluations + evaluations / 2
-        others = [own[0].variables for other, own in self.optima.items() if own and other != model]
-        for start in [self.rules.listed, *others[:1]]:
-            self.solve_from(model, start)
+    def improve(self, model):
+        for _ in range(MOST_GAINS if self.optima[model] else 0):
+            if not self.try_starts(model, self.starts_near(self.optima[model][0]), until_gain=True):
+                return
+
+    def starts_apart(self, model, starts, assessments):
+        """Yield the best of these starts, leaving out those near an earlier one."""
         merits = [
             own.objectives[model] / self.programme.scale(model)
             - 10 * sum(own.broken(model, RIVAL_TOLERANCE, ["steps"]).values())
@@ -154,11 +183,24 @@ class Multistart:
         places = np.log(np.array(starts) / self.rules.unit + 0.3)[:, self.rules.paid]
         order = np.argsort(merits)[::-1]
         while len(order):
-            self.solve_from(model, starts[order[0]])
+            yield starts[order[0]]
             order = order[abs(places[order] - places[order[0]]).max(axis=1) > 0.7]
-            if self.sums.evaluations > until:
-                break
-        self.improve(model, evaluations / 2)
+
+    def ceiling(self, model):
+        """What the model cannot beat, if the best fares known for the others are the best."""
+        if model == "max-p":
+            subsidy = self.programme.subsidy / self.sums.money
+            return min(self.best_value("max-r"), self.best_value(PROFIT) + subsidy)
+        return 0 if model == ROOM else np.inf
+
+    def explore(self, model, starts, assessments):
+        for other in RELATED.get(model, ()):
+            for optimum in self.optima[other][:1]:
+                self.solve_from(model, optimum.variables)
+        if not self.optima[model] or self.best_value(model) < self.ceiling(model) - 1e-9:
+            self.solve_from(model, self.rules.listed)
+            self.try_starts(model, self.starts_apart(model, starts, assessments))
+            self.improve(model)
 
     def search_steps(self, model):
         """Search around each of the best optima that could still beat the best stepped fares."""
@@ -190,17 +232,15 @@ class Multistart:
         models = [model for model in MODELS if affordable or model not in BUDGETED]
         for model in models:
             self.explore(model, starts, assessments)
-        for model in (PROFIT, *models):
-            for other in (PROFIT, *models):
-                if other != model and self.optima[other]:
-                    self.solve_from(model, self.optima[other][0].variables)
+        for model, other in (("max-d", "max-b"), ("max-b", "max-s"), (PROFIT, "max-s")):
+            if self.optima[model] and self.optima[other]:
+                self.try_from(model, self.optima[other][0].variables)
         for model in models:
             self.search_steps(model)
         if "max-d" not in self.records.fares:
             self.search_steps(PROFIT)
 
-    def search_around(self, model, fares):
-        """Search on from fares that beat all that were known."""
-        self.solve_from(model, self.rules.variables(fares))
-        self.improve(model, EVALUATIONS[model] * self.effort / 2)
-        self.search_steps(model)
+    def try_from(self, model, start):
+        """Solve from this start, and search on from there if that gains."""
+        if self.try_starts(model, [start], until_gain=True):
+            self.improve(model)

@@ -25,6 +25,17 @@ def linear_rules(texts, names):
     return np.reshape(rows, (-1, len(names) + 1)), ties
 
 
+def least_ratios(matrix, constants):
+    """What rules such as `a <= 2 * b` imply, also in chains: x[i] ≥ ratios[i, j] · x[j]."""
+    ratios = np.eye(matrix.shape[1])
+    for row in matrix[constants == 0]:
+        if (row > 0).sum() == (row < 0).sum() == 1:
+            ratios[row.argmax(), row.argmin()] = -row.min() / row.max()
+    for via in range(len(ratios)):
+        ratios = np.maximum(ratios, np.outer(ratios[:, via], ratios[via]))
+    return ratios
+
+
 class Rules:
     def __init__(self, sums, tariff):
         self.names, listed = list(sums.listed), np.array(list(sums.listed.values()))
@@ -53,6 +64,8 @@ class Rules:
         matrix = self.fare_rows[:, :-1] @ self.spread
         binding = matrix.any(axis=1)
         self.matrix, self.constants = matrix[binding], self.fare_rows[binding, -1]
+
+        self.ratios = least_ratios(self.matrix, self.constants)
 
         self.tables = np.array(tables)[self.first_fare]
         self.keys = np.array([name.partition("[")[2] for name in self.names])[self.first_fare]
@@ -91,17 +104,20 @@ class Rules:
         }
 
     def repaired(self, variables, moved=()):
-        """Meet the rules, or nearly, by pushing the other variables ahead of those just moved."""
-        variables = np.clip(variables, self.lower, self.upper)
-        held = self.lower == self.upper
-        held[list(moved)] = True
-        for _ in range(2 * len(variables)):
-            broken = np.flatnonzero(self.matrix @ variables + self.constants < -1e-12)
-            if not len(broken):
-                break
-            for row, constant in zip(self.matrix[broken], self.constants[broken], strict=True):
-                way = row * (~held if row[~held].any() else 1) * self.unit**2
-                variables -= way * min(row @ variables + constant, 0) / (row @ way)
-                held |= way != 0
-            variables = np.clip(variables, self.lower, self.upper)
-        return variables
+        """Meet the ratios, by pushing the other variables ahead of those just moved."""
+        least, most = self.raised(self.lower), self.lowered(self.upper)
+        variables = variables.clip(least, most)
+        held = np.isin(np.arange(len(variables)), moved)
+        variables = variables.clip(
+            self.raised(variables * held), self.lowered(np.where(held, variables, np.inf))
+        )
+        return ((self.raised(variables) + self.lowered(variables)) / 2).clip(self.lower, self.upper)
+
+    def raised(self, variables):
+        return (self.ratios * variables).max(axis=1)
+
+    def lowered(self, variables):
+        most = np.full_like(self.ratios, np.inf)
+        return np.divide(variables[:, None], self.ratios, out=most, where=self.ratios > 0).min(
+            axis=0
+        )

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from hard_problems.polish import polish
 from hard_problems.records import RIVAL_TOLERANCE
 
-MOST_NODES, MOST_COMBINATIONS, MOST_NEIGHBOURS_POLISHED = 150, 700, 8
+MOST_NODES, MOST_COMBINATIONS, MOST_NEIGHBOURS_POLISHED = 100, 520, 6
 
 
 def window(rules, centre, width):
@@ -20,7 +20,7 @@ def window(rules, centre, width):
 
 
 def best_in_window(programme, model, centre):
-    """Return the best combination of values around `centre`, by a mixed-integer programme.
+    """Return the best values around `centre`, by a mixed-integer programme, and the window's width.
 
     A pair pays at most one variable of each table. So a few evaluations give the exact totals of
     every group of pairs that pay the same variables, for every combination of their values.
@@ -88,8 +88,9 @@ def best_in_window(programme, model, centre):
         options={"node_limit": MOST_NODES, "mip_rel_gap": 1e-7},
     )
     if found.x is None:
-        return None
-    return rules.on_steps((found.x[: values.size].reshape(values.shape) * values).sum(axis=0))
+        return None, width
+    mixture = found.x[: values.size].reshape(values.shape)
+    return rules.on_steps((mixture * values).sum(axis=0)), width
 
 
 def neighbours(rules, variables):
@@ -127,12 +128,13 @@ class StepSearch:
         """Search a window about these fares, and move it for as long as that gains."""
         self.offer(self.rules.on_steps(centre))
         for _ in range(3):
-            before, found = self.best(), best_in_window(self.programme, self.model, centre)
+            before = self.best()
+            found, width = best_in_window(self.programme, self.model, centre)
             if found is None:
                 return
             self.offer(found)
-            within = abs(found - centre) <= self.rules.steps * 1.01
-            if self.best() <= before or within[self.rules.paid & (self.rules.steps > 0)].all():
+            moved = abs(found - centre) > self.rules.steps * max(1, width / 2 - 1)
+            if self.best() <= before or not moved[self.rules.paid & (self.rules.steps > 0)].any():
                 return
             centre = found
 

@@ -93,7 +93,9 @@ class Referee:
             if model not in records.fares:
                 continue
             if programme.gap(model, before.get(model, -np.inf), records.objectives[model]) > GAP:
-                search.search_around(model, records.fares[model])
+                search.solve_from(model, rules.variables(records.fares[model]))
+                search.improve(model)
+                search.search_steps(model)
             elif new and rules.steps.any():
                 StepSearch(programme, records, model).improve()
         records.write()
