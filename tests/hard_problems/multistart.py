@@ -15,8 +15,8 @@ from hard_problems.steps import StepSearch
 SCATTERED = 60
 LEVELS = np.append(0, np.geomspace(0.06, 150, 22))  # of μ × price
 RIPPLES = np.geomspace(0.75, 1 / 0.75, 19)  # of a fare, since a cap's kinks part its maximum
-# A stage ends after so many solves in a row that find nothing new, or so many evaluations without
-# a gain. The models with a budget, which have the most optima, get twice as many.
+# A stage ends after so many solves in a row that find nothing new, or so many evaluations. It gets
+# more where the budget is at stake, and where it has met several optima.
 PATIENCE, EVALUATIONS, MOST_GAINS = 4, 110, 15
 # The models whose optima are a model's first starts.
 RELATED = {PROFIT: [ROOM], "max-r": [PROFIT], "max-p": [PROFIT, "max-r"], "max-d": [PROFIT]}
@@ -86,21 +86,22 @@ class Multistart:
 
     def try_starts(self, model, starts, until_gain=False):
         """Solve from one start after another while that is worthwhile. Return whether it gained."""
-        effort = self.effort * (1 + (model in BUDGETED))
-        before, dull = self.best_value(model), 0
-        until = self.sums.evaluations + EVALUATIONS * effort
+        before, dull, first = self.best_value(model), 0, self.sums.evaluations
         for tried, start in enumerate(starts, 1):
-            values = [own.value for own in self.optima[model]]
+            known = self.distinct_optima(model)
             self.solve_from(model, start)
             if until_gain and self.best_value(model) > before + 1e-7:
                 return True
-            new = any(
-                all(abs(own.value - value) > 1e-7 for value in values) for own in self.optima[model]
-            )
-            dull = 0 if new else dull + 1
-            if dull >= PATIENCE * effort or (self.sums.evaluations > until and tried >= 3):
+            dull = 0 if self.distinct_optima(model) > known else dull + 1
+            effort = self.effort * (2 if model in (PROFIT, *BUDGETED) else 1)
+            effort *= 1.7 if known > 2 else 1
+            spent = self.sums.evaluations - first > EVALUATIONS * effort
+            if dull >= PATIENCE * effort or (spent and tried >= 3):
                 break
         return False
+
+    def distinct_optima(self, model):
+        return len({round(own.value, 6) for own in self.optima[model]})
 
     def ladders(self, here):
         """Yield (rungs, variables) values for each variable to try, and the least real move."""
@@ -206,7 +207,7 @@ class Multistart:
         """Search around each of the best optima that could still beat the best stepped fares."""
         if not self.rules.steps.any():
             return
-        search, values = StepSearch(self.programme, self.records, model), []
+        search, values = StepSearch(self.programme, self.records, model, self.effort), []
         for optimum in self.optima[model]:
             promising = optimum.value > search.best() / self.programme.scale(model) + 1e-8
             apart = all(

@@ -10,6 +10,7 @@ from hard_problems.polish import polish
 from hard_problems.records import RIVAL_TOLERANCE
 
 MOST_NODES, MOST_COMBINATIONS, MOST_NEIGHBOURS_POLISHED = 100, 520, 6
+MOST_MOVES, MOST_MOVES_POLISHED = 100, 4
 
 
 def window(rules, centre, width):
@@ -103,10 +104,11 @@ def neighbours(rules, variables):
 
 
 class StepSearch:
-    def __init__(self, programme, records, model):
+    def __init__(self, programme, records, model, effort=1):
         self.programme, self.records, self.model = programme, records, model
         self.rules = rules = programme.rules
         self.mixed = ((rules.steps == 0) & (rules.lower < rules.upper) & rules.paid).any()
+        self.windows_left = effort * (2 if self.mixed else 3)  # each can take a second
 
     def best(self):
         return self.records.objectives.get(self.model, -np.inf)
@@ -127,8 +129,8 @@ class StepSearch:
     def around(self, centre):
         """Search a window about these fares, and move it for as long as that gains."""
         self.offer(self.rules.on_steps(centre))
-        for _ in range(3):
-            before = self.best()
+        while self.windows_left > 0:
+            before, self.windows_left = self.best(), self.windows_left - 1
             found, width = best_in_window(self.programme, self.model, centre)
             if found is None:
                 return
@@ -139,9 +141,11 @@ class StepSearch:
             centre = found
 
     def improve(self):
-        """Move the best fares to better neighbours, until there are none."""
+        """Move the best fares to better neighbours, while there are any."""
         rules, sums, before = self.rules, self.programme.sums, -np.inf
-        while self.best() > before + 1e-10 * self.programme.scale(self.model):
+        for _ in range(MOST_MOVES_POLISHED if self.mixed else MOST_MOVES):
+            if self.best() <= before + 1e-10 * self.programme.scale(self.model):
+                return
             before, variables = self.best(), rules.variables(self.records.fares[self.model])
             near = [
                 rules.on_steps(rules.repaired(own, [moved]))
