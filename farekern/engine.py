@@ -11,17 +11,17 @@ from farekern.evidence.guesses import cost_is_guessed
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.attributes import Attributes
 from farekern.model.calibration import calibrate
+from farekern.model.derivatives import named_hessian
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
 from farekern.model.settings import Settings
 from farekern.model.tariff import build_tariff
 from farekern.model.travellers import find_travellers
-from farekern.optimise.chain import solve_chain
-from farekern.optimise.driver import algorithm_named
+from farekern.optimise.context import Context
 from farekern.optimise.models import model_name, models_of
 from farekern.optimise.service import Service, frequency_bounds
-from farekern.optimise.terrain import Terrain
+from farekern.optimise.solve import algorithm_named, solve_along
 from farekern.results import TOTAL_ROWS, Detail, Result, Solution, detail_of, totals_of
 from farekern.solutions import make_solution
 from farekern_kernels.layout import DEMAND
@@ -47,7 +47,7 @@ class Engine:
         today = Market(self._tariffs[settings.baseline], travellers, self.attributes, threads)
         today = calibrate(today, settings)
         self.travellers, self._markets = today.segments, {settings.baseline: today}
-        self._terrains: dict[str, Terrain] = {}
+        self._contexts: dict[str, Context] = {}
         self.remarks = Remarks(settings, instance, today)
         if settings.service.today_cost:
             _ = self.service  # so does a cost that cannot be met
@@ -75,9 +75,11 @@ class Engine:
             subsidy = self._today.cost - self._today.revenue
         return subsidy + change
 
-    def evaluate(self, fares: Mapping[str, float], tariff: str | None, gradient: bool) -> Result:
+    def evaluate(
+        self, fares: Mapping[str, float], tariff: str | None, gradient: bool, hessian: bool = False
+    ) -> Result:
         market = self.market(tariff)
-        return self._result(market, market.tariff.vector(fares), gradient)
+        return self._result(market, market.tariff.vector(fares), gradient, hessian)
 
     def dearer(self, factors: Mapping[str, float]) -> Result:
         """Return today's result with these tickets' prices multiplied, for the same travellers."""
@@ -91,22 +93,19 @@ class Engine:
         self, model: str, subsidies: Sequence[float], tariff: str | None, algorithm: str = "auto"
     ) -> list[Solution]:
         """Solve for each subsidy in place of the scenario's, faster than one by one."""
-        model, terrain = model_name(model, self.models), self._terrain(tariff)
-        rising = sorted(set(subsidies))
-        goals = [terrain.goal(self.models[model], subsidy) for subsidy in rising]
-        outcomes = solve_chain(terrain, goals, algorithm_named(algorithm)) if goals else []
-        context = (terrain, self.settings, self.instance, self.remarks)
+        model, context = model_name(model, self.models), self._context(tariff)
+        rising, algorithm = sorted(set(subsidies)), algorithm_named(algorithm)
+        outcomes = solve_along(context, self.models[model], rising, algorithm) if rising else []
         guessed = self._today if cost_is_guessed(self.remarks.guesses) else None
         solutions = {
-            subsidy: make_solution(model, outcome, goal, *context, subsidy, guessed)
-            for subsidy, goal, outcome in zip(rising, goals, outcomes, strict=True)
+            subsidy: make_solution(model, outcome, self.instance, self.remarks, guessed)
+            for subsidy, outcome in zip(rising, outcomes, strict=True)
         }
         return [solutions[subsidy] for subsidy in subsidies]
 
     def is_slow_to_solve(self, tariff: str | None) -> bool:
         """Return whether the tariff has caps or steps, which take a search many local solves."""
-        terrain = self._terrain(tariff)
-        return bool(terrain.corners or terrain.market.tariff.steps.any())
+        return self._context(tariff).rough
 
     def owns(self, result: Result) -> bool:
         """Return whether a result is of this scenario on this instance, or of equal ones."""
@@ -116,21 +115,30 @@ class Engine:
     def _today(self) -> Result:
         return self.evaluate({}, None, gradient=False)
 
-    def _result(self, market: Market, fares: Floats, gradient: bool) -> Result:
+    def _result(
+        self, market: Market, fares: Floats, gradient: bool, hessian: bool = False
+    ) -> Result:
         sums = market.sums(fares, plain=self.settings.benefit == "lemma2-plain")
         plan = self.service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
         slopes = None
         if gradient:
             names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
             slopes = {n: dict(zip(names, rows[row], strict=True)) for n, row in TOTAL_ROWS.items()}
+        bends = (
+            {n: named_hessian(market, fares, row) for n, row in TOTAL_ROWS.items()}
+            if hessian
+            else None
+        )
         further = (OVERLOAD_NOTE,) * bool((plan.loads > self.service.arc_room * (1 + 1e-8)).any())
         notes = partial(self.remarks.notes, Charged(market, fares, sums), *further)
         detail = Detail(self.instance, self.settings, market, sums, plan)
-        return Result(**totals_of(detail, fares, notes, self.remarks.guesses), gradient=slopes)
+        return Result(
+            **totals_of(detail, fares, notes, self.remarks.guesses), gradient=slopes, hessian=bends
+        )
 
-    def _terrain(self, tariff: str | None) -> Terrain:
+    def _context(self, tariff: str | None) -> Context:
         market = self.market(tariff)
-        if market.tariff.name not in self._terrains:
-            parts = (market, self.service, self.settings, self.market())
-            self._terrains.setdefault(market.tariff.name, Terrain(*parts))
-        return self._terrains[market.tariff.name]
+        if market.tariff.name not in self._contexts:
+            parts = (market, self.market(), self.service, self.settings)
+            self._contexts.setdefault(market.tariff.name, Context(*parts))
+        return self._contexts[market.tariff.name]

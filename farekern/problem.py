@@ -50,12 +50,13 @@ class Problem:
         *,
         tariff: str | None = None,
         gradient: bool = False,
+        hessian: bool = False,
     ) -> Result:
         """Return the totals at the listed fares, with any that are given in their place.
 
         Rules are not enforced. Without `tariff`, the baseline is used.
         """
-        return self._engine.evaluate({} if fares is None else fares, tariff, gradient)
+        return self._engine.evaluate({} if fares is None else fares, tariff, gradient, hessian)
 
     def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "auto") -> Solution:
         """Return the best fares for max-r, max-p, max-d, max-b, max-s or a scenario's own model.

@@ -79,6 +79,7 @@ class Result:
     benefit_lemma2: float
     benefit_logsum: float
     gradient: dict[str, dict[str, float]] | None = None
+    hessian: dict[str, dict[str, dict[str, float]]] | None = None
     notes: Notes = _DEFERRED
     guesses: tuple[str, ...] = ()  # the scenario's keys whose values are guesses
     _detail: Detail = field(repr=False, compare=False)
@@ -150,7 +151,8 @@ class Result:
             "notes",
             "guesses",
         ]
-        names += ["gradient"] * (self.gradient is not None) + ["arcs", "pairs"] * detail
+        names += [name for name in ("gradient", "hessian") if getattr(self, name) is not None]
+        names += ["arcs", "pairs"] * detail
         return {name: _plain(getattr(self, name)) for name in names}
 
     def _repr_html_(self) -> str:

@@ -1,20 +1,20 @@
 """Turn the solver's outcome into a Solution, with its reasons in words."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
-from farekern.optimise.cuts import COST
-from farekern.optimise.explain import binding_constraints, flagged_fares
-from farekern.optimise.goal import Goal
-from farekern.optimise.landscape import Point
+from farekern.optimise.explain import flagged_fares, least_easing, members_at_fault, shadow_prices
+from farekern.optimise.limits import FLOORS
+from farekern.optimise.quantities import State
 from farekern.optimise.solve import Outcome, Status
-from farekern.optimise.terrain import Terrain
 from farekern.results import Detail, Result, Solution, totals_of
-from farekern_kernels.layout import LEMMA2, REVENUE
+from farekern_kernels.layout import LEMMA2
 
+_MOST_NAMED = 3
 _REAL_CHANGE = 0.01  # in cost, against today's revenue or cost
 
 LEMMA2_NOTE = (
@@ -22,67 +22,60 @@ LEMMA2_NOTE = (
     'set benefit = "logsum" for the expected gain.'
 )
 GRID_NOTE = (
-    "The search over the steps was cut short: no neighbouring fares are better, "
-    "and no others gain more than the steps cost."
+    "The search over the steps was cut short: better fares may exist, "
+    "but none near an optimum gain more than the steps cost."
 )
 
 
 def make_solution(
-    model: str,
-    outcome: Outcome,
-    goal: Goal,
-    terrain: Terrain,
-    settings: Settings,
-    instance: Instance,
-    remarks: Remarks,
-    subsidy: float,
-    guessed_today: Result | None,
+    model: str, outcome: Outcome, instance: Instance, remarks: Remarks, guessed_today: Result | None
 ) -> Solution:
     """`guessed_today` is today's result, if its cost is a guess."""
-    market, point, peak, landscape = (
-        terrain.market,
-        outcome.point,
-        outcome.peak,
-        terrain.landscape(),
+    programme, found, infeasible = (
+        outcome.programme,
+        outcome.found,
+        outcome.status == Status.INFEASIBLE,
     )
-    landscape.remember(point, outcome.plan)
-
-    def objective_at(point: Point) -> float:
-        rows = goal.scales * (goal.weights @ landscape.columns(point, goal.cut_columns))
-        return float(rows[: goal.objectives].min())
-
-    objective, binding, step_cost = objective_at(point), {}, None
-    if peak is not None and outcome.status == Status.OPTIMAL:
-        binding = _by_own_unit(binding_constraints(goal, peak), settings, outcome.plan.cost)
+    context, settings, market = (
+        programme.context,
+        programme.context.settings,
+        programme.context.market,
+    )
+    at_fault = [name for name in outcome.unmet if infeasible and name != "steps"]
+    easings = {name: eased for name in at_fault if (eased := least_easing(outcome, name))}
+    needed, found = easings.get("budget", (None, found))
+    if found:
+        state = programme.in_full(found.point.state, settings.benefit == "lemma2-plain")
+    else:
+        state = State(market, context.service, market.tariff.listed, context.request())
+    objective = float((programme.levels(state) * programme.scales)[: programme.objectives].min())
+    binding, step_cost = {}, None
+    if outcome.free and found and outcome.status == Status.OPTIMAL:
+        binding = _by_own_unit(shadow_prices(programme, outcome.free), settings, state.plan.cost)
         if market.tariff.steps.any():
-            step_cost = max(0.0, float(peak.value * goal.scales[0]) - objective)
-    if settings.benefit == "lemma2-plain":
-        sums = market.sums(point.fares, plain=True)
-        point = Point(point.fares, landscape.cutter.measures([], sums), sums)
-        objective = objective_at(point)
-    infeasible = outcome.status == Status.INFEASIBLE
-    needed = None
-    if infeasible and outcome.unmet == ("budget",):
-        needed = outcome.plan.cost - float(point.measures[REVENUE, 0])
-    notes = (LEMMA2_NOTE,) * bool(goal.weights[:, LEMMA2].any())
-    notes += (GRID_NOTE,) * (not outcome.grid_exhausted)
-    if guessed_today and COST in goal.cut_columns and not infeasible:
-        notes += _guessed_cost(guessed_today, outcome.plan.cost)
+            step_cost = max(0.0, float((outcome.free.value - found.value) * programme.scales[0]))
+    notes = (LEMMA2_NOTE,) * bool(programme.weights[:, :, LEMMA2].any())
+    notes += (GRID_NOTE,) * (not outcome.exhausted)
+    if guessed_today and programme.cost.any() and not infeasible:
+        notes += _guessed_cost(guessed_today, state.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
-    judged = None if infeasible else Charged(market, point.fares, point.totals, optimised=True)
-    detail = Detail(instance, settings, market, point.totals, outcome.plan)
+    judged = None if infeasible else Charged(market, state.fares, state.totals, optimised=True)
+    detail = Detail(instance, settings, market, state.totals, state.plan)
+    remedies = [
+        _remedy(name, value, programme.subsidy, settings) for name, (value, _) in easings.items()
+    ]
     return Solution(
-        **totals_of(detail, point.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
+        **totals_of(detail, state.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
         model=model,
         status=outcome.status.value,
         objective=None if infeasible else objective,
-        reason=_reason(outcome, needed) + _shortfall(settings, needed, subsidy),
-        subsidy_needed=needed,
+        reason=" ".join(filter(None, [*_reasons(outcome), *remedies])),
+        subsidy_needed=None if needed is None else float(needed),
         step_cost=step_cost,
         binding=binding,
-        flagged=flagged_fares(terrain, outcome),
-        evaluations=outcome.evaluations,
-        cuts=outcome.cuts,
+        flagged=flagged_fares(context, state),
+        evaluations=programme.work["evaluations"],
+        cuts=programme.work["cuts"],
     )
 
 
@@ -102,12 +95,6 @@ def _guessed_cost(today: Result, cost: float) -> tuple[str, ...]:
     )
 
 
-def _shortfall(settings: Settings, needed: float | None, subsidy: float) -> str:
-    if needed is None or not (settings.subsidy_change or settings.subsidy == "today"):
-        return ""
-    return f" That takes {_rounded_up(needed - subsidy)} more in subsidy_change."
-
-
 def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> dict[str, float]:
     """Restate the limits' shadow prices for one unit of their keys."""
     factors = {
@@ -118,22 +105,41 @@ def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> d
     return {name: price * factors.get(name, 1) for name, price in prices.items()}
 
 
-def _reason(outcome: Outcome, needed: float | None) -> str:
-    if outcome.peak is None:
-        return "The tariff's rules contradict each other: no fares of 0 or more meet them all."
-    if needed is not None:
-        return f"No fares meet the budget. A subsidy of {_rounded_up(needed)} would be enough."
-    if outcome.status == Status.INFEASIBLE:
-        return f"No fares within the rules meet {' together with '.join(outcome.unmet)}."
-    if outcome.status == Status.OPTIMAL:
+def _reasons(outcome: Outcome) -> Iterator[str]:
+    if outcome.found is None:
+        yield "The tariff's rules contradict each other: no fares of 0 or more meet them all."
+    elif outcome.status == Status.INFEASIBLE:
+        unmet = " together with ".join(outcome.unmet)
+        yield (
+            "No fares meet the budget."
+            if unmet == "budget"
+            else f"No fares within the rules meet {unmet}."
+        )
+        for name, members in members_at_fault(outcome).items():
+            more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)
+            yield f"At fault for {name}: {', '.join(members[:_MOST_NAMED])}{more}." * bool(members)
+    elif "steps" in outcome.unmet:
+        yield "The search found no fares on the steps. These are the best without them."
+    elif outcome.status == Status.NOT_CONVERGED:
+        ending = "may still be improved" if outcome.found.feasible else "break a constraint"
+        yield f"The search stopped at fares that {ending}."
+
+
+def _remedy(name: str, value: float, subsidy: float, settings: Settings) -> str:
+    """Say how far one constraint alone must be eased."""
+    if name == "budget":
+        change = f" That takes {_rounded_up(value - subsidy)} more in subsidy_change."
+        stated = bool(settings.subsidy_change or settings.subsidy == "today")
+        return f"A subsidy of {_rounded_up(value)} would be enough.{change * stated}"
+    if not math.isfinite(value):
         return ""
-    if "steps" in outcome.unmet:
-        return "The search found no fares on the steps. These are the best without them."
-    ending = "may still be improved" if outcome.peak.verdict.feasible else "break a constraint"
-    return f"The search stopped at fares that {ending}."
+    if name == "max_frequency":
+        return f"The greatest frequencies would have to be {_rounded_up(value)} times as high."
+    eased = _rounded_up(-value, -1) if name in FLOORS else _rounded_up(value)
+    return f"{name} = {eased.replace(',', '')} would do."
 
 
-def _rounded_up(amount: float) -> str:
+def _rounded_up(amount: float, sign: int = 1) -> str:
     """Round up to six digits or to a whole number, so that the printed amount is enough too."""
     decimals = max(0, 5 - math.floor(math.log10(abs(amount) or 1)))
-    return f"{math.ceil(amount * 10**decimals) / 10**decimals:,.{decimals}f}"
+    return f"{sign * math.ceil(amount * 10**decimals) / 10**decimals:,.{decimals}f}"

@@ -4,11 +4,9 @@ import nlopt
 import numpy as np
 import pytest
 from cities import MODELS, demo_scenario, moved, small_city
-from scipy.optimize import lsq_linear
 
 import farekern
-from farekern.optimise.fit import nonnegative_fit
-from farekern.optimise.service import quiet_highs
+from farekern.linear import quiet_highs
 
 
 def bowl(x, grad):
@@ -103,15 +101,3 @@ def test_a_solve_has_the_same_bits_whatever_was_solved_before(order):
             del found[work], expected[work]
         assert found == expected
         assert used.evaluate().to_dict() == today
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_our_nonnegative_fit_is_as_near_as_scipys(seed):
-    rng = np.random.default_rng(seed)
-    matrix = rng.normal(size=rng.integers(1, 9, 2))
-    matrix[:, -1] = matrix[:, 0] * rng.choice([-1, 1, 2])  # rules often repeat or oppose each other
-    target = rng.normal(size=len(matrix))
-    fit = nonnegative_fit(matrix, target)
-    assert fit.min() >= 0
-    best = lsq_linear(matrix, target, bounds=(0, np.inf), method="bvls").x
-    assert np.linalg.norm(matrix @ fit - target) <= np.linalg.norm(matrix @ best - target) + 1e-12

@@ -83,8 +83,8 @@ def test_anything_else_is_refused(formula, message):
 
 def test_a_chain_gives_a_rule_for_each_link():
     rules = tariff_of(rules=("a <= b / 2 == 4",)).rules
-    found = [(r.text, r.coefficients[:2].tolist(), r.constant, r.equality) for r in rules]
-    assert found == [("a <= b / 2", [-1, 0.5], 0, False), ("b / 2 == 4", [0, -0.5], 4, True)]
+    found = [(r.text, r.coefficients, r.constant, r.equality) for r in rules]
+    assert found == [("a <= b / 2", {0: -1, 1: 0.5}, 0, False), ("b / 2 == 4", {1: -0.5}, 4, True)]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ LAYERS = [
     ["evidence", "optimise"],
     ["model"],
     ["cores", "progress"],
-    ["errors"],
+    ["linear"],
+    ["errors", "matrices"],
     [KERNELS],
 ]
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row}

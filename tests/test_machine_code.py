@@ -93,7 +93,7 @@ def group():
 
 @pytest.mark.parametrize("tickets", [1, 2])
 def test_affine_demand_and_revenue(group, tickets):
-    out = Partials(TABLE, TABLE, TABLE, np.zeros((1, 1, 1)), np.zeros(1, np.bool_))
+    out = Partials(TABLE, TABLE, TABLE, np.zeros((1, 1, 1)), np.zeros(1, np.bool_), TABLE)
     arguments = ((0,) * tickets, group.riders, 0, 0, TABLE, TABLE, TABLE, out)
     assert not faults(affine._demand_and_revenue, *arguments)
 

@@ -19,9 +19,10 @@ def broken_rules(problem: Problem, result: Result) -> Table:
     fares = tariff.vector(result.fares)
     missed: dict[str, float] = {}
     for rule in tariff.rules:
-        slack = float(rule.coefficients @ fares) + rule.constant
+        terms = [slope * fares[fare] for fare, slope in rule.coefficients.items()]
+        slack = float(sum(terms)) + rule.constant
         miss = abs(slack) if rule.equality else -slack
-        if miss > _ROUNDING * (abs(rule.coefficients) @ fares + abs(rule.constant)):
+        if miss > _ROUNDING * (sum(map(abs, terms)) + abs(rule.constant)):
             missed[rule.text] = max(miss, missed.get(rule.text, 0.0))
     for name, fare, step in zip(tariff.fare_names, fares, tariff.steps, strict=True):
         if step and (miss := abs(fare - step * round(fare / step))) > _ROUNDING * fare:

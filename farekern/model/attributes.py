@@ -72,6 +72,10 @@ class Attributes(Mapping[str, Floats | Texts]):
         stops, pairs = self._instance.stops.id, self._instance.pairs
         return f"the pair {stops[pairs.origin[pair]]} > {stops[pairs.destination[pair]]}"
 
+    def arc_name(self, arc: int) -> str:
+        stops, arcs = self._instance.stops.id, self._instance.arcs
+        return f"the link {stops[arcs.tail[arc]]} > {stops[arcs.head[arc]]}"
+
     def numbers(self, name: str) -> Floats:
         """Return an attribute for use in arithmetic."""
         column = self[name]

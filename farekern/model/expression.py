@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Indices
+from farekern_kernels.layout import TIE
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +117,26 @@ def split_affine(expression: Expression) -> tuple[Expression, Expression]:
     return _simplified(symbol, fixed, right_fixed), _simplified(symbol, per_trip, right_per_trip)
 
 
-def _corner(symbol: str, a: Any, b: Any, both_sides: bool) -> tuple[Any, Any, Any]:
-    """Return min or max, and its slopes with respect to a and b. A tie is split evenly."""
-    share = 0.5 if both_sides else 0.5 + 0.5 * np.sign(a - b if symbol == "max" else b - a)
+def _operate(symbol: str, a: Any, b: Any, both_sides: bool = False) -> tuple[Any, ...]:
+    """Return an operation's value, then its slope with respect to each operand."""
+    match symbol:
+        case "+":
+            return a + b, 1.0, 1.0
+        case "-":
+            return a - b, 1.0, -1.0
+        case "*":
+            return a * b, b, a
+        case "/":
+            return a / b, 1 / b, -a / b / b
+        case "ceil":
+            return np.ceil(a), 0.0
+    share = 0.5 if both_sides else 0.5 + 0.5 * _side(a, b) * (1 if symbol == "max" else -1)
     return np.maximum(a, b) if symbol == "max" else np.minimum(a, b), share, 1 - share
+
+
+def _side(a: Any, b: Any) -> Any:
+    """Return the sign of a − b, or 0 where the kernels see a tie and split the slope evenly."""
+    return np.sign(a - b) * (abs(a - b) > TIE * np.minimum(abs(a), abs(b)))
 
 
 def linearise(
@@ -134,22 +152,50 @@ def linearise(
     operands = [linearise(operand, fares, trips, both_sides) for operand in expression.operands]
     a, b = operands[0].value, operands[-1].value
     with np.errstate(all="ignore"):  # callers check for finite prices, and name the ticket
-        match expression.symbol:
-            case "+":
-                value, *factors = a + b, 1.0, 1.0
-            case "-":
-                value, *factors = a - b, 1.0, -1.0
-            case "*":
-                value, *factors = a * b, b, a
-            case "/":
-                value, *factors = a / b, 1 / b, -a / b / b
-            case "ceil":
-                value, *factors = np.ceil(a), 0.0
-            case symbol:
-                value, *factors = _corner(symbol, a, b, both_sides)
+        value, *factors = _operate(expression.symbol, a, b, both_sides)
         slopes = [
             (fare, slope * factor)
             for operand, factor in zip(operands, factors, strict=True)
             for fare, slope in operand.slopes
         ]
     return Linearised(value, slopes)
+
+
+class Product(NamedTuple):
+    """A term of a second derivative with respect to two fares."""
+
+    first: Fare
+    second: Fare
+    value: Any
+
+
+class Kink(NamedTuple):
+    """A min or max adds `jump` / 2 × |gap| to a sum, and is otherwise smooth."""
+
+    gap: Linearised  # exactly 0 at a tie
+    jump: Any
+
+
+def nonlinearities(
+    expression: Expression, fares: Floats, trips: Floats, weight: Any
+) -> Iterator[Product | Kink]:
+    """Yield all that a linearisation leaves out of `weight` times the expression."""
+    if not isinstance(expression, Node) or is_linear(expression, Fare):
+        return
+    symbol, operands = expression.symbol, expression.operands
+    a, b = (linearise(operand, fares, trips) for operand in (operands[0], operands[-1]))
+    with np.errstate(all="ignore"):
+        factors = _operate(symbol, a.value, b.value)[1:]
+        bends = {"*": [(a, b, 1.0), (b, a, 1.0)]}.get(symbol, [])
+        if symbol == "/":
+            mixed = -1 / b.value**2
+            bends = [(a, b, mixed), (b, a, mixed), (b, b, -2 * mixed * a.value / b.value)]
+    for left, right, bend in bends:
+        for (first, slope), (second, other) in product(left.slopes, right.slopes):
+            yield Product(first, second, weight * bend * slope * other)
+    if symbol in ("min", "max"):
+        slopes = [*a.slopes, *((fare, -slope) for fare, slope in b.slopes)]
+        gap = Linearised(_side(a.value, b.value) * abs(a.value - b.value), slopes)
+        yield Kink(gap, weight if symbol == "max" else -weight)
+    for operand, factor in zip(operands, factors, strict=True):
+        yield from nonlinearities(operand, fares, trips, weight * factor)

@@ -121,7 +121,7 @@ class Market:
             )
             for who, pricing, riders, _ in self.groups
         ]
-        measures, by_row, by_ticket = by_group[0]
+        measures, by_row, by_ticket, _ = by_group[0]
         if len(by_group) > 1 or len(by_ticket) < len(self.tariff.tickets):
             filled = TOTALS if request.benefit else LEMMA2
             measures, by_row = np.zeros_like(measures), np.zeros_like(by_row)
@@ -140,7 +140,10 @@ class Market:
 
     def check_finite(self, values: Floats) -> None:
         if not np.isfinite(values).all():
-            raise InputError(
-                f"a ticket of the tariff {self.tariff.name!r} has no finite price at these fares: "
-                "its formula divides by zero or overflows."
-            )
+            raise self.not_finite()
+
+    def not_finite(self) -> InputError:
+        return InputError(
+            f"a ticket of the tariff {self.tariff.name!r} has no finite price at these fares: "
+            "its formula divides by zero or overflows."
+        )

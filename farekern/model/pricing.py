@@ -1,8 +1,10 @@
 """Lay a tariff's tickets out as the arrays that the kernels take."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.model.attributes import Attributes
@@ -46,6 +48,9 @@ class Rows:
         self.pair_of_row = np.concatenate([order, np.full(-pairs % ROW_MULTIPLE, order[-1])])
         self.row_of_pair = np.empty(pairs, np.intp)
         self.row_of_pair[order] = np.arange(pairs)
+        # A class is a stretch of rows that pay the same fares.
+        changes = np.diff(np.reshape(picks, (-1, pairs))[:, order], prepend=-1).any(axis=0)
+        self.class_starts = np.flatnonzero(changes) if picks else np.zeros(1, np.intp)
 
     def __len__(self) -> int:
         return len(self.pair_of_row)
@@ -75,6 +80,16 @@ class Pricing:
             np.array(ends, np.int32),
             np.array(self._tables).reshape(-1, most_trips),
         )
+        self.linear = all(is_linear(price, Fare) for price in tickets.values())
+        terms = [
+            (slot, np.broadcast_to(part.index, len(rows)))
+            for slot, (_, expression) in enumerate(self._slots)
+            for part in parts(expression)
+            if isinstance(part, Fare)
+        ]
+        # Each mention of a fare in a slot is a term: its slot, and its fare on each row.
+        self.term_slots = np.array([slot for slot, _ in terms], np.intp)
+        self.term_fares = np.array([fares for _, fares in terms], np.intp).reshape(-1, len(rows))
         self._runs = self._find_runs()
         linear = all(is_linear(slot, Fare) for _, slot in self._slots)
         self._constant_prices = self._tangent(np.zeros(len(tariff.listed))) if linear else None
@@ -82,6 +97,29 @@ class Pricing:
     def prices(self, fares: Floats) -> Prices:
         """Return the slots as linear functions, exact in value and slope at these fares."""
         return self._constant_prices or self._tangent(fares)
+
+    @cached_property
+    def class_tickets(self) -> dict[str, Expression]:
+        """The prices class by class; none if they differ within a class."""
+        if any(uses(price, Column) for price in self.tickets.values()):
+            return {}
+        return {name: on_pairs(p, self._rows.class_starts) for name, p in self.tickets.items()}
+
+    @cached_property
+    def slot_pairs(self) -> Indices:
+        """Each two slots that hold fares, as `Bends` takes them."""
+        nodes = np.flatnonzero(self.program.nodes[:, 0] == layout.SLOT)[np.unique(self.term_slots)]
+        tickets = np.searchsorted(self.program.ticket_nodes, nodes, side="right") - 1
+        slots = np.column_stack([nodes, tickets]).astype(np.int32)
+        return np.hstack([slots[side] for side in np.tril_indices(len(slots))])
+
+    @cached_property
+    def term_pairs(self) -> tuple[NDArray[np.intp], ...]:
+        """For each two terms, both ways round: their place in `slot_pairs`, and each term."""
+        rank = np.unique(self.term_slots, return_inverse=True)[1]
+        first, second = np.indices((len(rank), len(rank))).reshape(2, -1)
+        low, high = np.minimum(rank[first], rank[second]), np.maximum(rank[first], rank[second])
+        return high * (high + 1) // 2 + low, first, second
 
     def _add_node(self, operation: int, a: int, b: int = 0) -> int:
         self._nodes.append((operation, a, b))
@@ -113,14 +151,7 @@ class Pricing:
 
     def _find_runs(self) -> tuple[Indices, Indices]:
         rows, found = len(self._rows), [np.empty((0, 5), np.int64)]
-        terms = [
-            (slot, part.index)
-            for slot, (_, expression) in enumerate(self._slots)
-            for part in parts(expression)
-            if isinstance(part, Fare)
-        ]
-        for term, (slot, index) in enumerate(terms):
-            fares = np.broadcast_to(index, rows)
+        for term, (slot, fares) in enumerate(zip(self.term_slots, self.term_fares, strict=True)):
             starts = np.concatenate([[True], fares[1:] != fares[:-1]])
             starts[::BLOCK] = True
             first = np.flatnonzero(starts)

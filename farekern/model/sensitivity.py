@@ -16,7 +16,7 @@ class Sensitivity(NamedTuple):
 
     riders: float  # as counted in demand
     money: float  # people / μ: about the revenue at stake
-    curvature: Floats  # (fares, fares): of revenue / money near its peak, with the sign turned
+    curvature: Floats  # of revenue / money in each fare near its peak, with the sign turned
     unit: Floats  # the change in each fare that moves the prices it is in by 1/μ; 0 if in none
     exposure: Floats  # the rise in riders' payments with each fare
     fares_per_ticket: Floats  # of the tickets that each fare is in
@@ -31,15 +31,15 @@ def measure_sensitivity(market: Market) -> Sensitivity:
     def summed(index: Any, values: Floats, size: int) -> Floats:
         return np.asarray(np.bincount(np.broadcast_to(index, rows), values, size), float)
 
-    curvature, money = np.zeros((count, count)), 0.0
+    curvature, money = np.zeros(count), 0.0
     payers, exposure, company, squares = np.zeros((4, count))
     for travellers, pricing, riders, _ in market.groups:
         people = riders.rows[RHO] * travellers.share[market.rows.pair_of_row]
         samples = _typical_trips(travellers.weights[0])
-        buyers, products = people / (len(samples) * len(pricing.tickets)), np.zeros(count * count)
-        own_squares = np.zeros(count)
+        buyers = people / (len(samples) * len(pricing.tickets))
         for price, sample in product(pricing.tickets.values(), samples):
             damping = riders.rows[DAMPING] * np.interp(sample, travellers.trips, riders.damping[0])
+            mu = travellers.mu * damping
             slopes = linearise(price, fares, sample, both_sides=True).slopes
             slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]
             for fare, slope in slopes:
@@ -48,13 +48,9 @@ def measure_sensitivity(market: Market) -> Sensitivity:
                 company += paying * len(slopes)
                 exposure += summed(fare.index, buyers * abs(slope), count)
                 for other, other_slope in slopes:
-                    cell = np.int64(count) * fare.index + other.index
-                    bend = buyers * slope * other_slope * damping
-                    products += summed(cell, bend, count * count)
-                    own = bend * damping * (fare.index == other.index)
-                    own_squares += summed(fare.index, own, count)
-        curvature += travellers.mu * products.reshape(count, count)
-        squares += travellers.mu**2 * own_squares
+                    bend = buyers * slope * other_slope * (fare.index == other.index)
+                    curvature += summed(fare.index, bend * mu, count)
+                    squares += summed(fare.index, bend * mu * mu, count)
         money += float((people / riders.rows[DAMPING]).sum()) / travellers.mu
     paid = squares > 0
     return Sensitivity(

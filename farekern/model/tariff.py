@@ -1,6 +1,7 @@
 """A tariff: its fares, its tickets' prices on an instance, and its rules."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,10 +21,10 @@ from farekern.model.settings import LARGEST_NUMBER, Amount, TariffSettings
 
 
 class Rule(NamedTuple):
-    """`coefficients @ fares + constant` is at least 0, or exactly 0."""
+    """A sum of some fares times their coefficients, plus a constant, is 0 or more; or exactly 0."""
 
     text: str
-    coefficients: Floats
+    coefficients: Mapping[int, float]  # by the fare's position; none is 0
     constant: float
     equality: bool
 
@@ -206,11 +207,12 @@ class _Binder:
         slack = Node("-", (self.bind(high, in_rule=True), self.bind(low, in_rule=True)))
         if not is_linear(slack, Fare):
             raise InputError("a rule must be linear: fares may be added, and scaled by numbers.")
-        coefficients = np.zeros(len(self.names))
-        constant, slopes = linearise(slack, coefficients)
+        constant, slopes = linearise(slack, np.zeros(len(self.names)))
+        sums: dict[int, float] = defaultdict(float)
         for fare, slope in slopes:
-            coefficients[fare.index] += slope
-        if not (np.isfinite(constant) and np.isfinite(coefficients).all()):
+            sums[int(fare.index)] += float(slope)
+        coefficients = {fare: slope for fare, slope in sums.items() if slope}
+        if not np.isfinite([constant, *coefficients.values()]).all():
             raise InputError("it divides by zero, or its numbers are too large.")
         return Rule(link.text, coefficients, float(constant), link.symbol == "==")
 
@@ -236,14 +238,14 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
         for given in sorted(settings.steps, key=len):  # a member's own step beats its table's
             steps[_members(given, names)] = settings.steps[given]
     steps[list(fixed)] = 0
-    for fare, only in enumerate(
-        np.eye(len(names)) if fixed or settings.max_rise is not None else ()
-    ):
+    for fare, (called, value) in enumerate(zip(names, binder.listed, strict=True)):
         if fare in fixed:
-            rules.append(Rule(f"{names[fare]} is fixed", -only, listed[fare], True))
+            rules.append(Rule(f"{called} is fixed", {fare: -1.0}, value, True))
         elif settings.max_rise is not None:
-            highest = listed[fare] * (1 + settings.max_rise)
-            rules.append(Rule(f"{names[fare]} <= {highest:.6g} (max_rise)", -only, highest, False))
+            highest = value * (1 + settings.max_rise)
+            rules.append(
+                Rule(f"{called} <= {highest:.6g} (max_rise)", {fare: -1.0}, highest, False)
+            )
     return Tariff(name, names, listed, tickets, tuple(rules), steps, discounted)
 
 

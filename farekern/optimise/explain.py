@@ -1,45 +1,89 @@
-"""What a planner should know about an outcome besides its numbers."""
+"""What a planner should know about an outcome besides its totals."""
 
 import numpy as np
 
-from farekern.optimise.climb import Peak
-from farekern.optimise.goal import Goal
-from farekern.optimise.solve import Outcome
-from farekern.optimise.terrain import Terrain
+from farekern.optimise.context import Context, bound_of
+from farekern.optimise.limits import FLOORS, Family
+from farekern.optimise.local.options import ACTIVE, FEASIBILITY
+from farekern.optimise.local.trust_region import Optimum
+from farekern.optimise.models import Combination
+from farekern.optimise.programme import Programme
+from farekern.optimise.quantities import State
+from farekern.optimise.solve import Outcome, Status, solve
+
+MOST_RATIOS = 8
 
 
-def binding_constraints(goal: Goal, peak: Peak) -> dict[str, float]:
+def shadow_prices(programme: Programme, optimum: Optimum) -> dict[str, float]:
     """Return what the objective gains if each binding constraint gives way by one unit."""
-    worth, space = goal.scales[0], peak.space
-    prices = peak.multipliers * worth / goal.scales
-    names = ["budget" if held else "" for held in goal.subsidy[: goal.objectives]] + [*goal.names]
-    rules, rule_prices = space.inequalities, peak.verdict.rule_multipliers
-    found = {
-        name: float(price)
-        for name, price, multiplier in zip(
-            [*names, *rules.texts],
-            [*prices, *(rule_prices * worth / rules.scales)],
-            [*peak.multipliers, *rule_prices],
-            strict=True,
-        )
-        if name and multiplier > 1e-9
+    context, multipliers, worth = programme.context, optimum.multipliers, programme.scales[0]
+    sizes, region, found = optimum.point.sizes, context.region, {}
+    least = ACTIVE * sizes[0]
+    for number, price in enumerate(multipliers.by_function.tolist()):
+        name = programme.functions[number][0] or "budget" * bool(programme.holds_subsidy[number])
+        if name and price * sizes[number] > least:
+            found[name] = price * worth / programme.scales[number]
+    # A bound's multiplier goes to the rule that sets it, or else to the floor of 0.
+    left = multipliers.bounds * (abs(multipliers.bounds) * region.unit > least * region.weight)
+    for rule in sorted(context.bounds, key=lambda rule: not rule.equality):
+        fare, slope, edge = bound_of(rule)
+        if rule.equality or (left[fare] * slope > 0 and edge == optimum.point.x[fare]):
+            found[rule.text], left[fare] = left[fare] * worth / slope + 0.0, 0
+    for fare in np.flatnonzero(left > 0).tolist():
+        found[f"{context.market.tariff.fare_names[fare]} >= 0"] = left[fare] * worth
+    for rule, price, scale in zip(
+        context.rules, multipliers.rules, context.rule_scales, strict=True
+    ):
+        if rule.equality or price > least:
+            found[rule.text] = price * worth / scale
+    return {name: float(price) for name, price in found.items()}
+
+
+def flagged_fares(context: Context, state: State) -> dict[str, str]:
+    """Return the fares whose values are no advice, each with the reason."""
+    names, idle = context.market.tariff.fare_names, context.out_of_use(state)
+    return {
+        name: "priced out of use" if paid else "nobody pays it"
+        for name, paid, unused in zip(names, context.paid, idle, strict=True)
+        if unused or not paid
     }
-    if space.equalities.texts:
-        pull = (peak.slopes + rule_prices @ rules.matrix) * space.unit
-        fit = np.linalg.lstsq((space.equalities.matrix * space.unit).T, -pull)[0]
-        # The gain from one more unit on the right-hand side.
-        gains = fit * worth / space.equalities.scales
-        found.update(zip(space.equalities.texts, gains.tolist(), strict=True))
+
+
+def members_at_fault(outcome: Outcome) -> dict[str, list[str]]:
+    """Return, for each unmet limit on many things, those that decide the nearest miss."""
+    found: dict[str, list[str]] = {}
+    if outcome.found and "steps" not in outcome.unmet:
+        point, multipliers, _, _ = outcome.found.multipliers
+        for name, family, members, prices in point.members(multipliers):
+            worst = members[np.argsort(-prices, kind="stable")[: (prices > ACTIVE).sum()]]
+            found |= {name: [*map(family.describe, worst)]} if name in outcome.unmet else {}
     return found
 
 
-def flagged_fares(terrain: Terrain, outcome: Outcome) -> dict[str, str]:
-    """Return the fares whose values are no advice, each with the reason."""
-    idle = terrain.out_of_use(outcome.point.totals)
-    return {
-        name: "priced out of use" if paid else "nobody pays it"
-        for name, paid, unused in zip(
-            terrain.market.tariff.fare_names, terrain.space.paid, idle, strict=True
-        )
-        if unused or not paid
-    }
+def least_easing(outcome: Outcome, name: str) -> tuple[float, Optimum] | None:
+    """Return the tightest value of one constraint that can be met while all the others are kept,
+    and the fares that do. For the budget, that is a subsidy."""
+    programme, found = outcome.programme, outcome.found
+    function = dict(programme.functions)[name]
+    changed: dict[str, Combination] = {}
+    stepped = programme.context.market.tariff.steps.any()
+    alone = len(programme.functions) == programme.objectives + 1 and not stepped
+    for _ in range(MOST_RATIOS):
+        relief = programme.relieving([name], **changed)
+        if changed or not alone:  # else phase one has solved just this
+            outcome = solve(relief)
+            found = outcome.found if outcome.status == Status.OPTIMAL else None
+        if found is None:
+            return None
+        state = found.point.state
+        if isinstance(function, Family):
+            return function.attained(state), found
+        room = found.value * relief.scales[0]
+        if name not in FLOORS:
+            return programme.subsidy - room, found
+        total, against = FLOORS[name]
+        value = room / (state.plan.cost if against == "cost" else 1) - function[against]
+        if against != "cost" or abs(found.value) <= FEASIBILITY * found.point.sizes[0]:
+            return value, found
+        function = changed[name] = {total: 1.0, against: -value}  # Dinkelbach's method for a ratio
+    return None

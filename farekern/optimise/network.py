@@ -3,7 +3,9 @@
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
+from farekern.matrices import Entries, Matrix
 from farekern.model.instance import Floats, Instance
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
 
@@ -17,6 +19,7 @@ class Network:
     def __init__(self, instance: Instance) -> None:
         pairs, lines, arcs = instance.pairs, instance.lines, instance.arcs
         self._pairs, self._arcs = len(pairs.origin), len(arcs.km)
+        self._paths = pairs.start, pairs.arcs
         self._routes = build_routes(pairs.origin, pairs.start, pairs.arcs)
         line_count = len(lines.id)
         line_of_pass = np.repeat(np.arange(line_count), np.diff(lines.start))
@@ -50,6 +53,18 @@ class Network:
         by_pair = np.empty(self._pairs)
         sum_along_paths(self._routes, by_arc, by_pair)
         return by_pair
+
+    def offers(self) -> Floats:
+        """Return how often each line passes each corridor, (corridors, lines)."""
+        corridors = np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+        shape = (len(self.start) - 1, len(self.line_km))
+        return np.asarray(Entries(corridors, self.lines, self.passes).matrix(shape, False))
+
+    def incidence(self, column_of_pair: NDArray[np.intp], columns: int) -> Matrix:
+        """Return a sparse matrix, (arcs, columns), with 1 where a pair's path uses an arc."""
+        start, arcs = self._paths
+        listed = Entries(arcs, np.repeat(column_of_pair, np.diff(start)), np.ones(len(arcs)))
+        return listed.matrix((self._arcs, columns), True)
 
 
 _networks: WeakKeyDictionary[Instance, Network] = WeakKeyDictionary()

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 from farekern.errors import FarekernError, InputError, suggest
+from farekern.linear import quiet_highs
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import ServiceSettings
 from farekern.optimise.network import network_of
@@ -25,27 +26,6 @@ class Plan(NamedTuple):
     arc_prices: Floats
     base_cost: float
     places: Floats  # by line: the day's load that it can carry
-
-
-class _GuestHighs(highspy.Highs):  # type: ignore[misc]
-    def run(self) -> highspy.HighsStatus:
-        """A thread's first run fixes `threads` for all later ones, so leave that to the caller."""
-        theirs = self.getThreadSchedulerNumThreads()
-        self.setOptionValue("threads", theirs or 1)
-        try:
-            return super().run()
-        finally:
-            if not theirs:
-                self.resetThreadScheduler(True)
-
-
-def quiet_highs() -> highspy.Highs:
-    highs = _GuestHighs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
-    return highs
 
 
 def frequency_bounds(instance: Instance, settings: ServiceSettings) -> tuple[Floats, Floats]:

@@ -1,17 +1,22 @@
-"""Solve one goal on one tariff, and give an honest status."""
+"""Solve one model on one tariff, and give an honest status."""
 
+from collections.abc import Sequence
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple
 
-from farekern.optimise.climb import Peak
-from farekern.optimise.driver import Algorithm
-from farekern.optimise.goal import Goal
-from farekern.optimise.landscape import Landscape, Point
-from farekern.optimise.optimality import FEASIBILITY
-from farekern.optimise.search import Search
-from farekern.optimise.service import Plan
-from farekern.optimise.steps import GridSearch
-from farekern.optimise.terrain import Terrain
+from farekern.errors import InputError, suggest
+from farekern.optimise.context import Context
+from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Method
+from farekern.optimise.local.options import ACTIVE, FEASIBILITY
+from farekern.optimise.local.trust_region import Optimum
+from farekern.optimise.models import Model
+from farekern.optimise.programme import Programme
+from farekern.optimise.search.branch_and_bound import BranchAndBound
+from farekern.optimise.search.continuation import are_one, follow
+from farekern.optimise.search.multistart import Multistart
+
+ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 
 
 class Status(StrEnum):
@@ -22,88 +27,85 @@ class Status(StrEnum):
 
 class Outcome(NamedTuple):
     status: Status
-    point: Point
-    plan: Plan
-    peak: Peak | None  # without steps; None if the rules contradict each other
-    peaks: list[Peak]  # every distinct one that was found
-    evaluations: int
-    cuts: int
+    programme: Programme
+    found: Optimum | None  # None if the rules contradict each other
+    optima: list[Optimum]  # every one that was met, without steps
+    free: Optimum | None = None  # the best of those
     unmet: tuple[str, ...] = ()  # the constraints that make it infeasible
-    grid_exhausted: bool = True
+    exhausted: bool = True  # whether the search over the steps came to its end
 
 
-def conclude(landscape: Landscape, goal: Goal, peak: Peak, peaks: list[Peak]) -> Outcome:
-    """Check the totals that will be reported, against nothing but their own size."""
-    status = Status.NOT_CONVERGED
-    # Setting a fare exactly on its bound can tip a budget that is next to nothing.
-    for fares in (
-        (peak.space.snap(peak.fares), peak.fares) if peak.verdict.optimal else [peak.fares]
-    ):
-        point = landscape.in_full(fares)
-        terms = goal.weights[goal.objectives :] * landscape.columns(point, goal.cut_columns)
-        met = terms.sum(axis=1) >= -10 * FEASIBILITY * abs(terms).sum(axis=1)
-        if peak.verdict.optimal and met.all():
-            status = Status.OPTIMAL
-            break
-    counts = (landscape.evaluations, landscape.cuts)
-    return Outcome(status, point, landscape.plan(point), peak, peaks, *counts)
+def algorithm_named(name: str) -> str:
+    if not isinstance(name, str) or name.lower() not in ALGORITHMS:
+        raise InputError(f"unknown algorithm {name!r}. {suggest(str(name), ALGORITHMS)}")
+    return name.lower()
 
 
-def solve(terrain: Terrain, goal: Goal, algorithm: Algorithm) -> Outcome:
-    return _Solve(terrain, algorithm).run(goal, terrain.starts)
+def method_for(context: Context, algorithm: str) -> Method | None:
+    return SLSQP if algorithm == "auto" and context.ordinary else ALGORITHMS[algorithm]
 
 
-class _Solve:
-    def __init__(self, terrain: Terrain, algorithm: Algorithm) -> None:
-        self._terrain, self._algorithm, self._landscape = terrain, algorithm, terrain.landscape()
-        # Whatever `starts` is, "infeasible" takes a full search for fares that would do.
-        self._full_starts = max(terrain.starts, terrain.usual_starts)
-        self._stepped = bool(terrain.market.tariff.steps.any())
-
-    def run(self, goal: Goal, starts: int) -> Outcome:
-        outcome = self._freely(goal, starts)
-        if self._stepped and outcome.status == Status.OPTIMAL:
-            outcome = self._on_steps(goal, outcome)
-        blamed = outcome.status == Status.INFEASIBLE and "budget" in outcome.unmet
-        if blamed and (self._stepped or len(goal.names) > 1):
-            # The subsidy that would be enough is the least deficit under everything else.
-            outcome = self.run(goal.relief("budget"), self._full_starts)
-            if outcome.status == Status.OPTIMAL:
-                columns = self._landscape.columns(outcome.point, goal.cut_columns)
-                met = goal.relief("budget").weights[0] @ columns >= 0
-                status = Status.NOT_CONVERGED if met else Status.INFEASIBLE
-                return outcome._replace(status=status, unmet=("budget",))
+def solve(programme: Programme, starts: int | None = None) -> Outcome:
+    context, first = programme.context, programme.context.first_fares
+    if first is None:
+        return Outcome(Status.INFEASIBLE, programme, None, [])
+    starts = starts or context.usual_starts
+    search = Multistart.from_fares(programme, first)
+    names = [name for name, _ in programme.functions[programme.objectives :]]
+    if not search.best.feasible:
+        # Phase one. Whatever `starts` is, "infeasible" takes a full search for fares that would do.
+        phase_one = Multistart.from_fares(programme.relieving(names), first)
+        roomiest = phase_one.run(max(starts, context.usual_starts), enough=0)
+        if roomiest.proven and roomiest.value < -FEASIBILITY * roomiest.point.sizes[0]:
+            shares = zip(names, roomiest.multipliers.by_function, strict=True)
+            unmet = tuple(name for name, share in shares if share > ACTIVE)
+            return Outcome(Status.INFEASIBLE, programme, roomiest, [], unmet=unmet)
+        search.attempt(roomiest.point.x)
+    free = search.run(starts)
+    status = Status.OPTIMAL if free.proven else Status.NOT_CONVERGED
+    outcome = Outcome(status, programme, free, search.optima, free)
+    if not (free.proven and context.market.tariff.steps.any()):
         return outcome
+    tree = BranchAndBound(programme, context.market.tariff.steps)
+    exhausted = tree.run(
+        [optimum for optimum in search.optima if optimum.feasible or optimum.given_up]
+    )
+    if tree.best is None:
+        status = Status.INFEASIBLE if exhausted else Status.NOT_CONVERGED
+        return outcome._replace(status=status, unmet=("steps", *names))
+    status = Status.OPTIMAL if tree.best.proven else Status.NOT_CONVERGED
+    return outcome._replace(status=status, found=tree.best, exhausted=exhausted)
 
-    def _search(self, goal: Goal) -> Search:
-        return Search(self._terrain, goal, self._algorithm, self._landscape)
 
-    def _freely(self, goal: Goal, starts: int) -> Outcome:
-        landscape, first = self._landscape, self._terrain.first_fares
-        if first is None:
-            point = landscape.in_full(self._terrain.space.listed)
-            return Outcome(Status.INFEASIBLE, point, landscape.plan(point), None, [], 1, 0)
-        search = self._search(goal)
-        peak = search.explore(first, starts)
-        if goal.names and not peak.verdict.optimal:
-            relief = goal.relief(*goal.names)
-            roomiest = self._search(relief).explore(first, self._full_starts)
-            if roomiest.value >= -FEASIBILITY or peak.verdict.feasible:
-                search.climb(roomiest.fares)
-                peak = search.revive()
-            elif roomiest.verdict.optimal:
-                shares = zip(goal.names, roomiest.multipliers, strict=True)
-                unmet = tuple(name for name, share in shares if share > 1e-9)
-                outcome = conclude(landscape, relief, roomiest, search.peaks)
-                return outcome._replace(status=Status.INFEASIBLE, unmet=unmet)
-        return conclude(landscape, goal, peak, search.peaks)
+def solve_along(
+    context: Context, model: Model, subsidies: Sequence[float], algorithm: str
+) -> list[Outcome]:
+    """Solve for each of some rising subsidies."""
+    method, starts = method_for(context, algorithm), context.settings.starts
+    objectives = [("", terms) for terms in model.objectives]
+    functions = [*objectives, *model.constraints.items(), *context.limits.items()]
+    count, in_full = len(model.objectives), partial(solve, starts=starts)
+    waiting = [Programme(context, functions, count, subsidy, method) for subsidy in subsidies]
 
-    def _on_steps(self, goal: Goal, free: Outcome) -> Outcome:
-        terrain = self._terrain
-        grid = GridSearch(terrain.space, terrain.market.tariff.steps, self._search(goal).climb_near)
-        grid.run([peak for peak in free.peaks if peak.verdict.feasible])
-        if grid.best is None:
-            status = Status.INFEASIBLE if grid.exhausted else Status.NOT_CONVERGED
-            return free._replace(status=status, unmet=("steps", *goal.names))
-        outcome = conclude(self._landscape, goal, grid.best, free.peaks)
-        return outcome._replace(peak=free.peak, grid_exhausted=grid.exhausted)
+    def is_alone(outcome: Outcome) -> bool:
+        return outcome.status == Status.OPTIMAL and are_one(outcome.optima)
+
+    done = [in_full(waiting.pop(0))]
+    if not done[0].programme.holds_subsidy.any():
+        return done * len(subsidies)
+    while waiting and done[-1].status == Status.INFEASIBLE:
+        done.append(in_full(waiting.pop(0)))
+    # Few pairs make many optima, and with one start a lone solve may itself end on a lower one.
+    smooth = context.large and starts != 1 and not context.rough
+    if not (smooth and len(waiting) > 1 and is_alone(done[-1])):
+        return [*done, *map(in_full, waiting)]
+    last = in_full(waiting[-1])
+    warm = follow(waiting, done[-1].optima[0]) if is_alone(last) else []
+    if not (warm and are_one([warm[-1], *last.optima])):
+        return [*done, *map(in_full, waiting[:-1]), last]
+    between = zip(waiting[:-1], warm, strict=False)
+    return [
+        *done,
+        *(Outcome(Status.OPTIMAL, p, found, [found], found) for p, found in between),
+        last,
+    ]

@@ -15,8 +15,8 @@ from farekern.errors import InputError
 from farekern.model.instance import Instance
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.tariff import located
-from farekern.optimise.driver import algorithm_named
 from farekern.optimise.models import model_name, models_of
+from farekern.optimise.solve import algorithm_named
 from farekern.results import DISTANCES, TOTAL_NAMES
 from farekern.storage.instance_file import read_instance
 from farekern.sweeps.batch import Batch, Recipe, Task

@@ -73,6 +73,9 @@ def sum_block(prices: Prices, request: Request, block: int, slopes: Floats, out:
     slopes  (slots × TOTALS, BLOCK)  d total / d slot, in row `slot * TOTALS + total`
     """
     start, end = block_rows(prices, block)
+    for kept in range(len(out.by_slot)):
+        for row in range(start, end, LANES):
+            store(out.by_slot, kept, row, load(slopes, kept // 2 * TOTALS + kept % 2, row - start))
     runs = prices.runs
     for measure in range(out.by_block.shape[1]):
         if measure >= LEMMA2 and measure < TOTALS and not request.benefit:

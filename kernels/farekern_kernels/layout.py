@@ -18,6 +18,7 @@ Indices = NDArray[np.int32]
 
 BLOCK = 128
 ROW_MULTIPLE = 8  # the widest vector
+TIE = 1e-12  # the two sides of a min or max count as equal within this part of their size
 
 DEMAND, REVENUE, LEMMA2, LOGSUM = range(4)
 TOTALS = 4
@@ -73,6 +74,7 @@ class Request(NamedTuple):
     weights: Floats  # (further measures, rows)
     weighted_total: Indices  # (further measures,)
     benefit: bool  # whether the benefits and the sums by ticket are wanted
+    row_slopes: bool = False  # whether each row's own slopes are wanted
 
 
 class Partials(NamedTuple):
@@ -80,4 +82,16 @@ class Partials(NamedTuple):
     by_block: Floats  # (blocks, measures)
     by_run: Floats  # (runs, measures)
     by_ticket: Floats  # (blocks, tickets, 2): DEMAND and REVENUE
+    pending: NDArray[np.bool_]  # (blocks,) those left for the general kernel
+    by_slot: Floats  # (slots × 2, rows) slopes of DEMAND and REVENUE; or no rows, if not wanted
+
+
+class Bends(NamedTuple):
+    """Second derivatives of a sum that weights each row's totals: the question, then the answer."""
+
+    weights: Floats  # (TOTALS, rows)
+    lemma2: bool  # whether that total has any weight, since it takes a logarithm
+    slot_pairs: Indices  # (slot pairs, 4): one slot's node and ticket, then the other's
+    by_slots: Floats  # (slot pairs, rows)
+    by_price: Floats  # (tickets × N, rows) the first derivative by each price; or no rows
     pending: NDArray[np.bool_]  # (blocks,) those left for the general kernel

@@ -14,11 +14,13 @@ from farekern_kernels.layout import (
     SLOT,
     SUBTRACT,
     TABLE,
+    TIE,
     Floats,
     Program,
 )
 from farekern_kernels.simd import (
     LANES,
+    absolute,
     ceiling,
     if_less,
     larger,
@@ -95,7 +97,8 @@ def run_backward(program: Program, values: Floats, slopes: Floats) -> None:
             for k in cells:
                 left, right = load(values, a, k), load(values, b, k)
                 # A tie is split evenly, as a central difference would split it.
-                share = if_less(left, right, below, if_less(right, left, 1.0 - below, 0.5))
+                gap, tie = left - right, smaller(absolute(left), absolute(right)) * TIE
+                share = if_less(tie, gap, 1.0 - below, if_less(tie, 0.0 - gap, below, 0.5))
                 store(slopes, a, k, load(slopes, node, k) * share)
                 store(slopes, b, k, load(slopes, node, k) * (1.0 - share))
         elif operation == CEIL:

@@ -1,0 +1,62 @@
+"""Which fares can be judged apart: a row's totals depend only on the fares that it pays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.matrices import components
+from farekern.model.market import Market
+
+Labels = NDArray[np.intp]
+
+
+class Blocks(NamedTuple):
+    """Sets of fares of which no row pays two. One evaluation can try a change to each."""
+
+    of_fare: Labels  # −1 for a fare in none
+    of_row: Labels
+    size: int
+
+
+def _numbered(of_fare: Labels, of_row: Labels) -> Blocks:
+    used = np.unique(of_row[of_row >= 0])
+    number = np.full(len(of_fare) + 1, -1)
+    number[used] = np.arange(len(used))
+    return Blocks(number[of_fare], number[of_row], len(used))
+
+
+def independent_blocks(market: Market, free: NDArray[np.bool_]) -> tuple[Blocks, list[Blocks]]:
+    """Return the groups of free fares that no row or equality joins to others; and the same fares
+    one by one, or as equalities tie them, in few colours, such as all singles and all passes."""
+    count, starts = len(free), market.rows.class_starts
+    equalities = [list(rule.coefficients) for rule in market.tariff.rules if rule.equality]
+    ties = [(fare, rule[0]) for rule in equalities for fare in rule]
+    first, second = np.array(ties, np.intp).reshape(-1, 2).T
+    tie = components(first, second, count)
+    pricings = {id(group.pricing): group.pricing for group in market.groups}.values()
+    fares = np.concatenate([pricing.term_fares[:, starts] for pricing in pricings])
+    paid = np.where(free[fares], tie[fares], -1)  # (terms, classes)
+    tie, widths = np.where(free, tie, -1), np.diff(starts, append=len(market.rows))
+
+    leader = paid.max(axis=0, initial=-1)
+    group = components(paid[paid >= 0], np.broadcast_to(leader, paid.shape)[paid >= 0], count)
+    group = np.append(group, -1)
+    groups = _numbered(group[tie], np.repeat(group[leader], widths))
+
+    colours = []
+    while (leader := _leaders(paid)).max(initial=-1) >= 0:
+        colours.append(_numbered(tie, np.repeat(leader, widths)))
+        paid = np.where(np.isin(paid, leader), -1, paid)
+    return groups, sorted(colours, key=lambda colour: -colour.size)
+
+
+def _leaders(paid: Labels) -> Labels:
+    """Choose ties of which no class pays two. Return the one that each class pays, or −1."""
+    chosen, candidates = np.full(paid.shape[1], -1), paid
+    while (highest := candidates.max(axis=0, initial=-1)).max(initial=-1) >= 0:
+        winners = np.setdiff1d(highest[highest >= 0], candidates[candidates != highest])
+        taken = np.isin(highest, winners)
+        chosen[taken] = highest[taken]
+        candidates = np.where(np.isin(candidates, candidates[:, taken]), -1, candidates)
+    return chosen

@@ -1,0 +1,178 @@
+"""A market's derivatives beyond the totals' slopes: row by row, of second order, and at kinks."""
+
+from collections.abc import Container, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.matrices import NO_KINKS, Entries, Kinks, entries
+from farekern.model.expression import Kink, Linearised, Product, nonlinearities
+from farekern.model.instance import Floats
+from farekern.model.market import Group, Market, Totals
+from farekern_kernels import launch
+from farekern_kernels.layout import TOTALS
+
+_FEWEST_AVERAGED_TRIPS = 4  # kinks at fewer are too far apart
+
+
+class RowSlopes(NamedTuple):
+    """Each mention of a fare in a price is a term."""
+
+    fares: NDArray[np.intp]  # (terms, rows)
+    slopes: Floats  # (terms, rows)
+
+
+def row_slopes(market: Market, fares: Floats, totals: Totals, total: int) -> RowSlopes:
+    """Return those of demand or of revenue. `totals` must come from a request for them."""
+    by_pricing: dict[Any, Floats] = {}
+    for group, sums in zip(market.groups, totals.by_group, strict=True):
+        by_pricing[group.pricing] = by_pricing.get(group.pricing, 0.0) + sums.by_slot[total::2]
+    slopes = [
+        by_slot[pricing.term_slots] * pricing.prices(fares).coefficients
+        for pricing, by_slot in by_pricing.items()
+    ]
+    return RowSlopes(np.concatenate([p.term_fares for p in by_pricing]), np.concatenate(slopes))
+
+
+class SecondOrder(NamedTuple):
+    hessian: Entries
+    kinks: list[Kink]
+
+
+def second_order(market: Market, fares: Floats, weights: Floats) -> SecondOrder:
+    """Differentiate the sum of the totals with these `weights`, (segments, TOTALS, rows).
+
+    A row's totals depend on the fares only through its slots. So the Hessian is the sum over the
+    rows of Aᵀ H A, where H is by slots and A holds the slots' slopes, plus the prices' own bends.
+    """
+    parts: list[tuple[Any, ...]] = []
+    kinks, starts = [], market.rows.class_starts
+    for group, own in zip(market.groups, weights, strict=True):
+        pricing, prices = group.pricing, group.pricing.prices(fares)
+        bends = launch.sum_bends(
+            *(fares, prices, pricing.program, group.riders, own, pricing.slot_pairs),
+            by_price=not pricing.linear,
+            affine=pricing.affine and not group.travellers.cost_damping,
+            threads=market.threads,
+        )
+        pair, first, second = pricing.term_pairs
+        by_row = bends.by_slots[pair] * prices.coefficients[first] * prices.coefficients[second]
+        classes = pricing.term_fares[:, starts]
+        parts.append((classes[first], classes[second], np.add.reduceat(by_row, starts, axis=1)))
+        for found in (
+            () if pricing.linear else _nonlinearities(group, fares, bends.by_price, starts)
+        ):
+            if isinstance(found, Product):
+                parts.append((found.first.index, found.second.index, found.value.sum(axis=0)))
+            else:
+                kinks.append(found)
+    hessian = entries(parts)
+    market.check_finite(hessian.values)
+    return SecondOrder(hessian, kinks)
+
+
+class _SparseRow(dict[str, float]):
+    """A fare that no pair pays together with this row's is not listed, and reads as 0."""
+
+    def __init__(self, fares: Container[str] = ()) -> None:
+        self._fares = fares
+
+    def __missing__(self, fare: str) -> float:
+        if fare not in self._fares:
+            raise KeyError(fare)
+        return 0.0
+
+
+def named_hessian(market: Market, fares: Floats, total: int) -> dict[str, dict[str, float]]:
+    """Return one total's second derivatives, by the names of two fares."""
+    weights = np.zeros((len(market.groups), TOTALS, len(market.rows)))
+    weights[:, total], names = 1, market.tariff.fare_names
+    known = frozenset(names)
+    found: dict[str, dict[str, float]] = {name: _SparseRow(known) for name in names}
+    listed = (part.tolist() for part in second_order(market, fares, weights).hessian)
+    for row, column, value in zip(*listed, strict=True):
+        found[names[row]][names[column]] += value
+    return found
+
+
+def _nonlinearities(
+    group: Group, fares: Floats, by_price: Floats, starts: NDArray[np.intp]
+) -> Iterator[Product | Kink]:
+    prices, trips = group.pricing.tickets, group.travellers.trips[:, None]
+    if group.pricing.class_tickets:
+        prices, by_price = group.pricing.class_tickets, np.add.reduceat(by_price, starts, axis=1)
+    for price, weight in zip(prices.values(), np.split(by_price, len(prices)), strict=True):
+        yield from nonlinearities(price, fares, trips, weight)
+
+
+def average_kinks(
+    found: list[Kink], count: int, wanted: bool
+) -> tuple[Entries, Floats, float, list[Kink]]:
+    """Spread each kink over half a trip either way, as if trips were not whole.
+
+    A cap has a kink for each number of trips, and between them the objective bends the other way.
+    Return what averaging adds to the Hessian and to the slopes, the height of the ripples that it
+    removes, and the kinks that are left.
+    """
+    bends, tilt, ripples, left = [], np.zeros(count), 0.0, []
+    for (gap, slopes), jump in found:
+        if wanted and np.ndim(gap) == 2 and len(gap) > _FEWEST_AVERAGED_TRIPS:
+            width = abs(np.gradient(gap, axis=0)) / 2
+            width[:_FEWEST_AVERAGED_TRIPS] = 0
+            at = np.broadcast_to(abs(gap) < width, jump.shape).nonzero()
+            near, half, own = (np.broadcast_to(part, jump.shape)[at] for part in (gap, width, jump))
+            terms = [
+                [np.broadcast_to(part, jump.shape)[at] for part in (f.index, s)] for f, s in slopes
+            ]
+            for fare, slope in terms:
+                tilt += np.bincount(fare, own * slope * (near / half - np.sign(near)) / 2, count)
+                bends += [
+                    (fare, other, own * slope * further / half / 2) for other, further in terms
+                ]
+            ripples += float(abs(own) @ half) / 4
+            jump = jump * (width == 0)
+        left.append(Kink(Linearised(gap, slopes), jump))
+    return entries(bends), tilt, ripples, left
+
+
+def nearest_kinks(found: list[Kink], reach: Floats, most: int) -> Kinks:
+    """Return the nearest distinct planes that a move of up to `reach` in each fare can cross."""
+    parts, gaps, jumps, distances, count = [], [np.empty(0)], [np.empty(0)], [np.empty(0)], 0
+    for (gap, slopes), jump in found:
+        span = sum(abs(slope) * reach[fare.index] for fare, slope in slopes)
+        distance = np.atleast_2d(abs(gap) / (span + 1e-300))
+        # A plane that does not depend on the trips, or on the row, is shared by all of them.
+        jump = jump.sum(axis=tuple(np.flatnonzero(np.equal(distance.shape, 1))), keepdims=True)
+        near = np.flatnonzero((distance < 1) & (jump != 0) & (span > 0))
+        near = near[np.argsort(distance.flat[near], kind="stable")[:most]]
+        at = np.unravel_index(near, jump.shape)
+        for fare, slope in slopes:
+            picked = (np.broadcast_to(part, jump.shape)[at] for part in (fare.index, slope))
+            parts.append((count + np.arange(len(near)), *picked))
+        for kept, part in ((gaps, gap), (jumps, jump), (distances, distance)):
+            kept.append(np.broadcast_to(part, jump.shape)[at])
+        count += len(near)
+    kinks = Kinks(entries(parts), np.concatenate(gaps), np.concatenate(jumps))
+    return _merged(kinks, np.concatenate(distances), reach, most) if count else NO_KINKS
+
+
+def _merged(kinks: Kinks, distances: Floats, reach: Floats, most: int) -> Kinks:
+    """Add up the jumps on each plane: segments and tickets share planes, and may pull both ways."""
+    (rows, columns, values), gaps, jumps = kinks
+    # Two projections on arbitrary directions tell one normal from another.
+    length, direction = (
+        np.bincount(rows, values * reach[columns] * np.sqrt(columns + shift), len(gaps))
+        for shift in (np.e, np.pi)
+    )
+    length = np.where(length != 0, length, np.inf)
+    planes = (direction / length).round(10) + 1j * (gaps / length).round(12)
+    _, first, plane = np.unique(planes, return_index=True, return_inverse=True)
+    with np.errstate(invalid="ignore"):
+        total = np.nan_to_num(np.bincount(plane, jumps * abs(length)) / abs(length[first]))
+    order = np.argsort(distances[first], kind="stable")[:most]
+    number = np.full(len(gaps), -1)
+    number[first[order]] = np.arange(len(order))
+    kept = number[rows] >= 0
+    normals = Entries(number[rows][kept], columns[kept], values[kept])
+    return Kinks(normals, gaps[first[order]], total[order])

@@ -1,0 +1,236 @@
+"""The scenario's limits. One on a total is a row of `FLOORS`; one on many things is a `Family`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.matrices import Floats, Matrix, assembled
+from farekern.model.market import Market, Totals
+from farekern.model.settings import LimitSettings
+from farekern.model.totals import NOBODY
+from farekern.optimise.models import Combination
+from farekern.optimise.quantities import State
+from farekern.optimise.service import Service
+from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE
+
+Members = NDArray[np.intp]
+
+# Each key asks for: one total ≥ the key's value × another.
+FLOORS = {
+    "min_demand": ("demand", "one"),
+    "min_revenue": ("revenue", "one"),
+    "min_cost_recovery": ("revenue", "cost"),
+}
+
+
+class Family(ABC):
+    """A constraint on each of many members. Only those nearest to breaking it become rows."""
+
+    groups: Members  # of members that move alike
+    rows_per_group = 1
+    near = np.inf  # the greatest slack of a member that is a row
+
+    @abstractmethod
+    def slacks(self, state: State) -> Floats:
+        """Return each member's room, as a part of what it is allowed."""
+
+    @abstractmethod
+    def slopes(self, state: State, members: Members, sparse: bool) -> Matrix: ...
+
+    @abstractmethod
+    def weigh(self, state: State, members: Members, multipliers: Floats, weights: Floats) -> None:
+        """Add these members to a Lagrangian's `weights`, (segments, TOTALS, rows)."""
+
+    @abstractmethod
+    def describe(self, member: int) -> str: ...
+
+    @abstractmethod
+    def attained(self, state: State) -> float:
+        """Return the tightest value of the limit that this state meets."""
+
+    def tightest(self, slacks: Floats) -> Members:
+        order = np.lexsort([slacks, self.groups])
+        rank = np.arange(len(order)) - np.searchsorted(self.groups[order], self.groups[order])
+        chosen = order[(rank < self.rows_per_group) & (slacks[order] < self.near)]
+        return chosen if len(chosen) or not len(order) else np.array([slacks.argmin()])
+
+
+class Rise(Family):
+    """What the average rider pays stays within a factor of today's."""
+
+    def __init__(self, market: Market, today: State, rise: float) -> None:
+        self._market, self.rise = market, rise
+        self.today = self.paid(today.market, today.totals)
+        # Those who ride free today are judged against what others pay.
+        others = np.nan_to_num(self.today).max() or 1.0
+        self._scale = np.where(self.today > 0, self.today, others) * (1 + rise)
+
+    @abstractmethod
+    def _sums(self, market: Market, totals: Totals) -> Floats:
+        """Return demand and revenue, (2, members)."""
+
+    @abstractmethod
+    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix: ...
+
+    @abstractmethod
+    def _spread(self, members: Members, values: Floats, weights: Floats) -> None: ...
+
+    def paid(self, market: Market, totals: Totals) -> Floats:
+        """Return revenue over demand; NaN where nobody rides."""
+        demand, revenue = self._sums(market, totals)
+        return np.asarray(revenue / np.where(demand > NOBODY, demand, np.nan))
+
+    def slacks(self, state: State) -> Floats:
+        room = self.today * (1 + self.rise) - self.paid(state.market, state.totals)
+        return np.nan_to_num(room / self._scale, nan=1.0)
+
+    def attained(self, state: State) -> float:
+        paid = self.paid(state.market, state.totals)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.nanmax(paid / self.today)) - 1
+
+    def _factors(self, state: State, members: Members) -> Floats:
+        """Return how the slacks move with demand and with revenue."""
+        demand, revenue = self._sums(state.market, state.totals)[:, members]
+        each = (demand > NOBODY) / np.maximum(demand, NOBODY)
+        return np.asarray([revenue * each * each, -each] / self._scale[members])
+
+    def slopes(self, state: State, members: Members, sparse: bool) -> Matrix:
+        demand, revenue = (
+            self._sums_slopes(state, total, members, sparse) * factor[:, None]
+            for total, factor in enumerate(self._factors(state, members))
+        )
+        return demand + revenue
+
+    def weigh(self, state: State, members: Members, multipliers: Floats, weights: Floats) -> None:
+        # As (allowed × demand − revenue), which is a sum, and bends alike along the constraint.
+        factors = self._factors(state, members)
+        factors[DEMAND] = -factors[REVENUE] * np.nan_to_num(self.today[members]) * (1 + self.rise)
+        self._spread(members, factors * multipliers, weights)
+
+
+class PairRise(Rise):
+    @cached_property
+    def groups(self) -> Members:  # type: ignore[override]
+        rows = self._market.rows
+        return np.searchsorted(rows.class_starts, rows.row_of_pair, side="right")
+
+    def _sums(self, market: Market, totals: Totals) -> Floats:
+        return totals.by_row[:LEMMA2, market.rows.row_of_pair]
+
+    def describe(self, member: int) -> str:
+        return self._market.attributes.pair_name(member)
+
+    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
+        return state.row_jacobian(total, sparse)[self._market.rows.row_of_pair[members]]
+
+    def _spread(self, members: Members, values: Floats, weights: Floats) -> None:
+        weights[:, :LEMMA2, self._market.rows.row_of_pair[members]] += values
+
+
+class SegmentRise(Rise):
+    @cached_property
+    def groups(self) -> Members:  # type: ignore[override]
+        return np.arange(len(self._market.groups))
+
+    def _sums(self, market: Market, totals: Totals) -> Floats:
+        return np.array([sums.measures[:LEMMA2, 0] for sums in totals.by_group]).T
+
+    def describe(self, member: int) -> str:
+        name = self._market.segments[member].name
+        return f"the segment {name}" if name else "all riders as one"
+
+    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
+        return np.array([sums.measures[total, 1:] for sums in state.totals.by_group])[members]
+
+    def _spread(self, members: Members, values: Floats, weights: Floats) -> None:
+        weights[members, :LEMMA2] += values.T[:, :, None]
+
+
+class Overload(Family):
+    """Each arc's load fits in what the lines offer at their greatest frequencies."""
+
+    rows_per_group, near = 8, 0.3  # fares even out the loads, so several arcs of a corridor bind
+
+    def __init__(self, market: Market, service: Service) -> None:
+        self._service, self._rows, network = service, market.rows, service.network
+        self.arcs, self._attributes = network.corridor_arcs, market.attributes
+        self.groups = np.repeat(
+            *(np.arange(len(network.start) - 1), np.diff(network.corridor_start))
+        )
+        self._room = service.arc_room[self.arcs]
+
+    @cached_property
+    def _crossing(self) -> Matrix:
+        """(arcs, rows): 1 where a row's path uses an arc."""
+        return self._service.network.incidence(self._rows.row_of_pair, len(self._rows))[self.arcs]
+
+    def _scale(self, state: State) -> Floats:
+        return np.where((self._room > 0) & (self._room < np.inf), self._room, 1.0)
+
+    def slacks(self, state: State) -> Floats:
+        return np.asarray((self._room - state.plan.loads[self.arcs]) / self._scale(state))
+
+    def describe(self, member: int) -> str:
+        return self._attributes.arc_name(self.arcs[member])
+
+    def attained(self, state: State) -> float:
+        """As a factor on all greatest frequencies."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.nanmax(state.plan.loads[self.arcs] / self._room))
+
+    def slopes(self, state: State, members: Members, sparse: bool) -> Matrix:
+        by_row = state.row_jacobian(DEMAND, sparse)
+        # Picking a sparse matrix's rows takes longer than a small product.
+        loads = self._crossing[members] @ by_row if sparse else (self._crossing @ by_row)[members]
+        return loads / -self._scale(state)[members, None]
+
+    def weigh(self, state: State, members: Members, multipliers: Floats, weights: Floats) -> None:
+        by_arc = np.zeros(len(state.plan.loads))
+        by_arc[self.arcs[members]] = multipliers / self._scale(state)[members]
+        weights[:, DEMAND] -= self._service.network.along_paths(by_arc)[self._rows.pair_of_row]
+
+
+class Capacity(Overload):
+    """The rows of the service programme (10) itself, with each line's places as a variable."""
+
+    def __init__(self, market: Market, service: Service) -> None:
+        super().__init__(market, service)
+        self._offers = service.network.offers()[self.groups]
+        self._loads_today = service.network.loads(market.riders_today)[self.arcs]
+        self.unit = float(self._loads_today.max(initial=0)) or 1.0  # of the lines' places
+
+    def _scale(self, state: State) -> Floats:
+        return self._loads_today + self.unit / 100
+
+    def slacks(self, state: State) -> Floats:
+        spare = self._offers @ state.plan.places - state.plan.loads[self.arcs]
+        return np.asarray(spare / self._scale(state))
+
+    def slopes(self, state: State, members: Members, sparse: bool) -> Matrix:
+        offers, count = self._offers[members] * self.unit, len(state.fares)
+        offers = offers / self._scale(state)[members, None]
+        blocks = [(super().slopes(state, members, sparse), 0, 0), (offers, 0, count)]
+        return assembled((len(members), count + offers.shape[1]), blocks, sparse)
+
+
+RISES: dict[str, type[Rise]] = {"max_pair_rise": PairRise, "max_segment_rise": SegmentRise}
+
+
+def build_limits(
+    settings: LimitSettings, market: Market, service: Service, today: Callable[[], State]
+) -> dict[str, Combination | Family]:
+    limits: dict[str, Any] = {}
+    for key, (total, against) in FLOORS.items():
+        if least := getattr(settings, key):
+            limits[key] = {total: 1.0, against: -least}
+    for key, family in RISES.items():
+        if (rise := getattr(settings, key)) is not None:
+            limits[key] = family(market, today(), rise)
+    if np.isfinite(service.arc_room).any():
+        limits["max_frequency"] = Overload(market, service)
+    return limits

@@ -1,0 +1,1 @@
+"""One local solve of a nonlinear programme. Nothing here knows of transit."""

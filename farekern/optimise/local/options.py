@@ -1,0 +1,46 @@
+"""The local solver's constants. Values are relative to a function's size, and moves to a
+variable's reach: its unit plus its value."""
+
+# What `optimal` means.
+FEASIBILITY = 1e-9
+STATIONARITY = 1e-6
+GAIN = 1e-10  # that a Newton step may still promise
+ESCAPE_GAIN = 1e-8  # that upward curvature, or a kink, must promise to be followed
+ESCAPE_LENGTHS = (0.3, 0.03)  # of moves along upward curvature, which may not last
+VALLEYS_CROSSED = (1, 2, 4)  # multiples of the move that crossing one kink brings about
+RULE_TOLERANCE = 1e-10
+
+# The trust region. A longer leap could land where the objective is flat.
+FIRST_RADIUS, MOST_RADIUS, LEAST_RADIUS = 0.5, 1.0, 1e-12
+POOR_STEP, GOOD_STEP = 0.1, 0.6  # parts of the promised gain that come true
+SHRINK, GROW = 0.25, 2.0
+SMALL_VIOLATION = 0.05  # below this, a violation is charged by its square
+MOST_ITERATIONS = 150
+
+# Ending a solve early.
+SAME_OPTIMUM = 0.03  # a solve that comes this near a known optimum is taken to end there
+SETTLING_STEP, OPTIMISM = 0.2, 10.0  # after so short a step, the rest gain less than ten like it
+
+# The price of a violation in the subproblem. It is exact once it exceeds the multipliers' sum.
+FIRST_PENALTY, MOST_PENALTY, PENALTY_GROWTH = 30.0, 1e8, 10.0
+PENALTY_MARGIN = 1.5
+HOPELESS = 1e-4  # a violation of which no step can mend more is at its minimum
+
+# The quadratic subproblem.
+QP_TOLERANCE, QP_ITERATIONS = 1e-11, 60
+LEAST_CURVATURE = 1e-8  # keeps variables that change nothing where they are
+LEAST_SHARE_LEFT = 0.01  # of the convex subproblem's bend, where the true one is flatter still
+REGULARISATION = 1e-13  # lets active rows repeat each other
+ACTIVE = 1e-7  # a smaller multiplier may be a rounded 0
+SAME_HESSIAN = 1e-3  # a move after which the last Hessian may serve once more
+KINKS, KINKS_PER_VARIABLE = 12, 3  # the nearest, which the subproblem holds exactly
+ROUGH_STEP, ROUGH_ITERATIONS = 0.01, 20  # until then, a row of kinks counts as curvature
+
+# NLopt.
+SIMILAR_HESSIAN = 0.1  # a move after which the last Hessian still serves as coordinates
+FLAT = 1e-4  # the least curvature that those coordinates allow for
+NLOPT_RADII = 3.0  # a run has a line search, so it may go further than one Newton step
+LEAST_SLACK = 1e-13  # keeps two opposite rules from shutting each other out by rounding
+NLOPT_EVALUATIONS = 30
+NLOPT_TOLERANCES = (1e-7, 1e-2)  # near an optimum, and far from it, where the rows will yet change
+NLOPT_LEAST_STEP = 3e-3  # a shorter one is Newton's: it needs no line search

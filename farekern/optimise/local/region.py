@@ -1,0 +1,78 @@
+"""Bounds and linear rules, and the nearest point that meets them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import highspy
+import numpy as np
+
+from farekern.linear import quiet_highs
+from farekern.matrices import Entries, Floats, Matrix, entries
+from farekern.optimise.local.options import RULE_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """lower ≤ x ≤ upper and rule_lower ≤ rules @ x ≤ rule_upper, with the variables' scales."""
+
+    lower: Floats
+    upper: Floats
+    rules: Entries  # each scaled so that its slack is a distance in units
+    rule_lower: Floats
+    rule_upper: Floats
+    unit: Floats  # a telling change in each variable
+    weight: Floats  # the part of the objective that such a change puts at stake
+
+    def reach(self, x: Floats) -> Floats:
+        return self.unit + abs(x)
+
+    def distance(self, x: Floats, other: Floats) -> float:
+        return float((abs(x - other) / self.reach(x)).max(initial=0))
+
+    def ruled(self, x: Floats) -> Floats:
+        rows, columns, values = self.rules
+        return np.bincount(rows, values * x[columns], len(self.rule_lower)).astype(float)
+
+    def matrix(self, sparse: bool) -> Matrix:
+        return self.rules.matrix((len(self.rule_lower), len(self.unit)), sparse)
+
+    def allows(self, x: Floats) -> bool:
+        tolerance, ruled = RULE_TOLERANCE * abs(x / self.unit).max(initial=1), self.ruled(x)
+        broken = np.maximum(self.rule_lower - ruled, ruled - self.rule_upper).max(initial=0)
+        return bool(broken <= tolerance and (self.lower <= x).all() and (x <= self.upper).all())
+
+    def snap(self, x: Floats) -> Floats:
+        """Put the variables that are beyond a bound, or within rounding of it, exactly on it."""
+        near = RULE_TOLERANCE / 10 * self.unit
+        x = np.where(x > self.upper - near, self.upper, x)
+        return np.where(x < self.lower + near, self.lower, x)
+
+    @cached_property
+    def _rises_and_falls(self) -> tuple[Any, ...]:
+        """The rules over each variable's rise and fall in units, row by row as HiGHS takes them."""
+        rows, columns, values = self.rules
+        values = values * self.unit[columns]
+        both = entries([(rows, columns, values), (rows, columns + len(self.unit), -values)])
+        order = np.argsort(both.rows, kind="stable")
+        starts = np.searchsorted(both.rows[order], np.arange(len(self.rule_lower)))
+        return starts, both.columns[order], both.values[order]
+
+    def nearest(self, x: Floats, reluctance: Floats | float = 1.0) -> Floats | None:
+        """Return the allowed point that is the least total move away; None if there is none."""
+        if (self.lower > self.upper).any():
+            return None
+        x = np.clip(x, self.lower, self.upper)
+        if self.allows(x):
+            return x
+        highs, ruled, count = quiet_highs(), self.ruled(x), 2 * len(x)
+        room = np.concatenate([self.upper - x, x - self.lower]) / np.tile(self.unit, 2)
+        costs = np.tile(np.sqrt(self.weight) * reluctance, 2)
+        highs.addCols(count, costs, np.zeros(count), room, 0, [], [], [])
+        limits = (self.rule_lower - ruled, self.rule_upper - ruled)
+        highs.addRows(len(ruled), *limits, 2 * len(self.rules.rows), *self._rises_and_falls)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        rise, fall = np.reshape(highs.getSolution().col_value, (2, -1))
+        return self.snap(x + (rise - fall) * self.unit)

@@ -1,0 +1,201 @@
+"""The local solver and the KKT check alone, on problems with known answers."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+from farekern.matrices import NO_KINKS, dense, entries_of, is_sparse
+from farekern.optimise.local import kkt, trust_region
+from farekern.optimise.local.interface import Curvature, Rows
+from farekern.optimise.local.nlopt import AUGLAG, SLSQP, run_nlopt
+from farekern.optimise.local.quadratic import Quadratic, convexified
+from farekern.optimise.local.region import Region
+from farekern.optimise.local.trust_region import LocalSolver
+
+WAYS = {
+    "newton": (None, False),
+    "sparse": (None, True),
+    "slsqp": (SLSQP, False),
+    "auglag": (AUGLAG, False),
+}
+each_way = pytest.mark.parametrize("way", WAYS)
+
+
+class Smooth:
+    """A programme of functions that each return a value, a gradient and a Hessian."""
+
+    def __init__(self, functions, objectives, sparse):
+        self.functions, self.objectives = functions, objectives
+        self.matrix = csr_array if sparse else np.array
+
+    def parts(self, x):
+        return [np.array(p, float) for p in zip(*(f(x) for f in self.functions), strict=True)]
+
+    def evaluate(self, x, like):
+        values, jacobian, _ = self.parts(x)
+        rows = Rows(np.arange(len(values)), values, self.matrix(jacobian))
+        return SimpleNamespace(x=x, rows=rows, levels=values, sizes=np.ones(len(values)))
+
+    def tighten(self, point, by):
+        return point
+
+    def curvature(self, point, like, multipliers, reach, averaged):
+        hessian = np.tensordot(multipliers, self.parts(point.x)[2], 1)
+        return Curvature(self.matrix(hessian), NO_KINKS)
+
+
+def dome(centre, top=0.0, steepness=1.0):
+    def function(x):
+        off = x - centre
+        return top - steepness * off @ off, -2 * steepness * off, -2 * steepness * np.eye(len(x))
+
+    return function
+
+
+def total(x):
+    return x.sum(), np.ones(len(x)), np.zeros((len(x), len(x)))
+
+
+def saddle(point):
+    x, y = point
+    return -(x**2) + y**2 - y**4 / 2, [-2 * x, 2 * y - 2 * y**3], np.diag([-2, 2 - 6 * y**2])
+
+
+def solve(way, functions, start, objectives=1, lower=-10.0, fixed_sum=()):
+    (method, sparse), ones = WAYS[way], np.ones(len(start))
+    rules, limits = entries_of(np.ones((len(fixed_sum), len(start)))), np.array(fixed_sum, float)
+    region = Region(ones * lower, ones * 10, rules, limits, limits, unit=ones, weight=ones)
+    programme = Smooth(functions, objectives, sparse)
+    start = programme.evaluate(np.array(start, float), None)
+    return LocalSolver(programme, region, method).solve(start)
+
+
+def near(expected):
+    return pytest.approx(expected, abs=1e-5)
+
+
+@each_way
+def test_an_active_bound_and_an_equality_rule(way):
+    found = solve(way, [dome([3, 2, -1])], [0.5, 0.5, 2], lower=0, fixed_sum=[3])
+    assert found.proven
+    assert found.point.x == near([2, 1, 0])
+    assert found.value == near(-3)
+    # The gradient there is (2, 2, -2), and the multipliers cancel it.
+    assert found.multipliers.rules == near([-2])
+    assert found.multipliers.bounds == near([0, 0, 4])
+
+
+@each_way
+@pytest.mark.parametrize("start", [[0.3, -0.8], [-3, 4]], ids=["inside", "outside"])
+def test_a_curved_constraint(way, start):
+    found = solve(way, [total, dome([0, 0], top=2)], start)
+    assert found.proven
+    assert found.point.x == near([1, 1])
+    assert found.multipliers.by_function == near([1, 0.5])
+
+
+@each_way
+def test_the_least_of_two_objectives(way):
+    found = solve(way, [dome([1, 0]), dome([-2, 0], steepness=4)], [3, 2], objectives=2)
+    assert found.proven
+    assert found.point.x == near([-1, 0])
+    assert found.value == near(-4)
+    assert found.multipliers.by_function == near([2 / 3, 1 / 3])
+
+
+@each_way
+def test_a_start_on_a_saddle_is_left(way):
+    found = solve(way, [saddle], [0, 0])
+    assert found.proven
+    assert abs(found.point.x) == near([0, 1])
+    assert found.value == near(0.5)
+
+
+@each_way
+def test_an_infeasible_problem_is_not_proven(way):
+    found = solve(way, [total, dome([-2, 0], top=1), dome([2, 0], top=1)], [1, 1])
+    assert not found.proven
+    assert not found.feasible
+    assert 3 - 1e-9 <= found.violation < np.inf  # the least is halfway between the two discs
+
+
+def test_an_interrupt_inside_auglag_stays_an_interrupt(monkeypatch):
+    calls = []
+
+    def interrupted_run(method, evaluate, *rest):
+        def interrupted(x):
+            calls.append(x)
+            if len(calls) == 3:
+                raise KeyboardInterrupt
+            return evaluate(x)
+
+        return run_nlopt(method, interrupted, *rest)
+
+    monkeypatch.setattr(trust_region, "run_nlopt", interrupted_run)
+    with pytest.raises(KeyboardInterrupt):
+        solve("auglag", [total, dome([0, 0], top=2)], [0.3, -0.8])
+    assert len(calls) == 3
+
+
+def residuals(multipliers, levels=(0, 1), gain=(1, 2), floor=-np.inf):
+    """Two rows, level − v₀ − 2 v₁ ≥ 0, and a floor under v₁."""
+    rows = np.array([[-1.0, -2.0], [-1.0, -2.0]])
+    row_limits = np.array([np.negative(levels), [np.inf, np.inf]])
+    limits = np.array([[-np.inf, floor], [np.inf, np.inf]])
+    problem = Quadratic(np.zeros((2, 2)), np.array(gain, float), rows, row_limits, limits)
+    return kkt.residuals(problem, np.array(multipliers, float))
+
+
+def test_a_kkt_point_is_accepted():
+    assert residuals([1, 0]) == (0, 0, 0)
+    assert residuals([1, 0]).met
+
+
+def test_a_bound_takes_up_only_a_slope_toward_it():
+    assert residuals([1, 0], gain=(1, -5), floor=0).met
+    assert not residuals([1, 0], gain=(1, 5), floor=0).met
+    assert not residuals([1, 0], gain=(1, -5), floor=-0.1).met
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        ({"multipliers": [1.5, 0]}, (0, 1, 0)),
+        ({"multipliers": [-1, 0], "gain": (-1, -2)}, (0, 2, 0)),
+        ({"multipliers": [0.75, 0.25]}, (0, 0, 0.25)),
+        ({"multipliers": [1, 0], "levels": (0, -0.01)}, (0.01, 0, 0)),
+    ],
+    ids=["wrong size", "wrong sign", "on a slack row", "violated row"],
+)
+def test_other_points_are_refused(case, expected):
+    found = residuals(**case)
+    assert found == pytest.approx(expected)
+    assert not found.met
+    assert found.feasible == (expected[0] == 0)
+
+
+@pytest.mark.parametrize("kind", [np.array, csr_array])
+@pytest.mark.parametrize(
+    ("diagonal", "negative"),
+    [([4, 3, 5, 6, 4], 0), ([4, -3, 5, -6, 4], 2), ([-4, -3, -5, -6, -4], 5)],
+)
+def test_convexified(kind, diagonal, negative):
+    matrix = np.diag(np.array(diagonal, float))
+    matrix[0, 1:] = matrix[1:, 0] = [1, -0.5, 0.7, 0.2]  # an arrow, which a sparse LU reorders
+    positive, turned = convexified(kind(matrix))
+    assert is_sparse(positive) == (kind is csr_array)
+    positive, turned = dense(positive), dense(turned)
+    assert np.linalg.eigvalsh(positive).min() > 0
+    assert turned.shape == (5, negative)
+    assert positive - turned @ turned.T == pytest.approx(matrix, abs=1e-7)
+
+
+@pytest.mark.parametrize("kind", [np.array, csr_array])
+def test_a_singular_matrix_is_made_definite(kind):
+    matrix = np.array([[1.0, 1, 0], [1, 1, 0], [0, 0, 0]])
+    positive, turned = map(dense, convexified(kind(matrix)))
+    assert np.linalg.eigvalsh(positive).min() > 0
+    assert turned.shape == (3, 0)
+    assert positive == pytest.approx(matrix, abs=1e-7)
