@@ -6,6 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 from cities import MODELS, scenario_with, small_city
+from hard_problems.trial import run_trial
+from hard_problems.verdicts import FORBIDDEN
 from naive_policy import Policy
 
 import farekern
@@ -84,3 +86,8 @@ def test_rules_that_hold_no_point_of_the_grid_give_no_optimum():
     got = farekern.load(made, small_city()).solve("max-r")
     assert got.status == "infeasible"
     assert "step" in got.reason
+
+
+def test_no_neighbour_beyond_a_kink_is_better():
+    (solve,) = run_trial(1000, models=["max-s"]).solves
+    assert solve.verdict.name not in FORBIDDEN, solve.verdict

@@ -5,6 +5,7 @@ variable's reach: its unit plus its value."""
 FEASIBILITY = 1e-9
 STATIONARITY = 1e-6
 GAIN = 1e-10  # that a Newton step may still promise
+LAST_DIGITS = 1e-6  # a longer step is taken even then, since totals are printed to six digits
 ESCAPE_GAIN = 1e-8  # that upward curvature, or a kink, must promise to be followed
 ESCAPE_LENGTHS = (0.3, 0.03)  # of moves along upward curvature, which may not last
 VALLEYS_CROSSED = (1, 2, 4)  # multiples of the move that crossing one kink brings about

@@ -75,6 +75,8 @@ class LocalSolver:
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
         curved_at, averaged, reused = np.full(len(point.x), np.inf), True, False
 
+        proven: tuple[Optimum, list[Floats]] | None = None
+
         def newton() -> tuple[Subproblem, Step]:
             held = multipliers.bounds != 0 if multipliers else ~movable
             at = Subproblem(point, programme.objectives, curvature, region, held)
@@ -102,11 +104,15 @@ class LocalSolver:
                 penalty = max(options.FIRST_PENALTY, options.PENALTY_MARGIN * step.pressure)
             averaged &= step.length > options.ROUGH_STEP and iteration < options.ROUGH_ITERATIONS
             if step.stationary and not curvature.ripples:
-                return self._ended(point, multipliers, True), at.escapes(step)
+                last, proven = proven, (self._ended(point, multipliers, True), at.escapes(step))
+                if last or step.length < options.LAST_DIGITS:
+                    return proven
+            elif proven:  # the step for the last digits did not help
+                return proven
             hope = (step.gain + options.OPTIMISM * step.ascent) * point.sizes[0] + curvature.ripples
             hope += point.levels[: programme.objectives].min()
             settling = step.length < min(radius, options.SETTLING_STEP)
-            if hope < bar and settling and step.shortfall < options.FEASIBILITY:
+            if hope < bar and settling and not proven and step.shortfall < options.FEASIBILITY:
                 return Optimum(point, hope, np.inf, False, multipliers), []
             if step.hopeless or radius < options.LEAST_RADIUS:
                 break
@@ -125,7 +131,7 @@ class LocalSolver:
                 tightened = programme.tighten(point, trial) if trial else point
                 radius = step.length * (options.SHRINK if tightened is point else 1 / options.GROW)
                 point = tightened
-        return self._ended(point, step.multipliers, False), []
+        return proven or (self._ended(point, step.multipliers, False), [])
 
     def _standing(self, point: Point, sizes: Floats) -> tuple[float, float]:
         """Return the objective and the violation."""

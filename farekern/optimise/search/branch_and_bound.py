@@ -52,15 +52,16 @@ class BranchAndBound:
                 waiting = [node for node in waiting if node.parent.value > self._bar()]
                 waiting.sort(key=lambda node: node.parent.value)
             if not waiting:
-                return True
+                break
             branches = self._branches(waiting.pop())
             waiting, diving = waiting + branches, bool(branches)
+        # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
         while best := self.best:
             for colour in self._colours:
                 self._mix(colour, self.best or best)
             if self.best is best:
                 break
-        return False
+        return not waiting
 
     def _bar(self) -> float:
         return self.best.value + options.STEP_GAP * abs(self.best.value) if self.best else -np.inf
