@@ -88,6 +88,11 @@ def test_rules_that_hold_no_point_of_the_grid_give_no_optimum():
     assert "step" in got.reason
 
 
-def test_no_neighbour_beyond_a_kink_is_better():
-    (solve,) = run_trial(1000, models=["max-s"]).solves
+@pytest.mark.parametrize(
+    ("seed", "model"),
+    [(1000, "max-s"), (2000, "max-p")],
+    ids=["a better neighbour beyond a kink", "a pair priced until nobody rides"],
+)
+def test_a_stepped_optimum_has_no_false_status(seed, model):
+    (solve,) = run_trial(seed, models=[model]).solves
     assert solve.verdict.name not in FORBIDDEN, solve.verdict

@@ -86,7 +86,8 @@ class Rise(Family):
 
     def slacks(self, state: State) -> Floats:
         room = self.today * (1 + self.rise) - self.paid(state.market, state.totals)
-        return np.nan_to_num(room / self._scale, nan=1.0)
+        # A price at which today's riders have all left is beyond any limit.
+        return np.where(np.isnan(self.today), 1.0, np.nan_to_num(room / self._scale, nan=-1.0))
 
     def attained(self, state: State) -> float:
         paid = self.paid(state.market, state.totals)
