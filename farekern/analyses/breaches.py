@@ -4,7 +4,7 @@ import numpy as np
 
 from farekern.analyses.table import Table
 from farekern.evidence.spreadsheet import price_ratio
-from farekern.model.totals import paid_by_rider
+from farekern.model.totals import paid_by_rider, sums_by_pair, sums_by_segment
 from farekern.problem import Problem, engine_of
 from farekern.results import Result, detail_of
 
@@ -47,13 +47,13 @@ def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
         if least:
             missed = value < least * (1 - TOLERANCE)
             checks[key] = f"{what.format(value)}, below {least:,.10g}" * missed
-    for key, most, by, who in (
-        ("max_pair_rise", limits.max_pair_rise, 0, "pair"),
-        ("max_segment_rise", limits.max_segment_rise, 1, "segment"),
+    for key, most, sums_of, who in (
+        ("max_pair_rise", limits.max_pair_rise, sums_by_pair, "pair"),
+        ("max_segment_rise", limits.max_segment_rise, sums_by_segment, "segment"),
     ):
         if most is not None:
             today = detail_of(problem.evaluate())
-            before, after = (paid_by_rider(d.market, d.sums)[by] for d in (today, detail))
+            before, after = (paid_by_rider(sums_of(d.market, d.sums)) for d in (today, detail))
             # As in a solve, those who ride free today are judged against what others pay.
             scale = np.where(before > 0, before, np.nanmax(before) or 1.0)
             over = after - (1 + most) * before > TOLERANCE * (1 + most) * scale

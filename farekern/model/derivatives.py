@@ -53,7 +53,7 @@ def second_order(market: Market, fares: Floats, weights: Floats) -> SecondOrder:
         bends = launch.sum_bends(
             *(fares, prices, pricing.program, group.riders, own, pricing.slot_pairs),
             by_price=not pricing.linear,
-            affine=pricing.affine and not group.travellers.cost_damping,
+            affine=group.affine,
             threads=market.threads,
         )
         pair, first, second = pricing.term_pairs

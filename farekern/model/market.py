@@ -31,6 +31,11 @@ class Group(NamedTuple):
     riders: Riders
     tickets: list[int]  # where its tickets stand among the tariff's
 
+    @property
+    def affine(self) -> bool:
+        """Whether the kernels may take what a price costs in utility to be affine in the trips."""
+        return self.pricing.affine and not self.travellers.cost_damping
+
 
 class Totals(NamedTuple):
     """The kernels' sums, added over the segments."""
@@ -112,14 +117,14 @@ class Market:
         by_group = [
             launch.sum_totals(
                 fares,
-                pricing.prices(fares),
-                pricing.program,
-                riders._replace(series=_SERIES[True]) if plain else riders,
+                group.pricing.prices(fares),
+                group.pricing.program,
+                group.riders._replace(series=_SERIES[True]) if plain else group.riders,
                 request,
-                affine=pricing.affine and not who.cost_damping,
+                affine=group.affine,
                 threads=self.threads,
             )
-            for who, pricing, riders, _ in self.groups
+            for group in self.groups
         ]
         measures, by_row, by_ticket, _ = by_group[0]
         if len(by_group) > 1 or len(by_ticket) < len(self.tariff.tickets):

@@ -9,14 +9,19 @@ from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE
 NOBODY = 1e-200  # less demand than this is none
 
 
-def paid_by_rider(market: Market, totals: Totals) -> list[Floats]:
-    """Return revenue over demand, by pair and by segment; NaN where nobody rides."""
-    by_pair = totals.by_row[:LEMMA2, market.rows.row_of_pair]
-    by_segment = np.array([sums.measures[:LEMMA2, 0] for sums in totals.by_group]).T
-    return [
-        sums[REVENUE] / np.where(sums[DEMAND] > NOBODY, sums[DEMAND], np.nan)
-        for sums in (by_pair, by_segment)
-    ]
+def sums_by_pair(market: Market, totals: Totals) -> Floats:
+    """Return demand and revenue, (2, pairs)."""
+    return totals.by_row[:LEMMA2, market.rows.row_of_pair]
+
+
+def sums_by_segment(market: Market, totals: Totals) -> Floats:
+    """Return demand and revenue, (2, segments)."""
+    return np.array([sums.measures[:LEMMA2, 0] for sums in totals.by_group]).T
+
+
+def paid_by_rider(sums: Floats) -> Floats:
+    """Return revenue over demand; NaN where nobody rides."""
+    return np.asarray(sums[REVENUE] / np.where(sums[DEMAND] > NOBODY, sums[DEMAND], np.nan))
 
 
 def car_km(market: Market, totals: Totals) -> float:

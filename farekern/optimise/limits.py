@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from farekern.matrices import Floats, Matrix, assembled
 from farekern.model.market import Market, Totals
 from farekern.model.settings import LimitSettings
-from farekern.model.totals import NOBODY
+from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair, sums_by_segment
 from farekern.optimise.models import Combination
 from farekern.optimise.quantities import State
 from farekern.optimise.service import Service
@@ -80,9 +80,7 @@ class Rise(Family):
     def _spread(self, members: Members, values: Floats, weights: Floats) -> None: ...
 
     def paid(self, market: Market, totals: Totals) -> Floats:
-        """Return revenue over demand; NaN where nobody rides."""
-        demand, revenue = self._sums(market, totals)
-        return np.asarray(revenue / np.where(demand > NOBODY, demand, np.nan))
+        return paid_by_rider(self._sums(market, totals))
 
     def slacks(self, state: State) -> Floats:
         room = self.today * (1 + self.rise) - self.paid(state.market, state.totals)
@@ -121,7 +119,7 @@ class PairRise(Rise):
         return np.searchsorted(rows.class_starts, rows.row_of_pair, side="right")
 
     def _sums(self, market: Market, totals: Totals) -> Floats:
-        return totals.by_row[:LEMMA2, market.rows.row_of_pair]
+        return sums_by_pair(market, totals)
 
     def describe(self, member: int) -> str:
         return self._market.attributes.pair_name(member)
@@ -139,7 +137,7 @@ class SegmentRise(Rise):
         return np.arange(len(self._market.groups))
 
     def _sums(self, market: Market, totals: Totals) -> Floats:
-        return np.array([sums.measures[:LEMMA2, 0] for sums in totals.by_group]).T
+        return sums_by_segment(market, totals)
 
     def describe(self, member: int) -> str:
         name = self._market.segments[member].name
@@ -160,21 +158,17 @@ class Overload(Family):
     def __init__(self, market: Market, service: Service) -> None:
         self._service, self._rows, network = service, market.rows, service.network
         self.arcs, self._attributes = network.corridor_arcs, market.attributes
-        self.groups = np.repeat(
-            *(np.arange(len(network.start) - 1), np.diff(network.corridor_start))
-        )
+        self.groups = np.repeat(np.arange(len(network.start) - 1), np.diff(network.corridor_start))
         self._room = service.arc_room[self.arcs]
+        self._scale = np.where((self._room > 0) & (self._room < np.inf), self._room, 1.0)
 
     @cached_property
     def _crossing(self) -> Matrix:
         """(arcs, rows): 1 where a row's path uses an arc."""
         return self._service.network.incidence(self._rows.row_of_pair, len(self._rows))[self.arcs]
 
-    def _scale(self, state: State) -> Floats:
-        return np.where((self._room > 0) & (self._room < np.inf), self._room, 1.0)
-
     def slacks(self, state: State) -> Floats:
-        return np.asarray((self._room - state.plan.loads[self.arcs]) / self._scale(state))
+        return np.asarray((self._room - state.plan.loads[self.arcs]) / self._scale)
 
     def describe(self, member: int) -> str:
         return self._attributes.arc_name(self.arcs[member])
@@ -188,11 +182,11 @@ class Overload(Family):
         by_row = state.row_jacobian(DEMAND, sparse)
         # Picking a sparse matrix's rows takes longer than a small product.
         loads = self._crossing[members] @ by_row if sparse else (self._crossing @ by_row)[members]
-        return loads / -self._scale(state)[members, None]
+        return loads / -self._scale[members, None]
 
     def weigh(self, state: State, members: Members, multipliers: Floats, weights: Floats) -> None:
         by_arc = np.zeros(len(state.plan.loads))
-        by_arc[self.arcs[members]] = multipliers / self._scale(state)[members]
+        by_arc[self.arcs[members]] = multipliers / self._scale[members]
         weights[:, DEMAND] -= self._service.network.along_paths(by_arc)[self._rows.pair_of_row]
 
 
@@ -202,19 +196,17 @@ class Capacity(Overload):
     def __init__(self, market: Market, service: Service) -> None:
         super().__init__(market, service)
         self._offers = service.network.offers()[self.groups]
-        self._loads_today = service.network.loads(market.riders_today)[self.arcs]
-        self.unit = float(self._loads_today.max(initial=0)) or 1.0  # of the lines' places
-
-    def _scale(self, state: State) -> Floats:
-        return self._loads_today + self.unit / 100
+        loads_today = service.network.loads(market.riders_today)[self.arcs]
+        self.unit = float(loads_today.max(initial=0)) or 1.0  # of the lines' places
+        self._scale = loads_today + self.unit / 100
 
     def slacks(self, state: State) -> Floats:
         spare = self._offers @ state.plan.places - state.plan.loads[self.arcs]
-        return np.asarray(spare / self._scale(state))
+        return np.asarray(spare / self._scale)
 
     def slopes(self, state: State, members: Members, sparse: bool) -> Matrix:
         offers, count = self._offers[members] * self.unit, len(state.fares)
-        offers = offers / self._scale(state)[members, None]
+        offers = offers / self._scale[members, None]
         blocks = [(super().slopes(state, members, sparse), 0, 0), (offers, 0, count)]
         return assembled((len(members), count + offers.shape[1]), blocks, sparse)
 
