@@ -1,17 +1,28 @@
 """HiGHS, set up for small and exact linear programmes."""
 
+from typing import NamedTuple
+
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Floats
+from farekern.matrices import Floats, Matrix, ranks
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine. On programmes this
-# small, the heuristics and restarts take longer than the tree.
-_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-_QUICK_SEARCH: dict[str, float] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
-_QUICK_SEARCH |= {"mip_max_nodes": 100, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
-_QUICK_SEARCH |= {"mip_rel_gap": 0.0, "mip_pool_soft_limit": 1, "mip_detect_symmetry": False}
+# small, strong branching and cuts take longer than they save.
+_QUICK_SEARCH: dict[str, float | str] = {
+    "mip_max_nodes": 300,
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+}
+MOST_SEARCHED = 200  # columns beside those that the relaxation takes
 
 
 class _GuestHighs(highspy.Highs):  # type: ignore[misc]
@@ -35,31 +46,46 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
-def best_choice(
-    sets: NDArray[np.intp],
-    choices: Floats,
-    others: Floats,
-    row_limits: Floats,
-    limits: Floats,
-    gap: float,
-) -> NDArray[np.bool_]:
-    """Take one column of `choices` from each set, and any amount of `others` within `limits`, so
-    that the rows are within theirs and the last amount is greatest, to within `gap`.
+class Choice(NamedTuple):
+    """Take amounts of the columns so that the rows are within limits and the last is greatest."""
 
-    Return which columns are taken: none, if no way is found.
+    matrix: Matrix  # sparse
+    row_limits: Floats  # (2, rows)
+    limits: Floats  # (2, columns)
+    sets: NDArray[np.intp]  # of the first columns, which are taken whole or not at all
+
+
+def best_choice(choice: Choice, least: float, gap: float) -> Floats | None:
+    """Return the amounts, if the last can exceed `least`. It may be `gap` below the best.
+
+    The linear relaxation comes first. Its reduced costs rule out the columns that cannot pay, and
+    of the rest only the most promising are searched.
     """
-    one_each = np.arange(sets.max() + 1)[:, None] == sets
-    matrix = np.block([[choices, others], [one_each, np.zeros((len(one_each), others.shape[1]))]])
-    row_limits = np.hstack([row_limits, np.ones((2, len(one_each)))])
-    highs, (count, width) = quiet_highs(), matrix.shape
+    matrix, sets, highs = choice.matrix.tocsr(), choice.sets, quiet_highs()
     for key, value in (_QUICK_SEARCH | {"mip_abs_gap": gap}).items():
         highs.setOptionValue(key, value)
-    limits = np.hstack([np.tile([[0], [1]], len(sets)), limits])
+    (count, width), limits = matrix.shape, choice.limits.copy()
+    limits[0, -1] = least
     highs.addCols(width, -np.eye(1, width, width - 1)[0], *limits, 0, [], [], [])
-    highs.changeColsIntegrality(len(sets), np.arange(len(sets)), np.ones(len(sets), np.uint8))
-    rows, columns = matrix.nonzero()
-    starts = np.searchsorted(rows, np.arange(count))
-    highs.addRows(count, *row_limits, len(rows), starts, columns, matrix[rows, columns])
+    highs.addRows(
+        count, *choice.row_limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
     highs.run()
-    found = highs.getSolution()
-    return np.array(found.col_value[: len(sets)] if found.value_valid else 0 * sets) > 0.5
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    relaxed = highs.getSolution()
+    amounts, losses = np.array(relaxed.col_value), np.array(relaxed.col_dual)
+    idle = np.flatnonzero(amounts[: len(sets)] < 1e-9)
+    # A set's columns take turns, or one in which nothing matters would crowd out the rest.
+    idle = idle[np.lexsort([losses[idle], ranks(losses[idle], sets[idle])])]
+    hopeful = idle[losses[idle] <= amounts[-1] - least]
+    dropped = np.setdiff1d(idle, hopeful[:MOST_SEARCHED])
+    highs.changeColsIntegrality(len(sets), np.arange(len(sets)), np.ones(len(sets), np.uint8))
+    highs.deleteCols(len(dropped), dropped)
+    highs.clearSolver()
+    highs.setOptionValue("presolve", "on")
+    highs.run()
+    if not (found := highs.getSolution()).value_valid:
+        return None
+    amounts[dropped], amounts[np.setdiff1d(np.arange(width), dropped)] = 0, found.col_value
+    return amounts

@@ -101,6 +101,13 @@ def solver_for(matrix: Matrix) -> Callable[[Floats], Floats]:
     return partial(factors.solve)
 
 
+def ranks(values: Floats, groups: NDArray[Any]) -> NDArray[np.intp]:
+    """Return each value's place in its group, from 0 for the least."""
+    order, places = np.lexsort([values, groups]), np.empty(len(values), np.intp)
+    places[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return places
+
+
 def components(first: NDArray[np.intp], second: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     """Number the connected parts of a graph with these edges, and return each node's number."""
     least = np.arange(count)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import components
+from farekern.matrices import Flags, components
 from farekern.model.market import Market
 
 Labels = NDArray[np.intp]
@@ -26,7 +26,7 @@ def _numbered(of_fare: Labels, of_row: Labels) -> Blocks:
     return Blocks(number[of_fare], number[of_row], len(used))
 
 
-def independent_blocks(market: Market, free: NDArray[np.bool_]) -> tuple[Blocks, list[Blocks]]:
+def independent_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks]]:
     """Return the groups of free fares that no row or equality joins to others; and the same fares
     one by one, or as equalities tie them, in few colours, such as all singles and all passes."""
     count, starts = len(free), market.rows.class_starts
@@ -49,6 +49,13 @@ def independent_blocks(market: Market, free: NDArray[np.bool_]) -> tuple[Blocks,
         colours.append(_numbered(tie, np.repeat(leader, widths)))
         paid = np.where(np.isin(paid, leader), -1, paid)
     return groups, sorted(colours, key=lambda colour: -colour.size)
+
+
+def separable_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks]]:
+    """The same for the largest colour or two, once the fares that they share are held."""
+    colours = independent_blocks(market, free)[1]
+    main = [colour.of_fare >= 0 for colour in colours[:2] if 2 * colour.size > colours[0].size]
+    return independent_blocks(market, free & np.any(main, axis=0))
 
 
 def _leaders(paid: Labels) -> Labels:

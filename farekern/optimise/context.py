@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.matrices import Floats, entries
-from farekern.model.coupling import Blocks, independent_blocks
+from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
 from farekern.model.expression import applies_to_fares
 from farekern.model.market import Market
 from farekern.model.sensitivity import measure_sensitivity
@@ -43,8 +43,8 @@ class Context:
         self.quantities = quantities(market, settings, sensitivity)
         today = partial(State, baseline, service, baseline.tariff.listed, self.request())
         self.limits = build_limits(settings.limits, market, service, today)
-        kinked = any(applies_to_fares(p, "min", "max") for _, p in market.tariff.formulas())
-        self.rough = kinked or bool(market.tariff.steps.any())
+        self.kinked = any(applies_to_fares(p, "min", "max") for _, p in market.tariff.formulas())
+        self.rough = self.kinked or bool(market.tariff.steps.any())
         self.ordinary = not self.rough and len(self.paid) <= MOST_ORDINARY_FARES
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS
         self.usual_starts = STARTS if self.large else STARTS_IF_SMALL
@@ -52,6 +52,7 @@ class Context:
         self.bounds = [rule for rule in market.tariff.rules if len(rule.coefficients) == 1]
         self.rules = [rule for rule in market.tariff.rules if len(rule.coefficients) != 1]
         self.region, self.rule_scales = self._region(self._units())
+        self.movable = self.region.lower < self.region.upper
         self.first_fares = self.region.nearest(market.tariff.listed)
 
     def request(self, *by_row: Floats, benefit: bool = True, row_slopes: bool = False) -> Request:
@@ -101,7 +102,11 @@ class Context:
 
     @cached_property
     def blocks(self) -> tuple[Blocks, list[Blocks]]:
-        return independent_blocks(self.market, self.paid & (self.region.lower < self.region.upper))
+        return independent_blocks(self.market, self.movable)
+
+    @cached_property
+    def cells(self) -> tuple[Blocks, list[Blocks]]:
+        return separable_blocks(self.market, self.movable)
 
     @cached_property
     def ladder(self) -> list[State]:

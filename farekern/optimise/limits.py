@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Floats, Matrix, assembled
+from farekern.matrices import Floats, Matrix, assembled, ranks
 from farekern.model.market import Market, Totals
 from farekern.model.settings import LimitSettings
 from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair, sums_by_segment
@@ -53,10 +53,9 @@ class Family(ABC):
         """Return the tightest value of the limit that this state meets."""
 
     def tightest(self, slacks: Floats) -> Members:
-        order = np.lexsort([slacks, self.groups])
-        rank = np.arange(len(order)) - np.searchsorted(self.groups[order], self.groups[order])
-        chosen = order[(rank < self.rows_per_group) & (slacks[order] < self.near)]
-        return chosen if len(chosen) or not len(order) else np.array([slacks.argmin()])
+        least = ranks(slacks, self.groups) < self.rows_per_group
+        chosen = np.flatnonzero(least & (slacks < self.near))
+        return chosen if len(chosen) or not len(slacks) else np.array([slacks.argmin()])
 
 
 class Rise(Family):

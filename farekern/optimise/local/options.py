@@ -20,6 +20,7 @@ MOST_ITERATIONS = 150
 
 # Ending a solve early.
 SAME_OPTIMUM = 0.03  # a solve that comes this near a known optimum is taken to end there
+BESIDE = 0.2  # and one that starts this near it takes the kinks as they are
 SETTLING_STEP, OPTIMISM = 0.2, 10.0  # after so short a step, the rest gain less than ten like it
 
 # The price of a violation in the subproblem. It is exact once it exceeds the multipliers' sum.

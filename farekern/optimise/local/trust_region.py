@@ -73,7 +73,11 @@ class LocalSolver:
         radius, penalty, current = options.FIRST_RADIUS, options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
-        curved_at, averaged, reused = np.full(len(point.x), np.inf), True, False
+        curved_at, reused = np.full(len(point.x), np.inf), False
+        # A start beside a known optimum looks for another, which only a kink may part from it.
+        apart = np.array([region.distance(point.x, other.point.x) for other in known])
+        averaged = bool(apart.min(initial=np.inf) > options.BESIDE)
+        same = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)
 
         proven: tuple[Optimum, list[Floats]] | None = None
 
@@ -83,9 +87,9 @@ class LocalSolver:
             return at, at.step(radius, penalty)
 
         for iteration in range(options.MOST_ITERATIONS):
-            for other in known:
-                near = region.distance(point.x, other.point.x) <= options.SAME_OPTIMUM
-                if near and (other.proven or other.given_up):
+            for other, near in zip(known, same, strict=True):
+                ended = other.proven or other.given_up
+                if ended and region.distance(point.x, other.point.x) <= near:
                     return other, []
             moved = region.distance(point.x, curved_at)
             stale = moved > (0 if len(curvature.kinks.gaps) or reused else options.SAME_HESSIAN)
@@ -112,7 +116,8 @@ class LocalSolver:
             hope = (step.gain + options.OPTIMISM * step.ascent) * point.sizes[0] + curvature.ripples
             hope += point.levels[: programme.objectives].min()
             settling = step.length < min(radius, options.SETTLING_STEP)
-            if hope < bar and settling and not proven and step.shortfall < options.FEASIBILITY:
+            beaten = hope < bar + options.ESCAPE_GAIN * point.sizes[0]
+            if beaten and settling and not proven and step.shortfall < options.FEASIBILITY:
                 return Optimum(point, hope, np.inf, False, multipliers), []
             if step.hopeless or radius < options.LEAST_RADIUS:
                 break
@@ -121,7 +126,8 @@ class LocalSolver:
                 tightened, current = programme.tighten(end if paid else point, end), not paid
                 point, method = tightened, None if tightened is point else method
                 continue
-            trial, current = programme.evaluate(step.x, point), True
+            allowed, current = region.nearest(step.x), True  # PIQP may have stopped short
+            trial = None if allowed is None else programme.evaluate(allowed, point)
             ratio = self._come_true(point, trial, step, curvature.ripples) if trial else -np.inf
             if trial and ratio > options.POOR_STEP:
                 point = programme.tighten(trial, trial)

@@ -1,19 +1,17 @@
 """Choose one scanned value for each block, so that the model's rows and the rules all hold.
 
 Multipliers alone cannot say which few fares should be free for a budget to come out even. This
-mixed-integer programme can. It is exact for the rows that the optimum lists.
+mixed-integer programme can. It is exact for one scan, and for the rows that the point lists.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from farekern.linear import best_choice
-from farekern.matrices import Floats, dense
-from farekern.model.coupling import Blocks
+from farekern.linear import Choice, best_choice
+from farekern.matrices import Flags, Floats, assembled, diagonal, entries
 from farekern.optimise.local.interface import DEFINITION
 from farekern.optimise.programme import Point, Programme
-from farekern.optimise.quantities import State
 from farekern.optimise.search import options
 from farekern.optimise.search.scan import Scan
 
@@ -21,48 +19,68 @@ from farekern.optimise.search.scan import Scan
 def best_mix(
     programme: Programme,
     point: Point,
-    blocks: Blocks,
-    states: Sequence[State],
-    merits: Floats,
+    scans: Sequence[Scan],
+    allowed: Flags,
+    bar: float,
     gap: float,
-) -> Floats:
-    """Return fares, NaN where they stay. The first state is the point's own.
+) -> Floats | None:
+    """Return the fares, if they promise an objective above `bar`. The scans start from the point.
 
-    `merits`, by state and block, says which choices to keep if they are too many; −∞ bars one.
+    Each block of the first takes one trial that is `allowed`, (trials, blocks). Those of the
+    others may lie between their trials. Fares that nobody pays give way to the rules.
     """
-    ranks = np.argsort(np.argsort(-merits, axis=0, kind="stable"), axis=0)
-    trial, block = ((ranks < options.MOST_CHOICES / blocks.size) & (merits > -np.inf)).nonzero()
-    if blocks.size > options.MOST_MIXED or not len(trial):
-        return np.full(len(point.x), np.nan)
     region, (function, values, jacobian, room) = programme.context.region, point.rows
-    scans = [
-        Scan.of(blocks, states, programme.lagrangian(point.state, point, one))
-        for one in np.eye(len(values))
-    ]
+    x, rules, ruled = point.x, region.matrix(True), region.ruled(point.x)
     scale = options.SHARPNESS / np.append(point.sizes, 1)[function]
     is_objective = (function < programme.objectives) & (function != DEFINITION)
-    values = values * scale - is_objective * (values * scale)[is_objective].min()
-    moves = (scans[0].fares - point.x)[trial] * (blocks.of_fare == block[:, None])
-    choices = np.vstack(
+    level = values[is_objective].min()
+    values = (values - is_objective * level) * scale
+
+    allowed = allowed & scans[0].allowed
+    if not allowed.any(axis=0).all():
+        return None
+    masks = [allowed, *(np.ones(scan.shape, bool) for scan in scans[1:])]
+    taken = [(scan, *mask.nonzero()) for scan, mask in zip(scans, masks, strict=True)]
+    gains = np.array(
         [
-            [scan.gains[trial, block] for scan in scans] * scale[:, None],
-            region.matrix(False) @ moves.T,
+            np.concatenate([scan.gains(weights)[trial, block] for scan, trial, block in taken])
+            for one in np.eye(len(values))
+            for weights in [programme.lagrangian(point.state, point, one)]
         ]
     )
-    others = np.zeros((len(choices), room.shape[1] + 1))
-    others[: len(values)] = np.column_stack(
-        [dense(jacobian)[:, len(point.x) :] * scale[:, None], -1.0 * is_objective]
-    )
-    ruled = region.ruled(point.x)
-    limits = np.hstack(
-        [[-values, values + np.inf], [region.rule_lower - ruled, region.rule_upper - ruled]]
-    )
-    taken = best_choice(
-        block,
-        choices,
-        others,
-        limits,
-        np.column_stack([room, [-np.inf, np.inf]]),
-        gap * options.SHARPNESS,
-    )
-    return scans[0].chosen(np.bincount(block, trial * taken, blocks.size).astype(int))
+    moves, sets, first = [], [], 0
+    for (scan, trial, block), mask in zip(taken, masks, strict=True):
+        column, own = first + mask.cumsum().reshape(mask.shape) - 1, scan.blocks.of_fare
+        at, fare = (mask[:, own] & (own >= 0)).nonzero()
+        moves.append((fare, column[at, own[fare]], scan.fares[at, fare] - x[fare]))
+        sets.append(block + (sets[-1].max() + 1 if sets else 0))
+        first += len(trial)
+    scanned = np.any([scan.blocks.of_fare >= 0 for scan in scans], axis=0)
+    loose = np.flatnonzero(~programme.context.paid & ~scanned)
+    moves.append((loose, first + np.arange(len(loose)), 1.0))
+    set_of, top = np.concatenate(sets), len(values) + len(ruled)
+    count, width = set_of.max() + 1, first + len(loose) + room.shape[1] + 1
+    moved = entries(moves).matrix((len(x), width), True)
+    blocks = [
+        (gains * scale[:, None], 0, 0),
+        (jacobian[:, len(x) :] * scale[:, None], 0, first + len(loose)),
+        (-1.0 * is_objective[:, None], 0, width - 1),
+        (rules @ moved, len(values), 0),
+        (diagonal(np.ones(count), True)[:, set_of], top, 0),
+    ]
+    row_limits = [
+        [-values, values + np.inf],
+        np.array([region.rule_lower, region.rule_upper]) - ruled,
+        np.ones((2, count)),
+    ]
+    limits = [
+        np.tile([[0], [1]], first),
+        (np.array([region.lower, region.upper]) - x)[:, loose],
+        room,
+        [[-np.inf], [np.inf]],
+    ]
+    matrix, whole = assembled((top + count, width), blocks, True), np.arange(width) < allowed.sum()
+    choice = Choice(matrix, np.hstack(row_limits), np.hstack(limits), sets[0])
+    least = (bar - level) * scale[is_objective][0]
+    amounts = best_choice(choice, least, gap * options.SHARPNESS)
+    return None if amounts is None else x + moved @ np.where(whole, amounts.round(), amounts)

@@ -6,49 +6,61 @@ higher Lagrangian.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from farekern.matrices import Floats
 from farekern.model.coupling import Blocks, Labels
+from farekern.optimise.limits import PairRise
 from farekern.optimise.programme import Programme
 from farekern.optimise.quantities import State
 from farekern.optimise.search import options
+from farekern_kernels.layout import LEMMA2
 
 
-def by_block(labels: Labels, count: int, table: Iterable[Floats]) -> Floats:
-    return np.array([np.bincount(labels + 1, row, count + 1)[1:] for row in table], float)
+def by_block(labels: Labels, count: int, table: Floats) -> Floats:
+    places = labels + 1 + (count + 1) * np.arange(len(table))[:, None]
+    sums = np.bincount(places.ravel(), table.ravel(), len(table) * (count + 1))
+    return sums.reshape(len(table), -1)[:, 1:].astype(float)
 
 
-@dataclass(frozen=True)
 class Scan:
-    """The first trial is the optimum itself."""
+    """The first trial is the one that the others are measured against."""
 
-    blocks: Blocks
-    fares: Floats  # (trials, fares)
-    gains: Floats  # (trials, blocks): in a weighted sum of the totals
+    def __init__(self, programme: Programme, blocks: Blocks, states: Sequence[State]) -> None:
+        self.blocks, self.shape = blocks, (len(states), blocks.size)
+        self.fares = np.array([state.fares for state in states])
+        self._used = used = slice(None if programme.needs_benefit else LEMMA2)
+        self._totals = np.array([[g.by_row[used] for g in s.totals.by_group] for s in states])
+        # No other block can make up for a pair that breaks its own limit.
+        broken = np.zeros((len(states), len(blocks.of_row)))
+        for _, family in programme.families:
+            if isinstance(family, PairRise):
+                over = [family.slacks(state) < -options.OVER_LIMIT for state in states]
+                broken[:, programme.context.market.rows.row_of_pair] = over
+        self.allowed = by_block(blocks.of_row, blocks.size, broken) == 0
 
-    @classmethod
-    def of(cls, blocks: Blocks, states: Sequence[State], weights: Floats) -> "Scan":
-        sums = by_block(blocks.of_row, blocks.size, (state.by_row(weights) for state in states))
-        return cls(blocks, np.array([state.fares for state in states]), sums - sums[0])
+    def gains(self, weights: Floats) -> Floats:
+        """Return those in a weighted sum of the totals, (trials, blocks)."""
+        by_row = np.einsum("tsmr,smr->tr", self._totals, weights[:, self._used])
+        gains = by_block(self.blocks.of_row, self.blocks.size, by_row - by_row[0])
+        return np.where(self.allowed, gains, gains.min(axis=0))
 
     def chosen(self, trials: Labels) -> Floats:
         """Return the fares with each block as in one trial; NaN where they stay."""
         trial = np.append(trials, 0)[self.blocks.of_fare]
         return np.where(trial > 0, self.fares[trial, np.arange(len(trial))], np.nan)
 
-    def maxima(self, unit: Floats | None) -> Floats:
+    def maxima(self, gains: Floats, unit: Floats | None) -> Floats:
         """Return each sampled maximum's gain, against its block's range; elsewhere −∞.
 
         With the fares' `unit`, the optimum stands among the trials, so its own maximum is no news.
         """
-        places = np.indices(self.gains.shape)[0]
+        places = np.indices(gains.shape)[0]
         if unit is not None:
             places = by_block(self.blocks.of_fare, self.blocks.size, self.fares / unit)
         order = np.argsort(places, axis=0, kind="stable")[int(unit is None) :]
-        promises = self.gains / (np.ptp(self.gains, axis=0) + 1e-300)
+        promises = gains / (np.ptp(gains, axis=0) + 1e-300)
         heights = np.take_along_axis(promises, order, axis=0)
         rises = np.diff(heights, axis=0, prepend=-np.inf, append=-np.inf)
         # Where nobody pays a fare every slope is 0, so the last trial that is in use stands for it.
@@ -72,31 +84,21 @@ def line(
         yield from filter(None, [programme.context.state(own, request)])
 
 
-def profile(programme: Programme, here: State, weights: Floats) -> Scan:
-    """Raise each group's other fares together, with those of the largest colour at their best.
-
-    A cap or a pass may pay at another level only once the single fares have followed it.
-    """
-    context = programme.context
-    (groups, (main, *_)), rungs = context.blocks, context.rungs[::2]
-    group_of_block = np.zeros(main.size, np.intp)
-    group_of_block[main.of_fare[main.of_fare >= 0]] = groups.of_fare[main.of_fare >= 0]
-    fares, gains = [here.fares], [np.zeros(groups.size)]
-    for rung in rungs:
-        if not (states := list(rising(programme, main, rung, 2))):
-            continue
-        scan = Scan.of(main, states, weights)
-        best = scan.chosen(scan.gains.argmax(axis=0))
-        fares.append(np.where(np.isnan(best), states[0].fares, best))
-        first = Scan.of(groups, [here, states[0]], weights).gains[1]
-        gains.append(first + np.bincount(group_of_block, scan.gains.max(axis=0), groups.size))
-    return Scan(groups, np.array(fares), np.array(gains))
-
-
-def rising(programme: Programme, blocks: Blocks, fares: Floats, stride: int = 1) -> Iterator[State]:
+def rising(
+    programme: Programme, blocks: Blocks, fares: Floats, stride: int = 1
+) -> Iterator[State]:
     """Yield the states with these blocks on ever higher rungs, until nobody pays their fares."""
     own = blocks.of_fare >= 0
     for state in line(programme, blocks, fares, programme.context.rungs[::stride]):
         yield state
         if programme.context.deserted(state)[own].all() and (state.fares >= fares)[own].all():
             return
+
+
+def afresh(programme: Programme, fares: Floats, stride: int) -> list[list[State]]:
+    """Return lines on which only the shared fares are as given: each cell's fares rise together,
+    or one does while the other is out of use."""
+    cells, colours = programme.context.cells
+    dear = np.where(cells.of_fare >= 0, programme.context.rungs[-1], fares)
+    lines = [(cells, fares), *((colour, dear) for colour in colours if len(colours) > 1)]
+    return [list(rising(programme, *own, stride)) for own in lines]
