@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from farekern.matrices import Floats, Matrix, ranks
 
-# A limit on nodes, unlike one on time, gives the same answer on every machine. On programmes this
-# small, strong branching and cuts take longer than they save.
+# On programmes this small, strong branching, restarts and cuts take longer than they save.
 _QUICK_SEARCH: dict[str, float | str] = {
-    "mip_max_nodes": 300,
     "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
@@ -22,7 +20,7 @@ _QUICK_SEARCH: dict[str, float | str] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
-MOST_SEARCHED = 200  # columns beside those that the relaxation takes
+_HEURISTICS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
 
 
 class _GuestHighs(highspy.Highs):  # type: ignore[misc]
@@ -55,14 +53,29 @@ class Choice(NamedTuple):
     sets: NDArray[np.intp]  # of the first columns, which are taken whole or not at all
 
 
-def best_choice(choice: Choice, least: float, gap: float) -> Floats | None:
-    """Return the amounts, if the last can exceed `least`. It may be `gap` below the best.
+class Effort(NamedTuple):
+    """A limit on nodes, unlike one on time, gives the same answer on every machine."""
+
+    gap: float  # by which the answer may miss the best
+    columns: int  # to search, beside those that the relaxation takes
+    nodes: int
+    heuristics: bool
+
+
+class Chosen(NamedTuple):
+    found: Floats | None
+    exhausted: bool  # whether the search came to its end
+
+
+def best_choice(choice: Choice, least: float, effort: Effort) -> Chosen:
+    """Return the amounts, if the last can exceed `least`.
 
     The linear relaxation comes first. Its reduced costs rule out the columns that cannot pay, and
     of the rest only the most promising are searched.
     """
     matrix, sets, highs = choice.matrix.tocsr(), choice.sets, quiet_highs()
-    for key, value in (_QUICK_SEARCH | {"mip_abs_gap": gap}).items():
+    settings = _QUICK_SEARCH | {"mip_abs_gap": effort.gap, "mip_max_nodes": effort.nodes}
+    for key, value in (settings | dict.fromkeys(_HEURISTICS, effort.heuristics)).items():
         highs.setOptionValue(key, value)
     (count, width), limits = matrix.shape, choice.limits.copy()
     limits[0, -1] = least
@@ -72,20 +85,22 @@ def best_choice(choice: Choice, least: float, gap: float) -> Floats | None:
     )
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
+        return Chosen(None, True)
     relaxed = highs.getSolution()
     amounts, losses = np.array(relaxed.col_value), np.array(relaxed.col_dual)
     idle = np.flatnonzero(amounts[: len(sets)] < 1e-9)
     # A set's columns take turns, or one in which nothing matters would crowd out the rest.
     idle = idle[np.lexsort([losses[idle], ranks(losses[idle], sets[idle])])]
     hopeful = idle[losses[idle] <= amounts[-1] - least]
-    dropped = np.setdiff1d(idle, hopeful[:MOST_SEARCHED])
+    dropped = np.setdiff1d(idle, hopeful[: effort.columns])
     highs.changeColsIntegrality(len(sets), np.arange(len(sets)), np.ones(len(sets), np.uint8))
     highs.deleteCols(len(dropped), dropped)
     highs.clearSolver()
     highs.setOptionValue("presolve", "on")
     highs.run()
+    cut_short = highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit
+    exhausted = not cut_short and len(hopeful) <= effort.columns
     if not (found := highs.getSolution()).value_valid:
-        return None
+        return Chosen(None, exhausted)
     amounts[dropped], amounts[np.setdiff1d(np.arange(width), dropped)] = 0, found.col_value
-    return amounts
+    return Chosen(amounts, exhausted)

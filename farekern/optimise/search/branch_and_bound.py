@@ -31,15 +31,15 @@ class BranchAndBound:
         context, self._programme, self._stepped = programme.context, programme, steps > 0
         self._region, self._steps = context.region, np.where(self._stepped, steps, 1.0)
         stepped = context.movable & self._stepped
-        self._blocks, self._main = separable_blocks(context.market, stepped)
-        self._colours = independent_blocks(context.market, stepped)[1]
+        self._cells, self._main = separable_blocks(context.market, stepped)
         self._smooth = independent_blocks(context.market, context.movable & ~stepped)[1]
-        self._mixed = self._blocks.size >= options.FEWEST_MIXED
-        self._shared = stepped & context.paid & (self._blocks.of_fare < 0) & self._mixed
+        self._shared = stepped & context.paid & (self._cells.of_fare < 0)
+        self._others = independent_blocks(context.market, self._shared)[1]
         self._low = np.ceil(self._region.lower / self._steps - options.WHOLE)
         self._high = np.floor(self._region.upper / self._steps + options.WHOLE)
         self._solved: set[tuple[bytes, bytes, str]] = set()
-        self._leaves = 0
+        self._mixed = self._cells.size >= options.FEWEST_MIXED
+        self._leaves, self._exhausted = 0, True
         self.best: Optimum | None = None
 
     def run(self, optima: Sequence[Optimum]) -> bool:
@@ -55,13 +55,12 @@ class BranchAndBound:
             waiting, diving = waiting + branches, bool(branches)
         # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
         while best := self.best:
-            self._mix(best, self._blocks, self._main, options.WINDOW)
-            for colour in self._colours:
-                if self._shared[colour.of_fare >= 0].any() or not self._mixed:
-                    self._mix(self.best or best, colour, [colour], options.WINDOW)
+            self._mix(best, self._cells, self._main)
+            for colour in self._others:
+                self._mix(self.best or best, colour, [colour])
             if self.best is best:
                 break
-        return not waiting
+        return self._exhausted and not waiting
 
     def _bar(self) -> float:
         return self.best.value + options.STEP_GAP * abs(self.best.value) if self.best else -np.inf
@@ -80,11 +79,11 @@ class BranchAndBound:
             return []
         self._solved.add(key)
         counts = np.clip(found.point.x / self._steps, low, high)
-        if not (open_ := self._shared & (low < high)).any():
+        if not (open_ := self._shared & (low < high) & self._mixed).any():
             if self._mixed and ((low == self._low) & (high == self._high))[~self._shared].all():
-                self._mix(found, self._blocks, self._main, options.WINDOW)
+                self._mix(found, self._cells, self._main)
                 self._leaves += 1
-                if self.best and not self._smooth:
+                if self.best and not self._smooth:  # else the mix was only approximate
                     return []
             open_ = self._stepped & (abs(counts - counts.round()) > options.WHOLE)
         if not open_.any():
@@ -97,7 +96,7 @@ class BranchAndBound:
         own, at = np.arange(len(low)) == fare, counts[fare].round()
         below, above = (low[fare], np.floor(counts[fare])), (np.ceil(counts[fare]), high[fare])
         parts = [below, above] if at > counts[fare] else [above, below]
-        if self._shared[fare]:
+        if self._shared[fare] and self._mixed:
             parts = [(low[fare], at - 1), (at + 1, high[fare]), (at, at)]
         if effect[fare] < options.STEP_GAP:  # nobody pays it, so any step will do
             parts = [(at, at)]
@@ -107,19 +106,18 @@ class BranchAndBound:
             if least <= most
         ]
 
-    def _mix(
-        self, near: Optimum, blocks: Blocks, colours: Sequence[Blocks], window: Sequence[int]
-    ) -> None:
+    def _mix(self, near: Optimum, blocks: Blocks, colours: Sequence[Blocks]) -> None:
         """Put these blocks on their best steps, and keep the fares if they are the best so far."""
         programme, point = self._programme, near.point
         if not blocks.size:
             return
         counts, x = (point.x / self._steps).round(), point.x
-        lengths = [0, *(way * length for length in window for way in (1, -1))]
+        lengths = [0, *(way * length for length in options.WINDOW for way in (1, -1))]
         moves = sorted(product(lengths, repeat=len(colours)), key=lambda m: np.prod(np.abs(m) + 1))
-        moves = moves[: options.MOST_TRIALS]
-        moves = moves[: max(5, options.MOST_CHOICES // blocks.size)]
-        shifts = np.array(moves) @ [colour.of_fare >= 0 for colour in colours]
+        most = min(options.MOST_TRIALS, options.MOST_CHOICES // blocks.size)
+        shifts = np.array(moves[: max(most, options.FEWEST_TRIALS)]) @ [
+            colour.of_fare >= 0 for colour in colours
+        ]
         values = [self._fares(own, x) for own in np.clip(counts + shifts, self._low, self._high)]
         scans = [Scan(programme, blocks, [point.state, *line(programme, blocks, x, values)])]
         for colour in self._smooth:
@@ -128,7 +126,8 @@ class BranchAndBound:
             scans += [Scan(programme, colour, [point.state, *line(programme, colour, x, values)])]
         allowed = np.indices(scans[0].shape)[0] > 0
         for _ in range(options.MOST_MIXES):
-            fares = best_mix(programme, point, scans, allowed, self._bar(), options.STEP_GAP)
+            fares, ended = best_mix(programme, point, scans, allowed, self._bar(), options.THOROUGH)
+            self._exhausted &= ended
             if fares is None or (trial := programme.evaluate(fares, point)) is None:
                 break
             counts = (fares / self._steps).round()

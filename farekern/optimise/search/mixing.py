@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farekern.linear import Choice, best_choice
-from farekern.matrices import Flags, Floats, assembled, diagonal, entries
+from farekern.linear import Choice, Chosen, Effort, best_choice
+from farekern.matrices import Flags, assembled, diagonal, entries
 from farekern.optimise.local.interface import DEFINITION
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
@@ -22,8 +22,8 @@ def best_mix(
     scans: Sequence[Scan],
     allowed: Flags,
     bar: float,
-    gap: float,
-) -> Floats | None:
+    effort: Effort,
+) -> Chosen:
     """Return the fares, if they promise an objective above `bar`. The scans start from the point.
 
     Each block of the first takes one trial that is `allowed`, (trials, blocks). Those of the
@@ -38,7 +38,7 @@ def best_mix(
 
     allowed = allowed & scans[0].allowed
     if not allowed.any(axis=0).all():
-        return None
+        return Chosen(None, True)
     masks = [allowed, *(np.ones(scan.shape, bool) for scan in scans[1:])]
     taken = [(scan, *mask.nonzero()) for scan, mask in zip(scans, masks, strict=True)]
     gains = np.array(
@@ -82,5 +82,6 @@ def best_mix(
     matrix, whole = assembled((top + count, width), blocks, True), np.arange(width) < allowed.sum()
     choice = Choice(matrix, np.hstack(row_limits), np.hstack(limits), sets[0])
     least = (bar - level) * scale[is_objective][0]
-    amounts = best_choice(choice, least, gap * options.SHARPNESS)
-    return None if amounts is None else x + moved @ np.where(whole, amounts.round(), amounts)
+    amounts, exhausted = best_choice(choice, least, effort)
+    fares = None if amounts is None else x + moved @ np.where(whole, amounts.round(), amounts)
+    return Chosen(fares, exhausted)

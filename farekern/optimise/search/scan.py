@@ -51,12 +51,12 @@ class Scan:
         trial = np.append(trials, 0)[self.blocks.of_fare]
         return np.where(trial > 0, self.fares[trial, np.arange(len(trial))], np.nan)
 
-    def maxima(self, gains: Floats, unit: Floats | None) -> Floats:
+    def maxima(self, weights: Floats, unit: Floats | None) -> Floats:
         """Return each sampled maximum's gain, against its block's range; elsewhere −∞.
 
         With the fares' `unit`, the optimum stands among the trials, so its own maximum is no news.
         """
-        places = np.indices(gains.shape)[0]
+        gains, places = self.gains(weights), np.indices(self.shape)[0]
         if unit is not None:
             places = by_block(self.blocks.of_fare, self.blocks.size, self.fares / unit)
         order = np.argsort(places, axis=0, kind="stable")[int(unit is None) :]
@@ -84,21 +84,10 @@ def line(
         yield from filter(None, [programme.context.state(own, request)])
 
 
-def rising(
-    programme: Programme, blocks: Blocks, fares: Floats, stride: int = 1
-) -> Iterator[State]:
+def rising(programme: Programme, blocks: Blocks, fares: Floats, stride: int) -> Iterator[State]:
     """Yield the states with these blocks on ever higher rungs, until nobody pays their fares."""
     own = blocks.of_fare >= 0
     for state in line(programme, blocks, fares, programme.context.rungs[::stride]):
         yield state
         if programme.context.deserted(state)[own].all() and (state.fares >= fares)[own].all():
             return
-
-
-def afresh(programme: Programme, fares: Floats, stride: int) -> list[list[State]]:
-    """Return lines on which only the shared fares are as given: each cell's fares rise together,
-    or one does while the other is out of use."""
-    cells, colours = programme.context.cells
-    dear = np.where(cells.of_fare >= 0, programme.context.rungs[-1], fares)
-    lines = [(cells, fares), *((colour, dear) for colour in colours if len(colours) > 1)]
-    return [list(rising(programme, *own, stride)) for own in lines]

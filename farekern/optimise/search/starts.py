@@ -1,0 +1,133 @@
+"""Where a better optimum may lie. In a start, NaN stands for a fare that stays as it is.
+
+A *cell* is a fare or two that no other cell's pairs pay, such as a zone's single and pass. The
+other fares, such as a cap, are *shared*.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from farekern.matrices import Floats
+from farekern.model.coupling import Blocks
+from farekern.optimise.local.trust_region import Optimum
+from farekern.optimise.programme import Programme
+from farekern.optimise.quantities import State
+from farekern.optimise.search import options
+from farekern.optimise.search.mixing import best_mix
+from farekern.optimise.search.scan import Scan, line, rising
+
+
+def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
+    """Bring the fares that nobody pays into use. Their slopes are 0, and prove nothing."""
+    context, here = programme.context, best.point.state
+    if (idle := context.out_of_use(programme.in_full(here))).any():
+        for colour in context.blocks[1]:
+            scan = Scan(programme, colour, [here, *_axis(programme, colour, here.fares, ())])
+            found = scan.maxima(_weights(programme, best), context.region.unit)
+            yield np.where(idle, scan.chosen(found.argmax(axis=0)), np.nan)
+
+
+def starts_around(
+    programme: Programme, best: Optimum, optima: Sequence[Optimum]
+) -> Iterator[Floats]:
+    """Yield the most promising first. `optima` grows as the starts are tried."""
+    context, here, x = programme.context, best.point.state, best.point.x
+    (groups, colours), unit = context.blocks, context.region.unit
+    if not groups.size:
+        return
+    weights, several = _weights(programme, best), len(colours) > 1
+    if context.ordinary and context.large and len(optima) == 1:
+        # Many pairs and few fares seldom have a second optimum. Look for a sign of one first.
+        ladder = Scan(programme, groups, [here, *context.ladder])
+        found = ladder.maxima(weights, None if several else unit)
+        idle = context.out_of_use(programme.in_full(here)).any()
+        if not idle and ((found > -np.inf).sum(axis=0) <= several).all():
+            yield ladder.chosen(found.argmax(axis=0))
+            if len(optima) == 1:
+                return
+    (cells, main), near = context.cells, options.RIPPLES if context.kinked else options.NEAR
+    shared = [colour for colour in colours if (cells.of_fare[colour.of_fare >= 0] < 0).any()]
+    axes = [(colour, _axis(programme, colour, x, near), unit) for colour in (*main, *shared)]
+    fresh = [(cells, own, None) for own in _afresh(programme, x, 1)] if len(main) > 1 else []
+    yield from _mixed(programme, best, [own for _, own, _ in (*axes[: len(main)], *fresh)])
+    moves = _moves(
+        (scan := Scan(programme, blocks, [here, *own]), scan.maxima(weights, along))
+        for blocks, own, along in (*axes, *fresh)
+    )
+    yield from islice(moves, options.FIRST_MOVES)
+    for start in _levels(programme, best, shared):
+        known = len(optima)
+        yield start
+        for other in optima[known:]:  # its cells were chosen by another level's shadow prices
+            for mix in _mixed(programme, other, _afresh(programme, other.point.x, 1)):
+                yield np.where(np.isnan(mix), other.point.x, mix)
+    random = np.random.default_rng(len(optima))
+    for size in options.PERTURBATIONS * context.kinked:
+        yield x + size * context.region.reach(x) * random.normal(size=len(x))
+    yield from moves
+
+
+def _weights(programme: Programme, at: Optimum) -> Floats:
+    return programme.lagrangian(at.point.state, at.multipliers.point, at.multipliers.rows)
+
+
+def _axis(programme: Programme, colour: Blocks, x: Floats, near: Sequence[float]) -> list[State]:
+    """Move one colour over all rungs, and to these multiples of its fares."""
+    context = programme.context
+    far = rising(programme, colour, x, 1) if len(context.blocks[1]) > 1 else context.ladder
+    return [*far, *line(programme, colour, x, (context.region.snap(x * own) for own in near))]
+
+
+def _afresh(programme: Programme, x: Floats, stride: int) -> list[list[State]]:
+    """Keep only the shared fares. A cell's two rise together, or one while the other is unused."""
+    cells, colours = programme.context.cells
+    dear = np.where(cells.of_fare >= 0, programme.context.rungs[-1], x)
+    lines = [(cells, x), *((colour, dear) for colour in colours if len(colours) > 1)]
+    return [list(rising(programme, *own, stride)) for own in lines]
+
+
+def _mixed(programme: Programme, near: Optimum, lines: Sequence[list[State]]) -> Iterator[Floats]:
+    """Yield the best mix of the cells' values on these lines, if it could gain."""
+    (cells, _), x = programme.context.cells, near.point.x
+    listed = line(programme, cells, x, [programme.context.market.tariff.listed])
+    scan = Scan(programme, cells, [near.point.state, *listed, *(s for own in lines for s in own)])
+    gains = scan.gains(_weights(programme, near))
+    hope = gains.max(axis=0).sum()
+    if cells.size <= options.MOST_MIXED and hope > options.MIX_GAP * near.point.sizes[0]:
+        mix = best_mix(programme, near.point, [scan], gains >= -hope, -np.inf, options.ROUGH).found
+        yield from [] if mix is None else [np.where(mix == x, np.nan, mix)]
+
+
+def _moves(maxima: Iterator[tuple[Scan, Floats]]) -> Iterator[Floats]:
+    """Yield all blocks' promising maxima at once, and then one block's at a time."""
+    singles: list[tuple[Any, ...]] = []
+    for scan, found in maxima:
+        for bar in (0, options.LIKELY):
+            yield scan.chosen(found.argmax(axis=0) * (found.max(axis=0) > bar))
+        places = zip(*(found > options.POSSIBLE).nonzero(), strict=True)
+        singles += [(found[at], scan, *at) for at in places]
+    for _, scan, trial, block in sorted(singles, key=lambda single: -single[0]):
+        yield scan.chosen(trial * (np.arange(scan.blocks.size) == block))
+
+
+def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> list[Floats]:
+    """Move the shared fares, with each cell at its best for them. Return the highest levels.
+
+    A cap or a pass may pay at another level only once the single fares have followed it.
+    """
+    context, weights, heights, starts = programme.context, _weights(programme, best), [], []
+    cells, _ = context.cells
+    for moved in [c.of_fare >= 0 for c in shared] + [cells.of_fare < 0] * (len(shared) > 1):
+        for rung in context.rungs[:: 1 + context.large]:
+            fares = np.where(moved, rung, best.point.x)
+            if states := [state for own in _afresh(programme, fares, 2) for state in own]:
+                scan = Scan(programme, cells, [states[0], *states])
+                gains = scan.gains(weights)[1:]
+                heights.append(states[0].by_row(weights).sum() + gains.max(axis=0).sum())
+                starts.append(np.where(moved, rung, scan.chosen(1 + gains.argmax(axis=0))))
+    # Levels of one height are those at which nobody pays the shared fare.
+    steps = np.round(np.array(heights) / (options.MIX_GAP * best.point.sizes[0]))
+    return [starts[n] for n in np.unique(-steps, return_index=True)[1][: options.LEVELS_TRIED]]
