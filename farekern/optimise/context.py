@@ -21,6 +21,7 @@ from farekern.optimise.service import Service
 from farekern_kernels.layout import DEMAND, LOGSUM, REVENUE, Request
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
+SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
 LEVELS = (0.0, 0.05, 0.15, *(0.3 * 1.5**n for n in range(28)))  # of prices, in units of 1/μ
@@ -44,6 +45,8 @@ class Context:
         today = partial(State, baseline, service, baseline.tariff.listed, self.request())
         self.limits = build_limits(settings.limits, market, service, today)
         self.kinked = any(applies_to_fares(p, "min", "max") for _, p in market.tariff.formulas())
+        # A cap parts an optimum at each number of trips, and so does a sharp choice of tickets.
+        self.rippled = self.kinked or min(who.nest for who in market.segments) < SHARP_NEST
         self.rough = self.kinked or bool(market.tariff.steps.any())
         self.ordinary = not self.rough and len(self.paid) <= MOST_ORDINARY_FARES
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS

@@ -28,7 +28,7 @@ CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relative
 SPARE_CUTS = 6  # a vertex needs one cut for each fare, and each slows every evaluation
 LEAST_SIZE = 1e-9  # of an objective, against what is at stake today
 SMALL_STEP = 0.01  # in units. Free travel earns nothing, so such a step counts toward a size
-MOST_DENSE_FARES = 40
+MOST_DENSE_FARES = 110
 
 
 class Cut(NamedTuple):

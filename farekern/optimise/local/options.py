@@ -29,7 +29,7 @@ PENALTY_MARGIN = 1.5
 HOPELESS = 1e-4  # a violation of which no step can mend more is at its minimum
 
 # The quadratic subproblem.
-QP_TOLERANCE, QP_ITERATIONS = 1e-11, 60
+QP_TOLERANCE, QP_ITERATIONS, SPARSE_REGULARISATION = 1e-11, 60, 1e-8
 LEAST_CURVATURE = 1e-8  # keeps variables that change nothing where they are
 LEAST_SHARE_LEFT = 0.01  # of the convex subproblem's bend, where the true one is flatter still
 REGULARISATION = 1e-13  # lets active rows repeat each other

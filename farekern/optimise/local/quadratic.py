@@ -64,6 +64,8 @@ def solve_quadratic(problem: Quadratic) -> Answer:
     settings.eps_abs = settings.eps_duality_gap_abs = options.QP_TOLERANCE
     settings.eps_rel = settings.eps_duality_gap_rel = options.QP_TOLERANCE
     settings.max_iter = options.QP_ITERATIONS
+    if sparse:  # its factors have no pivoting, and break down on equalities with less
+        settings.reg_lower_limit = options.SPARSE_REGULARISATION
     square, equalities, others = (
         matrix.tocsc() if sparse else np.asfortranarray(matrix)
         for matrix in (bend, rows[equal], rows[~equal])
@@ -72,7 +74,8 @@ def solve_quadratic(problem: Quadratic) -> Answer:
     solver.solve()  # its status is not needed: a step is judged by what it gains
     found, by_row = solver.result, np.empty(len(low))
     by_row[equal], by_row[~equal] = -found.y, found.z_l - found.z_u
-    return Answer(np.clip(found.x, *limits), by_row * scale, (found.z_bl - found.z_bu) * scale)
+    answer = np.clip(found.x, *limits), by_row * scale, (found.z_bl - found.z_bu) * scale
+    return Answer(*(np.where(np.isfinite(part), part, 0.0) for part in answer))
 
 
 def _sides(values: Floats, limits: Floats, multipliers: Floats) -> tuple[Flags, Floats]:

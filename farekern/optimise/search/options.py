@@ -5,14 +5,14 @@ from farekern.linear import Effort
 # How many local solves in a row may find nothing better. Few pairs make rugged objectives and cheap
 # evaluations, so small problems get more.
 SMALL_PROBLEM_PAIRS = 2_000
-STARTS, STARTS_IF_SMALL = 5, 32
+STARTS, STARTS_IF_SMALL = 5, 24
 FEW_EVALUATIONS = 3  # a solve that is back at a known optimum so soon does not count
 NEWS = 1e-6  # a smaller relative gain calls for no new scans
 HELD = 1e3  # how much sooner other fares give way to a rule than those that a start has set
 
 # Scans. A block's Lagrangian is measured against its range over the scan.
 NEAR = (0.7, 0.85, 0.95, 1.05, 1.2, 1.4)  # factors on the optimum's fares, tried beside the ladder
-RIPPLES = tuple(1.03**n for n in range(-10, 11) if n)  # in their place, where there are kinks
+RIPPLES = tuple(1.03**n for n in range(-10, 11) if n)  # in their place, among close optima
 OVER_LIMIT = 0.01  # a pair further beyond its greatest rise rules a trial out
 FLAT = 1e-7  # a change that counts as none
 IN_USE = 1e-4  # and one that shows that somebody pays the fare

@@ -48,7 +48,7 @@ def starts_around(
             yield ladder.chosen(found.argmax(axis=0))
             if len(optima) == 1:
                 return
-    (cells, main), near = context.cells, options.RIPPLES if context.kinked else options.NEAR
+    (cells, main), near = context.cells, options.RIPPLES if context.rippled else options.NEAR
     shared = [colour for colour in colours if (cells.of_fare[colour.of_fare >= 0] < 0).any()]
     axes = [(colour, _axis(programme, colour, x, near), unit) for colour in (*main, *shared)]
     fresh = [(cells, own, None) for own in _afresh(programme, x, 1)] if len(main) > 1 else []
