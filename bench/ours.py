@@ -31,10 +31,10 @@ def demo_problem(instance, threads: int = CORES, **overrides) -> farekern.Proble
         return farekern.load(scenario, instance, overrides, threads=threads)
 
 
-def plain_arrays(problem: farekern.Problem) -> City:
+def plain_arrays(problem: farekern.Problem, zones: str = "zone") -> City:
     """Return the calibrated city, so that no rival has to calibrate."""
     riders = engine_of(problem).travellers[0]
-    _, zone = np.unique(problem.instance.pairs.attributes["zone"], return_inverse=True)
+    _, zone = np.unique(problem.instance.pairs.attributes[zones], return_inverse=True)
     columns = (riders.rho, riders.odds_fixed, riders.odds_per_trip)
     return City(riders.mu, riders.weights[0], *columns, zone)
 

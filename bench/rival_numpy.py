@@ -42,7 +42,7 @@ def _series(n: int = 20) -> Floats:
 SERIES = _series()
 
 
-def _lemma2(odds: Floats, t: Floats, z: Floats, out: Floats) -> Floats:
+def lemma2_of(odds: Floats, t: Floats, z: Floats, out: Floats) -> Floats:
     """Return L(ln odds) in `out`, overwriting `t` and `z`."""
     np.minimum(odds, np.reciprocal(odds, out=t), out=t)
     np.multiply(t, SERIES[-1], out=out)
@@ -91,7 +91,7 @@ class AnyTariff:
             np.exp(np.matmul(exponents[:, rows], self.powers, out=odds), out=odds)
             np.add.reduce(odds, out=transit)
             if benefit:
-                lemma2 += rho[rows] @ _lemma2(transit, car, paid, spare) @ w
+                lemma2 += rho[rows] @ lemma2_of(transit, car, paid, spare) @ w
                 np.divide(np.log1p(transit, out=spare), transit, out=spare)
                 np.matmul(np.multiply(odds, spare, out=work), moments, out=slopes[2, :, rows])
             transit += 1
@@ -153,7 +153,7 @@ class ZonesOnly:
             odds, car, spare, out = self.buffers[:, : len(rho)]
             np.multiply(free, together[zone], out=odds)
             if benefit:
-                lemma2[zone] += rho @ _lemma2(odds, car, spare, out)
+                lemma2[zone] += rho @ lemma2_of(odds, car, spare, out)
                 softplus[zone] += rho @ np.log1p(odds, out=out)
             odds *= np.reciprocal(np.add(odds, 1, out=car), out=car)
             riding[zone] += rho @ odds

@@ -43,42 +43,50 @@ def network_of(instance, days: float = 30) -> Network:
     return Network(paths[loaded], passes[loaded].toarray() * lines.capacity, costs)
 
 
-class Formulation:
-    """Minimise row 0 of `mix @ measures(fares) + linear @ v`; no other row may be negative.
+def formulate(model: str, today: Floats, network: Network, listed: Floats, rules: Floats):
+    """Return `start`, `mix` and `linear`, given the measures at the listed fares.
 
+    Minimise row 0 of `mix @ measures(fares) + linear @ v`; no other row may be negative.
     `v` is the fares, then the frequencies. The measures are the totals, then the arcs' loads.
     """
+    weights, fares = np.array(OBJECTIVES[model], float), len(listed)
+    totals = 2 + bool(weights[2])
+    loads = today[totals:]
+    places, costs, frequencies = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
+    if len(loads):
+        needed = loads / network.places.sum(axis=1)
+        frequencies = np.where(network.places > 0, needed[:, None], 0).max(axis=0)
+        unit = frequencies.mean()
+        places, costs = network.places * unit, network.costs * unit
+        frequencies /= unit
+    start = np.r_[np.ones(fares), frequencies]
+
+    def row(weights):
+        size = abs(weights[:totals]) @ today[:totals]
+        on_measures = np.r_[weights[:totals], np.zeros(len(loads))]
+        return np.r_[on_measures, np.zeros(fares), weights[3] * costs] / size
+
+    ruled = np.zeros((len(rules), len(today) + len(start)))
+    ruled[:, len(today) :][:, :fares] = rules * listed
+    ruled /= abs(ruled).max(axis=1, keepdims=True)
+    arcs = np.hstack(
+        [-np.eye(len(today))[totals:], np.zeros((len(loads), fares)), places]
+    ) / places.sum(axis=1, keepdims=True)
+    budget = [row(np.array([0, 1.0, 0, -1]))] * (model in BUDGETED)
+    rows = np.vstack([-row(weights), *budget, ruled, arcs])
+    return start, csr_array(rows[:, : len(today)]), rows[:, len(today) :].copy()
+
+
+class Formulation:
+    """`formulate`'s rows for the demo's few fares, with dense slopes."""
 
     def __init__(self, model: str, evaluate, network: Network, listed: Floats) -> None:
-        weights, self.fares = np.array(OBJECTIVES[model], float), len(listed)
-        self.evaluate, self.listed, self.benefit = evaluate, listed, bool(weights[2])
+        self.evaluate, self.listed, self.fares = evaluate, listed, len(listed)
+        self.benefit = bool(OBJECTIVES[model][2])
         self.paths = None if model == "max-r" else network.paths  # revenue needs no service
         self.forget()
-        today, totals = self.measures(np.ones(self.fares))[:, 0], 2 + self.benefit
-        loads = today[totals:]
-        places, costs, frequencies = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
-        if len(loads):
-            needed = loads / network.places.sum(axis=1)
-            frequencies = np.where(network.places > 0, needed[:, None], 0).max(axis=0)
-            unit = frequencies.mean()
-            places, costs = network.places * unit, network.costs * unit
-            frequencies /= unit
-        self.start = np.r_[np.ones(self.fares), frequencies]
-
-        def row(weights):
-            size = abs(weights[:totals]) @ today[:totals]
-            on_measures = np.r_[weights[:totals], np.zeros(len(loads))]
-            return np.r_[on_measures, np.zeros(self.fares), weights[3] * costs] / size
-
-        rules = np.zeros((len(RULES), len(today) + len(self.start)))
-        rules[:, len(today) :][:, : self.fares] = RULES * listed
-        rules /= abs(rules).max(axis=1, keepdims=True)
-        arcs = np.hstack(
-            [-np.eye(len(today))[totals:], np.zeros((len(loads), self.fares)), places]
-        ) / places.sum(axis=1, keepdims=True)
-        budget = [row(np.array([0, 1.0, 0, -1]))] * (model in BUDGETED)
-        rows = np.vstack([-row(weights), *budget, rules, arcs])
-        self.mix, self.linear = csr_array(rows[:, : len(today)]), rows[:, len(today) :].copy()
+        today = self.measures(np.ones(self.fares))[:, 0]
+        self.start, self.mix, self.linear = formulate(model, today, network, listed, RULES)
 
     def forget(self) -> None:
         self.evaluations, self._at = 0, None
@@ -129,48 +137,55 @@ def slsqp(form: Formulation):
     return solve
 
 
-class _Callback(casadi.Callback):
-    """A dense Python function of its first input, exchanged through buffers without copies."""
+class Callback(casadi.Callback):
+    """A Python function from its inputs' nonzeros to its outputs', exchanged through buffers."""
 
-    def __init__(self, name, function, inputs, output, jacobian=None) -> None:
+    def __init__(self, name, function, inputs, outputs, jacobian=None) -> None:
         super().__init__()
-        self.function, self.inputs, self.output, self.slopes = function, inputs, output, jacobian
+        self.function, self.inputs, self.outputs, self.slopes = function, inputs, outputs, jacobian
         self.construct(name, {})
 
     def get_n_in(self):
         return len(self.inputs)
 
+    def get_n_out(self):
+        return len(self.outputs)
+
     def get_sparsity_in(self, i):
         return self.inputs[i]
 
     def get_sparsity_out(self, i):
-        return self.output
+        return self.outputs[i]
 
     def has_eval_buffer(self):
         return True
 
     def eval_buffer(self, arguments, results):
-        np.frombuffer(results[0])[:] = self.function(np.frombuffer(arguments[0])).ravel("F")
+        given = (np.frombuffer(argument) for argument in arguments if argument)
+        for result, found in zip(results, self.function(*given), strict=True):
+            if result:
+                np.frombuffer(result)[:] = np.ravel(found, "F")
         return 0
 
     def has_jacobian(self):
         return self.slopes is not None
 
     def get_jacobian(self, name, input_names, output_names, options):
-        inputs = [self.inputs[0], casadi.Sparsity(*self.output.shape)]
-        output = casadi.Sparsity.dense(self.output.size1(), self.inputs[0].size1())
-        self.kept_alive = _Callback(name, self.slopes, inputs, output)
+        (variables,), (output,) = self.inputs, self.outputs
+        inputs = [variables, casadi.Sparsity(*output.shape)]
+        outputs = [casadi.Sparsity.dense(output.size1(), variables.size1())]
+        self.kept_alive = Callback(name, self.slopes, inputs, outputs)
         return self.kept_alive
 
 
 def ipopt(form: Formulation):
     """Like `slsqp`. The rows are sparse, and the quasi-Newton Hessian covers only the fares."""
-    measures = _Callback(
+    measures = Callback(
         "measures",
-        lambda x: form.measures(x)[:, 0],
+        lambda x: [form.measures(x)[:, 0]],
         [casadi.Sparsity.dense(form.fares)],
-        casadi.Sparsity.dense(form.mix.shape[1]),
-        lambda x: form.measures(x)[:, 1:],
+        [casadi.Sparsity.dense(form.mix.shape[1])],
+        lambda x: [form.measures(x)[:, 1:]],
     )
     v = casadi.MX.sym("v", len(form.start))
     mix, linear = (casadi.DM(csc_matrix(matrix)) for matrix in (form.mix, form.linear))

@@ -2,18 +2,27 @@
 
 from functools import cache
 
+import casadi
 import numpy as np
 import ours
 from rival_jax import MODES, JaxTariff
 from rival_numpy import AnyTariff, ZonesOnly, zones_design
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController, register
 from timing import Side, fastest
 
 BLAS_THREADS = sorted({1, ours.CORES})
 
 
+class _CasadiBlas(OpenBLASController):
+    """IPOPT brings a BLAS of its own, under a name that threadpoolctl does not know."""
+
+    filename_prefixes = ("libcasadi-tp-openblas",)
+
+
 @cache
 def _pools() -> ThreadpoolController:
+    register(_CasadiBlas)
+    casadi.has_nlpsol("ipopt")  # loads it
     return ThreadpoolController()
 
 

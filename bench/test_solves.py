@@ -5,22 +5,9 @@ from functools import partial
 import numpy as np
 import ours
 import rivals
-from rival_solvers import BUDGETED, OBJECTIVES, RULES, Formulation, ipopt, network_of, slsqp
+from optima import outcome, shortfall
+from rival_solvers import OBJECTIVES, RULES, Formulation, ipopt, network_of, slsqp
 from timing import Side, fastest
-
-# Of the objective, not the fares: max-p has a long ridge on which fares hardly matter.
-AGREEMENT = 1e-6
-
-
-def shortfall(problem, model, fares, best) -> float:
-    """Return by what fraction `fares` miss the best objective, or break the budget or a rule."""
-    found = problem.evaluate(dict(zip(best.fares, np.maximum(fares, 0).tolist(), strict=True)))
-    totals = (found.demand, found.revenue, found.benefit_lemma2, found.cost)
-    gap = 1 - np.dot(OBJECTIVES[model], totals) / best.objective
-    overspent = (found.cost - found.revenue) / found.cost if model in BUDGETED else 0
-    broken = max(0, overspent, -(RULES @ fares).min() / max(1, fares.max()))
-    assert broken > AGREEMENT or gap > -AGREEMENT, f"{model}: {fares} beat farekern by {-gap:.1e}"
-    return float(max(gap, broken))
 
 
 def fastest_evaluator(problem, benefit):
@@ -47,12 +34,12 @@ def test_five_models(race, report, city):
     }
     for model in ours.MODELS:
         fares = np.array(list(once[model].fares.values()))
-        gaps["farekern"][model] = shortfall(problem, model, fares, best[model])
+        gaps["farekern"][model] = shortfall(problem, model, fares, best[model], RULES)
         counts["farekern"] += once[model].evaluations
         form = Formulation(model, evaluators[bool(OBJECTIVES[model][2])][1], network, listed)
         for name, solver in {"SLSQP": slsqp, "IPOPT": ipopt}.items():
             solve = solver(form)
-            gaps[name][model] = shortfall(problem, model, solve(), best[model])
+            gaps[name][model] = shortfall(problem, model, solve(), best[model], RULES)
             counts[name] += form.evaluations
             sides[f"{name} {model}"] = rivals.best_blas(Side(solve), rounds=1)
 
@@ -62,10 +49,8 @@ def test_five_models(race, report, city):
     # Even a rival that stops short may win a model: leaving it out would flatter us.
     t["fastest rival"] = sum(min(t[f"SLSQP {m}"], t[f"IPOPT {m}"]) for m in ours.MODELS)
 
-    def outcome(name):
-        short = [f"{m} by {gap:.1e}" for m, gap in gaps[name].items() if not gap <= AGREEMENT]
-        reached = f"stops short on {', '.join(short)}" if short else "reaches all five optima"
-        return f"From one start, {name} {reached}, in {counts[name]} evaluations."
+    def note(name):
+        return f"From one start, {name} {outcome(gaps[name])}, in {counts[name]} evaluations."
 
     work = "Five models, `starts = 1`:"
     report.ratio(
@@ -77,8 +62,8 @@ def test_five_models(race, report, city):
         f"and with {evaluators[True][0]} where they need Lemma 2.",
     )
     for name in ("SLSQP", "IPOPT"):
-        report.ratio(f"{work} speed against {name}", t, name, "farekern", note=outcome(name))
+        report.ratio(f"{work} speed against {name}", t, name, "farekern", note=note(name))
     text = f"{work} time against one NumPy evaluation"
-    report.ratio(text, t, "farekern", "NumPy", at_most=10, note=outcome("farekern"))
+    report.ratio(text, t, "farekern", "NumPy", at_most=10, note=note("farekern"))
     text = "Five models, default settings: time against `starts = 1`"
     report.ratio(text, t, "default", "farekern", at_most=4)
