@@ -1,5 +1,6 @@
 """Fixtures for every benchmark: `race` times sides, `report` adds a row, `city` is an HDF5 file."""
 
+from contextlib import closing
 from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
@@ -7,13 +8,21 @@ from importlib.metadata import version
 import ours
 import pytest
 import timing
+from release import NotAvailableError, Release
 from table import Row, markdown, notes
 
 import farekern
 
 ROWS = pytest.StashKey[list]()
-PACKAGES = ("farekern", "numba", "numpy", "scipy", "nlopt", "highspy", "jax", "casadi")
-FIRST_FILES = ("test_evaluation", "test_solves", "test_scaling", "test_command", "test_floor")
+PACKAGES = ("farekern", "numba", "numpy", "scipy", "nlopt", "highspy", "piqp", "jax", "casadi")
+FIRST_FILES = (
+    "test_evaluation",
+    "test_solves",
+    "test_many_fares",
+    "test_scaling",
+    "test_command",
+    "test_floor",
+)
 
 
 def pytest_addoption(parser):
@@ -70,6 +79,17 @@ def city(tmp_path_factory):
         return path
 
     return file
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The release, running beside this version."""
+    try:
+        started = Release(tmp_path_factory.mktemp("release"))
+    except NotAvailableError as error:
+        pytest.skip(str(error))
+    with closing(started):
+        yield started
 
 
 def pytest_terminal_summary(terminalreporter, config):
