@@ -1,16 +1,14 @@
 """Larger cities and more threads."""
 
 import subprocess
-import sys
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 
 import ours
 import pytest
 from timing import Side
+from worker import WORKER
 
-WORKER = [sys.executable, Path(__file__).with_name("worker.py")]
 WORK = {  # the side for a city's file, and the most that ten times the size may cost
     "an evaluation": (
         lambda file: ours.evaluations(ours.evaluator(ours.demo_problem(file)), False, 20),
