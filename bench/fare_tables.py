@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from release import within
 
 import farekern
 
@@ -41,8 +42,10 @@ class FareTable(NamedTuple):
         return farekern.load(scenario, file, overrides)
 
 
-def objectives(models: tuple[str, ...], problem: farekern.Problem) -> dict[str, float]:
-    return {model: problem.solve(model).objective for model in models}
+def objectives(models: tuple[str, ...], seconds: float, problem: farekern.Problem) -> dict:
+    """Return the objectives of the models that are solved within so many seconds each."""
+    solutions = {model: within(seconds, problem.solve, model) for model in models}
+    return {model: found.objective for model, found in solutions.items() if found is not None}
 
 
 def _railway(pairs: int, **size: int) -> FareTable:

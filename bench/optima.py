@@ -21,4 +21,5 @@ def shortfall(problem, model, fares, best, rules=None) -> float:
 def outcome(gaps: dict[str, float]) -> str:
     """Put each model's shortfall in words."""
     short = [f"{model} by {gap:.1e}" for model, gap in gaps.items() if not gap <= AGREEMENT]
-    return f"stops short on {', '.join(short)}" if short else "reaches all five optima"
+    reached = "all five optima" if len(gaps) == 5 else f"the optimum of {', '.join(gaps)}"
+    return f"stops short on {', '.join(short)}" if short else f"reaches {reached}"

@@ -6,6 +6,7 @@ release's public names, and they take and return plain data. This module must no
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tarfile
@@ -50,6 +51,27 @@ class Release:
 
     def close(self) -> None:
         self._process.shutdown()
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that the interrupted code does not catch it."""
+
+
+def within(seconds: float, function: Callable, *arguments):
+    """Return the function's result, or None if it had to be stopped."""
+
+    def stop(*_):
+        raise _OutOfTime
+
+    before = signal.signal(signal.SIGALRM, stop)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        return function(*arguments)
+    except _OutOfTime:
+        return None
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
 
 
 def _extract(folder: Path) -> None:

@@ -16,6 +16,8 @@ from rival_table import Table
 from timing import Side, fastest
 from worker import WORKER
 
+PATIENCE = 60  # seconds for each of the release's solves, some of which take many minutes
+
 
 @pytest.fixture(scope="module")
 def load(tmp_path_factory):
@@ -41,23 +43,27 @@ def solves(load, calls: int = 1, **overrides) -> Side:
 
 
 def test_release(race, report, release, load, optima, tmp_path):
-    best, solve, found = optima(200), partial(objectives, ours.MODELS), {}
+    best, solve, found = optima(200), partial(objectives, ours.MODELS, PATIENCE), {}
     small = TABLES[200]._replace(bands=2)  # compiles the same kernels, and is quickly solved
     release.side(solve, partial(small.load, small.write_city(tmp_path / "small.h5"))).turn()
     compiled, theirs = release.compiled(), release.side(solve, load(200))
     keeping = theirs._replace(call=lambda ready: found.update(theirs.call(ready)))
-    t = race({"farekern": solves(load(200), 3), "release": keeping}, rounds=1)  # takes minutes
+    t = race({"farekern": solves(load(200), 3), "release": keeping}, rounds=1)
     assert compiled
     assert release.compiled() == compiled, "the release compiled while it was timed"
 
-    gaps = {model: 1 - found[model] / best[model].objective for model in ours.MODELS}
+    gaps = {model: 1 - found[model] / best[model].objective for model in found}
+    assert gaps, "the release solved no model in time, so no objective can be compared"
     assert min(gaps.values()) > -AGREEMENT, f"the release beats this version: {gaps}"
+    note = f"With 200 fares, the release {outcome(gaps)}."
+    if stopped := ", ".join(model for model in ours.MODELS if model not in found):
+        note += f" It is stopped after {PATIENCE} s on {stopped}, so that ratio is a lower bound."
     report.ratio(
         "200 fares, five models, default settings: speed against the release",
         *(t, "release", "farekern"),
         at_least=20,
         headline=True,
-        note=f"With 200 fares, the release {outcome(gaps)}.",
+        note=note,
     )
 
 
