@@ -1,5 +1,6 @@
 """What all solves on one tariff share. It holds nothing that depends on their order."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -111,26 +112,25 @@ class Context:
     def cells(self) -> tuple[Blocks, list[Blocks]]:
         return separable_blocks(self.market, self.movable)
 
+    def rungs(self) -> Iterator[Floats]:
+        """Yield ever higher fares, from 0, at which every ticket costs about the same."""
+        balanced, last = self.region.unit / self.sensitivity.fares_per_ticket, np.nan
+        for level in LEVELS:
+            fares = np.where(self.paid, level * balanced, self.market.tariff.listed)
+            rung = self.region.nearest(fares)
+            if rung is not None and not np.allclose(rung, last, 1e-9, 0):
+                yield (last := rung)
+
     @cached_property
     def ladder(self) -> list[State]:
-        """States in which every ticket costs about the same, from nothing until nobody rides.
-        They hold for every model and subsidy."""
-        balanced = self.region.unit / self.sensitivity.fares_per_ticket
+        """The rungs' states, until nobody rides. They hold for every model and subsidy."""
         states: list[State] = []
-        for level in LEVELS:
-            fares = self.region.nearest(
-                np.where(self.paid, level * balanced, self.market.tariff.listed)
-            )
-            if fares is None or (states and np.allclose(fares, states[-1].fares, 1e-9, 0)):
-                continue
-            states += filter(None, [state := self.state(fares)])
-            if level > 1 and state and self.deserted(state)[self.paid].all():
+        for state in filter(None, map(self.state, self.rungs())):
+            states.append(state)
+            dear = (state.fares > self.region.unit / self.sensitivity.fares_per_ticket).any()
+            if dear and self.deserted(state)[self.paid].all():
                 break
         return states
-
-    @property
-    def rungs(self) -> list[Floats]:
-        return [state.fares for state in self.ladder]
 
     def deserted(self, state: State) -> NDArray[np.bool_]:
         """Return which fares are so dear that no higher value would change anything."""

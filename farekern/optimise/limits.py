@@ -31,8 +31,7 @@ class Family(ABC):
     """A constraint on each of many members. Only those nearest to breaking it become rows."""
 
     groups: Members  # of members that move alike
-    rows_per_group = 1
-    near = np.inf  # the greatest slack of a member that is a row
+    near = np.inf  # the greatest slack at which a member becomes a row
 
     @abstractmethod
     def slacks(self, state: State) -> Floats:
@@ -53,8 +52,7 @@ class Family(ABC):
         """Return the tightest value of the limit that this state meets."""
 
     def tightest(self, slacks: Floats) -> Members:
-        least = ranks(slacks, self.groups) < self.rows_per_group
-        chosen = np.flatnonzero(least & (slacks < self.near))
+        chosen = np.flatnonzero((ranks(slacks, self.groups) == 0) & (slacks < self.near))
         return chosen if len(chosen) or not len(slacks) else np.array([slacks.argmin()])
 
 
@@ -152,7 +150,7 @@ class SegmentRise(Rise):
 class Overload(Family):
     """Each arc's load fits in what the lines offer at their greatest frequencies."""
 
-    rows_per_group, near = 8, 0.3  # fares even out the loads, so several arcs of a corridor bind
+    near = 0.3
 
     def __init__(self, market: Market, service: Service) -> None:
         self._service, self._rows, network = service, market.rows, service.network

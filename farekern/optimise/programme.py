@@ -106,10 +106,9 @@ class Programme:
         return Point(self, state, working) if state else None
 
     def tighten(self, point: "Point", by: "Point") -> "Point":
-        (cuts, old), members, costs = by.working, [], by.cut_costs[:, 0]
-        for (_, family), listed, slacks in zip(self.families, old, by.slacks, strict=True):
-            kept = listed[slacks[listed] < family.near] if point is by else listed
-            members.append(np.union1d(kept, family.tightest(slacks)))
+        cuts, costs = by.working.cuts, by.cut_costs[:, 0]
+        listed = zip(self.families, by.working.members, by.slacks, strict=True)
+        members = [np.union1d(old, family.tightest(slacks)) for (_, family), old, slacks in listed]
         if self.by_cuts and costs.max(initial=-1) < (plan := by.state.plan).cost * (
             1 - CUT_TOLERANCE
         ):

@@ -49,7 +49,8 @@ class Multistart:
                     self.attempt(fares)
                     if self.best.beats(best, options.NEWS):
                         break
-                    fruitless += work["evaluations"] - before > options.FEW_EVALUATIONS
+                    cheap = work["evaluations"] - before <= options.FEW_EVALUATIONS
+                    fruitless += programme.context.large or not cheap
                     if fruitless == starts - 1 > 0:
                         return self.best
             else:

@@ -6,7 +6,7 @@ from farekern.linear import Effort
 # evaluations, so small problems get more.
 SMALL_PROBLEM_PAIRS = 2_000
 STARTS, STARTS_IF_SMALL = 5, 24
-FEW_EVALUATIONS = 3  # a solve that is back at a known optimum so soon does not count
+FEW_EVALUATIONS = 3  # a solve that is back at a known optimum so soon is too cheap to count there
 NEWS = 1e-6  # a smaller relative gain calls for no new scans
 HELD = 1e3  # how much sooner other fares give way to a rule than those that a start has set
 

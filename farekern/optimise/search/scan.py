@@ -86,8 +86,8 @@ def line(
 
 def rising(programme: Programme, blocks: Blocks, fares: Floats, stride: int) -> Iterator[State]:
     """Yield the states with these blocks on ever higher rungs, until nobody pays their fares."""
-    own = blocks.of_fare >= 0
-    for state in line(programme, blocks, fares, programme.context.rungs[::stride]):
+    own, rungs = blocks.of_fare >= 0, programme.context.ladder[::stride]
+    for state in line(programme, blocks, fares, (rung.fares for rung in rungs)):
         yield state
         if programme.context.deserted(state)[own].all() and (state.fares >= fares)[own].all():
             return

@@ -5,7 +5,7 @@ other fares, such as a cap, are *shared*.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,14 @@ from farekern.optimise.search.scan import Scan, line, rising
 
 def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
     """Bring the fares that nobody pays into use. Their slopes are 0, and prove nothing."""
-    context, here = programme.context, best.point.state
-    if (idle := context.out_of_use(programme.in_full(here))).any():
-        for colour in context.blocks[1]:
-            scan = Scan(programme, colour, [here, *_axis(programme, colour, here.fares, ())])
+    context, here, x = programme.context, best.point.state, best.point.x
+    idle = context.out_of_use(programme.in_full(here))
+    for colour in context.blocks[1] if idle.any() else ():
+        if (own := idle & (colour.of_fare >= 0)).any():
+            lower = takewhile(lambda rung, own=own: (rung < x)[own].any(), context.rungs())
+            scan = Scan(programme, colour, [here, *line(programme, colour, x, lower)])
             found = scan.maxima(_weights(programme, best), context.region.unit)
-            yield np.where(idle, scan.chosen(found.argmax(axis=0)), np.nan)
+            yield np.where(own, scan.chosen(found.argmax(axis=0)), np.nan)
 
 
 def starts_around(
@@ -84,7 +86,7 @@ def _axis(programme: Programme, colour: Blocks, x: Floats, near: Sequence[float]
 def _afresh(programme: Programme, x: Floats, stride: int) -> list[list[State]]:
     """Keep only the shared fares. A cell's two rise together, or one while the other is unused."""
     cells, colours = programme.context.cells
-    dear = np.where(cells.of_fare >= 0, programme.context.rungs[-1], x)
+    dear = np.where(cells.of_fare >= 0, programme.context.ladder[-1].fares, x)
     lines = [(cells, x), *((colour, dear) for colour in colours if len(colours) > 1)]
     return [list(rising(programme, *own, stride)) for own in lines]
 
@@ -121,7 +123,7 @@ def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> li
     context, weights, heights, starts = programme.context, _weights(programme, best), [], []
     cells, _ = context.cells
     for moved in [c.of_fare >= 0 for c in shared] + [cells.of_fare < 0] * (len(shared) > 1):
-        for rung in context.rungs[:: 1 + context.large]:
+        for rung in (state.fares for state in context.ladder[:: 1 + context.large]):
             fares = np.where(moved, rung, best.point.x)
             if states := [state for own in _afresh(programme, fares, 2) for state in own]:
                 scan = Scan(programme, cells, [states[0], *states])
