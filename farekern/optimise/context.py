@@ -114,7 +114,8 @@ class Context:
 
     def rungs(self) -> Iterator[Floats]:
         """Yield ever higher fares, from 0, at which every ticket costs about the same."""
-        balanced, last = self.region.unit / self.sensitivity.fares_per_ticket, np.nan
+        balanced = self.region.unit / self.sensitivity.fares_per_ticket
+        last = balanced * np.nan
         for level in LEVELS:
             fares = np.where(self.paid, level * balanced, self.market.tariff.listed)
             rung = self.region.nearest(fares)

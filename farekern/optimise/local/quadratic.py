@@ -118,7 +118,9 @@ class Face:
     @cached_property
     def _modes(self) -> tuple[Floats, Floats]:
         """How much of the bend each direction of V takes away, and the directions."""
-        upward = dense(self._upward[:, abs(self._upward[self._free]).sum(axis=0) > 0])
+        strengths = abs(self._upward[self._free]).sum(axis=0)
+        strongest = np.argsort(-strengths, kind="stable")[: options.MOST_UPWARD]
+        upward = dense(self._upward[:, strongest[strengths[strongest] > 0]])
         if not upward.size:
             return np.empty(0), upward
         shares, mixes = np.linalg.eigh(upward.T @ self.response(upward)[0])

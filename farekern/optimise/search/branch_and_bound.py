@@ -7,6 +7,7 @@ are put on their steps all at once, by scanning them and choosing the best mix.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -111,14 +112,7 @@ class BranchAndBound:
         programme, point = self._programme, near.point
         if not blocks.size:
             return
-        counts, x = (point.x / self._steps).round(), point.x
-        lengths = [0, *(way * length for length in options.WINDOW for way in (1, -1))]
-        moves = sorted(product(lengths, repeat=len(colours)), key=lambda m: np.prod(np.abs(m) + 1))
-        most = min(options.MOST_TRIALS, options.MOST_CHOICES // blocks.size)
-        shifts = np.array(moves[: max(most, options.FEWEST_TRIALS)]) @ [
-            colour.of_fare >= 0 for colour in colours
-        ]
-        values = [self._fares(own, x) for own in np.clip(counts + shifts, self._low, self._high)]
+        x, values = point.x, self._window(point.x, colours, options.MOST_CHOICES // blocks.size)
         scans = [Scan(programme, blocks, [point.state, *line(programme, blocks, x, values)])]
         for colour in self._smooth:
             parts = np.outer(options.BETWEEN, [1, -1]).reshape(-1, 1)
@@ -136,6 +130,20 @@ class BranchAndBound:
             if found or (tightened := programme.tighten(point, trial)) is point:
                 break
             point = tightened  # the mix broke a row that the point did not list
+
+    def _window(self, x: Floats, colours: Sequence[Blocks], most: int) -> list[Floats]:
+        """Return x with one colour or two moved by whole steps: the nearest first, but also onto
+        the ladder's rungs, since a step of one fare can bring another into use."""
+        counts = (x / self._steps).round()
+        moves = [(1 + n, counts + way * n) for n in options.WINDOW for way in (1, -1)][1:]
+        rungs = (state.fares / self._steps for state in self._programme.context.ladder)
+        moves += [(options.RUNG_DISTANCE, rung.round()) for rung in rungs]
+        pairs = sorted(product(moves, repeat=len(colours)), key=lambda p: prod(n for n, _ in p))
+        chosen = (
+            np.where(colours[0].of_fare >= 0, pair[0][1], pair[-1][1])
+            for pair in pairs[: np.clip(most, options.FEWEST_TRIALS, options.MOST_TRIALS)]
+        )
+        return [self._fares(np.clip(own, self._low, self._high), x) for own in chosen]
 
     def _within(self, low: Floats, high: Floats, x: Floats, parent: Optimum) -> Optimum | None:
         """Return the best fares with between so many steps each, if they beat the best so far."""

@@ -5,6 +5,7 @@ mixed-integer programme can. It is exact for one scan, and for the rows that the
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,29 +37,23 @@ def best_mix(
     level = values[is_objective].min()
     values = (values - is_objective * level) * scale
 
-    allowed = allowed & scans[0].allowed
-    if not allowed.any(axis=0).all():
+    if not (allowed := allowed & scans[0].allowed).any(axis=0).all():
         return Chosen(None, True)
     masks = [allowed, *(np.ones(scan.shape, bool) for scan in scans[1:])]
-    taken = [(scan, *mask.nonzero()) for scan, mask in zip(scans, masks, strict=True)]
-    gains = np.array(
-        [
-            np.concatenate([scan.gains(weights)[trial, block] for scan, trial, block in taken])
-            for one in np.eye(len(values))
-            for weights in [programme.lagrangian(point.state, point, one)]
-        ]
-    )
-    moves, sets, first = [], [], 0
-    for (scan, trial, block), mask in zip(taken, masks, strict=True):
-        column, own = first + mask.cumsum().reshape(mask.shape) - 1, scan.blocks.of_fare
+    taken = list(zip(scans, masks, strict=True))
+    by_row = (programme.lagrangian(point.state, point, one) for one in np.eye(len(values)))
+    gains = np.array([np.hstack([scan.gains(own)[mask] for scan, mask in taken]) for own in by_row])
+    moves: list[tuple[Any, ...]] = []
+    set_of = np.empty(0, np.intp)  # each column's block
+    for scan, mask in taken:
+        column, own = len(set_of) + mask.cumsum().reshape(mask.shape) - 1, scan.blocks.of_fare
         at, fare = (mask[:, own] & (own >= 0)).nonzero()
         moves.append((fare, column[at, own[fare]], scan.fares[at, fare] - x[fare]))
-        sets.append(block + (sets[-1].max() + 1 if sets else 0))
-        first += len(trial)
+        set_of = np.append(set_of, mask.nonzero()[1] + set_of.max(initial=-1) + 1)
+    first, top = len(set_of), len(values) + len(ruled)
     scanned = np.any([scan.blocks.of_fare >= 0 for scan in scans], axis=0)
     loose = np.flatnonzero(~programme.context.paid & ~scanned)
     moves.append((loose, first + np.arange(len(loose)), 1.0))
-    set_of, top = np.concatenate(sets), len(values) + len(ruled)
     count, width = set_of.max() + 1, first + len(loose) + room.shape[1] + 1
     moved = entries(moves).matrix((len(x), width), True)
     blocks = [
@@ -69,7 +64,7 @@ def best_mix(
         (diagonal(np.ones(count), True)[:, set_of], top, 0),
     ]
     row_limits = [
-        [-values, values + np.inf],
+        np.array([-values, values + np.inf]),
         np.array([region.rule_lower, region.rule_upper]) - ruled,
         np.ones((2, count)),
     ]
@@ -77,10 +72,10 @@ def best_mix(
         np.tile([[0], [1]], first),
         (np.array([region.lower, region.upper]) - x)[:, loose],
         room,
-        [[-np.inf], [np.inf]],
+        np.array([[-np.inf], [np.inf]]),
     ]
     matrix, whole = assembled((top + count, width), blocks, True), np.arange(width) < allowed.sum()
-    choice = Choice(matrix, np.hstack(row_limits), np.hstack(limits), sets[0])
+    choice = Choice(matrix, np.hstack(row_limits), np.hstack(limits), set_of[whole[:first]])
     least = (bar - level) * scale[is_objective][0]
     amounts, exhausted = best_choice(choice, least, effort)
     fares = None if amounts is None else x + moved @ np.where(whole, amounts.round(), amounts)

@@ -5,7 +5,7 @@ other fares, such as a cap, are *shared*.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
     idle = context.out_of_use(programme.in_full(here))
     for colour in context.blocks[1] if idle.any() else ():
         if (own := idle & (colour.of_fare >= 0)).any():
-            lower = takewhile(lambda rung, own=own: (rung < x)[own].any(), context.rungs())
+            lower = (rung for rung in context.rungs() if (rung < x)[own].any())
             scan = Scan(programme, colour, [here, *line(programme, colour, x, lower)])
             found = scan.maxima(_weights(programme, best), context.region.unit)
             yield np.where(own, scan.chosen(found.argmax(axis=0)), np.nan)
