@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from farekern.matrices import Floats, Matrix, ranks
 
+Indices = NDArray[np.intp]
+
 # On programmes this small, strong branching, restarts and cuts take longer than they save.
 _QUICK_SEARCH: dict[str, float | str] = {
     "mip_rel_gap": 0.0,
@@ -44,13 +46,31 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
+def make_whole(highs: highspy.Highs, constants: Floats, columns: Indices, factors: Floats) -> None:
+    """Require that each constant, plus a row of `factors` times those columns, is whole."""
+    count, first = len(constants), highs.getNumCol()
+    free, added = np.full(count, np.inf), first + np.arange(count)
+    highs.addCols(count, np.zeros(count), -free, free, 0, [], [], [])
+    highs.changeColsIntegrality(count, added, np.ones(count, np.uint8))
+    columns, factors = (
+        np.column_stack([columns, added]),
+        np.column_stack([factors, -np.ones(count)]),
+    )
+    starts = np.arange(count) * columns.shape[1]
+    highs.addRows(
+        count, -constants, -constants, columns.size, starts, columns.ravel(), factors.ravel()
+    )
+    for key, value in (_QUICK_SEARCH | {"presolve": "on", "mip_max_nodes": 1000}).items():
+        highs.setOptionValue(key, value)
+
+
 class Choice(NamedTuple):
     """Take amounts of the columns so that the rows are within limits and the last is greatest."""
 
     matrix: Matrix  # sparse
     row_limits: Floats  # (2, rows)
     limits: Floats  # (2, columns)
-    sets: NDArray[np.intp]  # of the first columns, which are taken whole or not at all
+    sets: Indices  # of the first columns, which are taken whole or not at all
 
 
 class Effort(NamedTuple):

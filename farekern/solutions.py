@@ -7,12 +7,21 @@ from functools import partial
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
-from farekern.optimise.explain import flagged_fares, least_easing, members_at_fault, shadow_prices
+from farekern.optimise.explain import (
+    flagged_fares,
+    least_easing,
+    members_at_fault,
+    separate_conflicts,
+    shadow_prices,
+)
 from farekern.optimise.limits import FLOORS
+from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.quantities import State
 from farekern.optimise.solve import Outcome, Status
 from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2
+
+Easings = dict[str, tuple[float, Optimum]]
 
 _MOST_NAMED = 3
 _REAL_CHANGE = 0.01  # in cost, against today's revenue or cost
@@ -41,8 +50,11 @@ def make_solution(
         programme.context.settings,
         programme.context.market,
     )
-    at_fault = [name for name in outcome.unmet if infeasible and name != "steps"]
-    easings = {name: eased for name in at_fault if (eased := least_easing(outcome, name))}
+    easings = _easings(outcome)
+    reasons = [*_reasons(outcome, easings)]
+    if infeasible and found and not easings and len(conflicts := separate_conflicts(outcome)) > 1:
+        reasons = [f"There are {len(conflicts)} obstacles, and each must be eased."]
+        reasons += [text for own in conflicts for text in _reasons(own, _easings(own))]
     needed, found = easings.get("budget", (None, found))
     if found:
         state = programme.in_full(found.point.state, settings.benefit == "lemma2-plain")
@@ -61,15 +73,12 @@ def make_solution(
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
     judged = None if infeasible else Charged(market, state.fares, state.totals, optimised=True)
     detail = Detail(instance, settings, market, state.totals, state.plan)
-    remedies = [
-        _remedy(name, value, programme.subsidy, settings) for name, (value, _) in easings.items()
-    ]
     return Solution(
         **totals_of(detail, state.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
         model=model,
         status=outcome.status.value,
         objective=None if infeasible else objective,
-        reason=" ".join(filter(None, [*_reasons(outcome), *remedies])),
+        reason=" ".join(filter(None, reasons)),
         subsidy_needed=None if needed is None else float(needed),
         step_cost=step_cost,
         binding=binding,
@@ -105,19 +114,32 @@ def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> d
     return {name: price * factors.get(name, 1) for name, price in prices.items()}
 
 
-def _reasons(outcome: Outcome) -> Iterator[str]:
-    if outcome.found is None:
+def _easings(outcome: Outcome) -> Easings:
+    names = [n for n in outcome.unmet if outcome.status == Status.INFEASIBLE and n != "steps"]
+    return {name: eased for name in names if (eased := least_easing(outcome, name))}
+
+
+def _reasons(outcome: Outcome, easings: Easings) -> Iterator[str]:
+    programme, unmet = outcome.programme, outcome.unmet
+    if outcome.found is None and not unmet:
         yield "The tariff's rules contradict each other: no fares of 0 or more meet them all."
+    elif outcome.found is None:
+        yield "No fares on the steps meet the tariff's rules. Change the steps, or ease a rule."
     elif outcome.status == Status.INFEASIBLE:
-        unmet = " together with ".join(outcome.unmet)
+        if "steps" in unmet and easings:  # the search over the steps cannot tell which matter
+            unmet = ("steps", *easings)
+        named = " together with ".join(unmet)
         yield (
             "No fares meet the budget."
-            if unmet == "budget"
-            else f"No fares within the rules meet {unmet}."
+            if named == "budget"
+            else f"No fares within the rules meet {named}."
         )
-        for name, members in members_at_fault(outcome).items():
+        for name in (name for name in unmet if name != "steps"):
+            members = members_at_fault(outcome, name, easings[name][1] if name in easings else None)
             more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)
             yield f"At fault for {name}: {', '.join(members[:_MOST_NAMED])}{more}." * bool(members)
+        for name, (value, _) in easings.items():
+            yield _remedy(name, value, programme.subsidy, programme.context.settings)
     elif "steps" in outcome.unmet:
         yield "The search found no fares on the steps. These are the best without them."
     elif outcome.status == Status.NOT_CONVERGED:

@@ -26,14 +26,18 @@ def _numbered(of_fare: Labels, of_row: Labels) -> Blocks:
     return Blocks(number[of_fare], number[of_row], len(used))
 
 
+def ties(market: Market) -> Labels:
+    """Number the fares, with one number for all that equalities join."""
+    equalities = [list(rule.coefficients) for rule in market.tariff.rules if rule.equality]
+    joined = [(fare, rule[0]) for rule in equalities for fare in rule]
+    first, second = np.array(joined, np.intp).reshape(-1, 2).T
+    return components(first, second, len(market.tariff.listed))
+
+
 def independent_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks]]:
     """Return the groups of free fares that no row or equality joins to others; and the same fares
     one by one, or as equalities tie them, in few colours, such as all singles and all passes."""
-    count, starts = len(free), market.rows.class_starts
-    equalities = [list(rule.coefficients) for rule in market.tariff.rules if rule.equality]
-    ties = [(fare, rule[0]) for rule in equalities for fare in rule]
-    first, second = np.array(ties, np.intp).reshape(-1, 2).T
-    tie = components(first, second, count)
+    count, starts, tie = len(free), market.rows.class_starts, ties(market)
     pricings = {id(group.pricing): group.pricing for group in market.groups}.values()
     fares = np.concatenate([pricing.term_fares[:, starts] for pricing in pricings])
     paid = np.where(free[fares], tie[fares], -1)  # (terms, classes)

@@ -49,15 +49,30 @@ def flagged_fares(context: Context, state: State) -> dict[str, str]:
     }
 
 
-def members_at_fault(outcome: Outcome) -> dict[str, list[str]]:
-    """Return, for each unmet limit on many things, those that decide the nearest miss."""
-    found: dict[str, list[str]] = {}
-    if outcome.found and "steps" not in outcome.unmet:
+def separate_conflicts(outcome: Outcome) -> list[Outcome]:
+    """Return one outcome for each set of constraints that cannot be met even without the others."""
+    programme = outcome.programme
+    others = {name for name, _ in programme.functions[programme.objectives :]} - {*outcome.unmet}
+    if others and (rest := solve(programme.keeping(others), 1)).status == Status.INFEASIBLE:
+        own = solve(programme.keeping(outcome.unmet), 1)
+        return [own] * (own.status == Status.INFEASIBLE) + separate_conflicts(rest)
+    return [outcome]
+
+
+def members_at_fault(outcome: Outcome, name: str, eased: Optimum | None) -> list[str]:
+    """Return those that decide the nearest miss of a limit on many things. On steps, which have
+    no multipliers, they are those that break it at the `eased` fares."""
+    family, blame = dict(outcome.programme.functions)[name], np.empty(0)
+    if not (isinstance(family, Family) and outcome.found):
+        return []
+    if "steps" not in outcome.unmet:
         point, multipliers, _, _ = outcome.found.multipliers
-        for name, family, members, prices in point.members(multipliers):
-            worst = members[np.argsort(-prices, kind="stable")[: (prices > ACTIVE).sum()]]
-            found |= {name: [*map(family.describe, worst)]} if name in outcome.unmet else {}
-    return found
+        _, _, members, prices = next(own for own in point.members(multipliers) if own[0] == name)
+        blame = np.zeros(members.max(initial=-1) + 1)
+        blame[members] = prices
+    elif eased:
+        blame = -family.slacks(eased.point.state)
+    return [*map(family.describe, np.argsort(-blame, kind="stable")[: (blame > ACTIVE).sum()])]
 
 
 def least_easing(outcome: Outcome, name: str) -> tuple[float, Optimum] | None:
@@ -71,7 +86,7 @@ def least_easing(outcome: Outcome, name: str) -> tuple[float, Optimum] | None:
     for _ in range(MOST_RATIOS):
         relief = programme.relieving([name], **changed)
         if changed or not alone:  # else phase one has solved just this
-            outcome = solve(relief)
+            outcome = solve(relief, first=found.point.x if found else None)
             found = outcome.found if outcome.status == Status.OPTIMAL else None
         if found is None:
             return None

@@ -6,7 +6,7 @@ keeps the paper's formulation, with each line's places and the arcs that are nea
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -93,6 +93,12 @@ class Programme:
         return Programme(
             self.context, constraints, len(names), self.subsidy, self.method, self.work
         )
+
+    def keeping(self, names: Container[str]) -> "Programme":
+        """Return the programme with only these of its constraints."""
+        count = self.objectives
+        kept = [*self.functions[:count], *(f for f in self.functions[count:] if f[0] in names)]
+        return Programme(self.context, kept, count, self.subsidy, self.method, self.work)
 
     def evaluate(self, x: Floats, like: "Point | None" = None) -> "Point | None":
         nobody = (np.empty(0, np.intp),) * len(self.families)

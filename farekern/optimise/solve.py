@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from farekern.errors import InputError, suggest
+from farekern.matrices import Floats
 from farekern.optimise.context import Context
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Method
 from farekern.optimise.local.options import ACTIVE, FEASIBILITY
@@ -28,7 +29,7 @@ class Status(StrEnum):
 class Outcome(NamedTuple):
     status: Status
     programme: Programme
-    found: Optimum | None  # None if the rules contradict each other
+    found: Optimum | None  # None if the rules contradict each other, or the steps
     optima: list[Optimum]  # every one that was met, without steps
     free: Optimum | None = None  # the best of those
     unmet: tuple[str, ...] = ()  # the constraints that make it infeasible
@@ -45,10 +46,12 @@ def method_for(context: Context, algorithm: str) -> Method | None:
     return SLSQP if algorithm == "auto" and context.ordinary else ALGORITHMS[algorithm]
 
 
-def solve(programme: Programme, starts: int | None = None) -> Outcome:
-    context, first = programme.context, programme.context.first_fares
-    if first is None:
+def solve(programme: Programme, starts: int | None = None, first: Floats | None = None) -> Outcome:
+    context, steps = programme.context, programme.context.market.tariff.steps
+    if (first := context.first_fares if first is None else first) is None:
         return Outcome(Status.INFEASIBLE, programme, None, [])
+    if steps.any() and context.region.nearest(context.market.tariff.listed, steps=steps) is None:
+        return Outcome(Status.INFEASIBLE, programme, None, [], unmet=("steps",))
     starts = starts or context.usual_starts
     search = Multistart.from_fares(programme, first)
     names = [name for name, _ in programme.functions[programme.objectives :]]
@@ -64,9 +67,9 @@ def solve(programme: Programme, starts: int | None = None) -> Outcome:
     free = search.run(starts)
     status = Status.OPTIMAL if free.proven else Status.NOT_CONVERGED
     outcome = Outcome(status, programme, free, search.optima, free)
-    if not (free.proven and context.market.tariff.steps.any()):
+    if not (free.proven and steps.any()):
         return outcome
-    tree = BranchAndBound(programme, context.market.tariff.steps)
+    tree = BranchAndBound(programme, steps)
     exhausted = tree.run(
         [optimum for optimum in search.optima if optimum.feasible or optimum.given_up]
     )

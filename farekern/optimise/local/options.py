@@ -10,6 +10,7 @@ ESCAPE_GAIN = 1e-8  # that upward curvature, or a kink, must promise to be follo
 ESCAPE_LENGTHS = (0.3, 0.03)  # of moves along upward curvature, which may not last
 VALLEYS_CROSSED = (1, 2, 4)  # multiples of the move that crossing one kink brings about
 RULE_TOLERANCE = 1e-10
+WHOLE = 1e-7  # a count of steps within this of a whole number is one
 
 # The trust region. A longer leap could land where the objective is flat.
 FIRST_RADIUS, MOST_RADIUS, LEAST_RADIUS = 0.5, 1.0, 1e-12
@@ -26,6 +27,7 @@ SETTLING_STEP, OPTIMISM = 0.2, 10.0  # after so short a step, the rest gain less
 # The price of a violation in the subproblem. It is exact once it exceeds the multipliers' sum.
 FIRST_PENALTY, MOST_PENALTY, PENALTY_GROWTH = 30.0, 1e8, 10.0
 PENALTY_MARGIN = 1.5
+MOST_STALLS, PROGRESS = 6, 0.9  # steps that leave over so much of a violation, before giving up
 HOPELESS = 1e-4  # a violation of which no step can mend more is at its minimum
 
 # The quadratic subproblem.

@@ -7,9 +7,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from farekern.linear import quiet_highs
+from farekern.linear import make_whole, quiet_highs
 from farekern.matrices import Entries, Floats, Matrix, entries
-from farekern.optimise.local.options import RULE_TOLERANCE
+from farekern.optimise.local.options import RULE_TOLERANCE, WHOLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,19 @@ class Region:
         starts = np.searchsorted(both.rows[order], np.arange(len(self.rule_lower)))
         return starts, both.columns[order], both.values[order]
 
-    def nearest(self, x: Floats, reluctance: Floats | float = 1.0) -> Floats | None:
-        """Return the allowed point that is the least total move away; None if there is none."""
+    def nearest(
+        self, x: Floats, reluctance: Floats | float = 1.0, steps: Floats | float = 0.0
+    ) -> Floats | None:
+        """Return the allowed point that is the least total move away; None if there is none.
+
+        A variable with a step becomes a multiple of it.
+        """
         if (self.lower > self.upper).any():
             return None
-        x = np.clip(x, self.lower, self.upper)
-        if self.allows(x):
+        x, steps = np.clip(x, self.lower, self.upper), np.broadcast_to(steps, x.shape)
+        whole = np.flatnonzero(steps)
+        counts = x[whole] / steps[whole]
+        if self.allows(x) and (abs(counts - counts.round()) <= WHOLE).all():
             return x
         highs, ruled, count = quiet_highs(), self.ruled(x), 2 * len(x)
         room = np.concatenate([self.upper - x, x - self.lower]) / np.tile(self.unit, 2)
@@ -71,8 +78,11 @@ class Region:
         highs.addCols(count, costs, np.zeros(count), room, 0, [], [], [])
         limits = (self.rule_lower - ruled, self.rule_upper - ruled)
         highs.addRows(len(ruled), *limits, 2 * len(self.rules.rows), *self._rises_and_falls)
+        if whole.size:
+            per_unit = np.outer(self.unit[whole] / steps[whole], [1, -1])
+            make_whole(highs, counts, np.column_stack([whole, whole + len(x)]), per_unit)
         highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        rise, fall = np.reshape(highs.getSolution().col_value, (2, -1))
+        rise, fall = np.reshape(highs.getSolution().col_value[:count], (2, -1))
         return self.snap(x + (rise - fall) * self.unit)

@@ -67,11 +67,12 @@ class Subproblem:
         self.violation = -values[self._soft].min(initial=0)
 
         normals, gaps, jumps = curvature.kinks
-        normals = normals.matrix((len(gaps), count), sparse) * scale
-        lengths = np.sqrt((normals * normals).sum(axis=1)) + 1e-300
-        self._normals = normals * (np.where(gaps < 0, -1, 1) / lengths)[:, None]
+        normals = normals.matrix((len(gaps), count), sparse)
+        lengths = np.sqrt((normals * normals) @ scale**2) + 1e-300
+        self._normals_in_x = normals * (np.where(gaps < 0, -1, 1) / lengths)[:, None]
+        self._normals = self._normals_in_x * scale
         self._gaps, self._jumps = abs(gaps) / lengths, jumps * lengths / size
-        ridges = np.flatnonzero((self._jumps < 0) & (self._gaps < np.inf))
+        self._ridges = ridges = np.flatnonzero((self._jumps < 0) & (self._gaps < np.inf))
         # On a kink itself, slopes are the mean of its two sides'. Make them those of one side.
         self._tilt = self._normals.T @ (self._jumps * (gaps == 0)) / 2
         self._tilt += curvature.slopes * scale / size
@@ -132,14 +133,17 @@ class Subproblem:
 
     def _step(self, answer: Answer, face: Face, hopeless: bool) -> Step:
         (v, by_row, by_bound), count, size = answer, len(self.scale), self.point.sizes[0]
-        rows, rules, _ = np.split(by_row, self._tops[:2])
+        rows, rules, on_ridges = np.split(by_row, self._tops[:2])
         pressure, move = float(rows[self._soft].sum()), v[:count]
         bounds = by_bound[:count] * size / self._unfixed_scale
         x = self.region.snap(self.point.x + move * self.scale)
         bounds *= np.where(bounds > 0, x == self.region.lower, x == self.region.upper)
         rows, rules = rows * size / self.sizes, rules * size
         if not self.scale.all():
+            by_kink = self._jumps * (self._gaps == 0) / 2
+            by_kink[self._ridges] += on_ridges
             pull = (self.point.rows.jacobian.T @ rows)[:count] + self._rules.T @ rules
+            pull += self._normals_in_x.T @ by_kink * size
             bounds = np.where(self.scale == 0, -pull, bounds)
         curved = float(self._tilt @ move + self._bent(move))
         elastic = self.quadratic._replace(gain=np.append(self.quadratic.gain[:-1], -pressure))

@@ -73,7 +73,7 @@ class LocalSolver:
         radius, penalty, current = options.FIRST_RADIUS, options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
-        curved_at, reused = np.full(len(point.x), np.inf), False
+        curved_at, reused, violation, stalls = np.full(len(point.x), np.inf), False, np.inf, 0
         # A start beside a known optimum looks for another, which only a kink may part from it.
         apart = np.array([region.distance(point.x, other.point.x) for other in known])
         averaged = bool(apart.min(initial=np.inf) > options.BESIDE)
@@ -119,7 +119,10 @@ class LocalSolver:
             beaten = hope < bar + options.ESCAPE_GAIN * point.sizes[0]
             if beaten and settling and not proven and step.shortfall < options.FEASIBILITY:
                 return Optimum(point, hope, np.inf, False, multipliers), []
-            if step.hopeless or radius < options.LEAST_RADIUS:
+            if step.shortfall > options.FEASIBILITY and at.violation > violation * options.PROGRESS:
+                stalls += 1
+            violation = at.violation
+            if step.hopeless or stalls > options.MOST_STALLS or radius < options.LEAST_RADIUS:
                 break
             if method and step.length > options.NLOPT_LEAST_STEP:
                 end, paid = self._run(method, at, step, radius)

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.matrices import Floats
-from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
+from farekern.model.coupling import Blocks, independent_blocks, separable_blocks, ties
+from farekern.optimise.local.options import WHOLE
+from farekern.optimise.local.region import Region
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
@@ -31,13 +33,15 @@ class BranchAndBound:
     def __init__(self, programme: Programme, steps: Floats) -> None:
         context, self._programme, self._stepped = programme.context, programme, steps > 0
         self._region, self._steps = context.region, np.where(self._stepped, steps, 1.0)
-        stepped = context.movable & self._stepped
+        tie, lower, upper = ties(context.market), self._region.rule_lower, self._region.rule_upper
+        stepped = context.movable & np.isin(tie, tie[context.movable & self._stepped])
+        self._tied = replace(self._region, rule_lower=np.where(lower == upper, lower, -np.inf))
         self._cells, self._main = separable_blocks(context.market, stepped)
         self._smooth = independent_blocks(context.market, context.movable & ~stepped)[1]
-        self._shared = stepped & context.paid & (self._cells.of_fare < 0)
-        self._others = independent_blocks(context.market, self._shared)[1]
-        self._low = np.ceil(self._region.lower / self._steps - options.WHOLE)
-        self._high = np.floor(self._region.upper / self._steps + options.WHOLE)
+        self._others = independent_blocks(context.market, stepped & (self._cells.of_fare < 0))[1]
+        self._shared = self._stepped & context.paid & context.movable & (self._cells.of_fare < 0)
+        self._low = np.ceil(self._region.lower / self._steps - WHOLE)
+        self._high = np.floor(self._region.upper / self._steps + WHOLE)
         self._solved: set[tuple[bytes, bytes, str]] = set()
         self._mixed = self._cells.size >= options.FEWEST_MIXED
         self._leaves, self._exhausted = 0, True
@@ -86,7 +90,7 @@ class BranchAndBound:
                 self._leaves += 1
                 if self.best and not self._smooth:  # else the mix was only approximate
                     return []
-            open_ = self._stepped & (abs(counts - counts.round()) > options.WHOLE)
+            open_ = self._stepped & (abs(counts - counts.round()) > WHOLE)
         if not open_.any():
             whole = self._within(counts.round(), counts.round(), found.point.x, found)
             self.best = whole or self.best
@@ -99,8 +103,8 @@ class BranchAndBound:
         parts = [below, above] if at > counts[fare] else [above, below]
         if self._shared[fare] and self._mixed:
             parts = [(low[fare], at - 1), (at + 1, high[fare]), (at, at)]
-        if effect[fare] < options.STEP_GAP:  # nobody pays it, so any step will do
-            parts = [(at, at)]
+        if effect[fare] < options.STEP_GAP and fare not in self._region.rules.columns:
+            parts = [(at, at)]  # nobody pays it, so any step will do
         return [
             Node(np.where(own, least, low), np.where(own, most, high), found)
             for least, most in parts
@@ -124,7 +128,7 @@ class BranchAndBound:
             self._exhausted &= ended
             if fares is None or (trial := programme.evaluate(fares, point)) is None:
                 break
-            counts = (fares / self._steps).round()
+            counts = (self._whole(self._region, fares) / self._steps).round()
             found = self._within(counts, counts, fares, near)
             self.best = found or self.best
             if found or (tightened := programme.tighten(point, trial)) is point:
@@ -143,7 +147,14 @@ class BranchAndBound:
             np.where(colours[0].of_fare >= 0, pair[0][1], pair[-1][1])
             for pair in pairs[: np.clip(most, options.FEWEST_TRIALS, options.MOST_TRIALS)]
         )
-        return [self._fares(np.clip(own, self._low, self._high), x) for own in chosen]
+        values = (self._fares(np.clip(own, self._low, self._high), x) for own in chosen)
+        return [self._whole(self._tied, own) for own in values]
+
+    def _whole(self, region: Region, x: Floats) -> Floats:
+        """Return the nearest fares on the steps within these rules. Those in no price give way."""
+        reluctance = np.where(self._programme.context.paid & self._stepped, options.HELD, 1.0)
+        found = region.nearest(x, reluctance, self._steps * self._stepped)
+        return x if found is None else found
 
     def _within(self, low: Floats, high: Floats, x: Floats, parent: Optimum) -> Optimum | None:
         """Return the best fares with between so many steps each, if they beat the best so far."""

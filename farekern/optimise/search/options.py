@@ -33,7 +33,6 @@ THOROUGH = Effort(gap=STEP_GAP * SHARPNESS, columns=1500, nodes=300, heuristics=
 # Steps.
 MOST_NODES, MOST_LEAVES = 150, 8  # a leaf has all shared fares fixed, and is mixed
 FEWEST_MIXED = 3  # for fewer cells, the tree can be exhausted
-WHOLE = 1e-7  # a count of steps within this of a whole number is one
 WINDOW = (*range(11), 12, 14, 17, 20, 25, 30, 45, 70, 110, 170)  # steps that a scan tries
 MOST_TRIALS, MOST_CHOICES, FEWEST_TRIALS = 300, 12_000, 5  # in a scan, and over all its cells
 RUNG_DISTANCE = 9  # among which a rung ranks as so many

@@ -32,6 +32,8 @@ class Scan:
         self.fares = np.array([state.fares for state in states])
         self._used = used = slice(None if programme.needs_benefit else LEMMA2)
         self._totals = np.array([[g.by_row[used] for g in s.totals.by_group] for s in states])
+        at_most = (self.fares >= programme.context.region.upper).astype(float)
+        self._bounded = by_block(blocks.of_fare, blocks.size, at_most).any(axis=0)
         # No other block can make up for a pair that breaks its own limit.
         broken = np.zeros((len(states), len(blocks.of_row)))
         for _, family in programme.families:
@@ -64,7 +66,7 @@ class Scan:
         heights = np.take_along_axis(promises, order, axis=0)
         rises = np.diff(heights, axis=0, prepend=-np.inf, append=-np.inf)
         # Where nobody pays a fare every slope is 0, so the last trial that is in use stands for it.
-        used = abs(heights - heights[-1]) > options.IN_USE
+        used = (abs(heights - heights[-1]) > options.IN_USE) | self._bounded
         later = used[::-1].cumsum(axis=0)[::-1]
         edge = used & (later == 1) & (heights < heights[-1])
         found = np.zeros(places.shape, bool)
