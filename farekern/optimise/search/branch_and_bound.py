@@ -63,6 +63,8 @@ class BranchAndBound:
             self._mix(best, self._cells, self._main)
             for colour in self._others:
                 self._mix(self.best or best, colour, [colour])
+            if self.best is best and not self._exhausted and self._cells.size <= options.MOST_MIXED:
+                self._try_neighbours(best)
             if self.best is best:
                 break
         return self._exhausted and not waiting
@@ -134,6 +136,20 @@ class BranchAndBound:
             if found or (tightened := programme.tighten(point, trial)) is point:
                 break
             point = tightened  # the mix broke a row that the point did not list
+
+    def _try_neighbours(self, best: Optimum) -> None:
+        """Move each fare by one step: a mix that is cut short can miss even that."""
+        programme, x, first = self._programme, best.point.x, self._programme.objectives
+        for colour, way in product((*self._main, *self._others), (1, -1)):
+            for block in range(colour.size):
+                counts = (x / self._steps).round() + way * (colour.of_fare == block)
+                fares = self._whole(self._tied, self._fares(counts, x))
+                point = (
+                    programme.evaluate(fares, best.point) if self._region.allows(fares) else None
+                )
+                if point and point.levels[:first].min() > self._bar():
+                    counts = (fares / self._steps).round()
+                    self.best = self._within(counts, counts, fares, best) or self.best
 
     def _window(self, x: Floats, colours: Sequence[Blocks], most: int) -> list[Floats]:
         """Return x with one colour or two moved by whole steps: the nearest first, but also onto

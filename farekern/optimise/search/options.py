@@ -20,7 +20,7 @@ LIKELY, POSSIBLE = -0.02, -0.1  # a sample can miss its maximum by this much
 
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn
-LEVELS_TRIED = 3  # of a cap or a shared pass
+LEVELS_TRIED = 4  # of a cap or a shared pass
 PERTURBATIONS = (0.01, 0.03, 0.1) * 2  # of all fares, against their reach, where there are kinks
 
 # The mixed-integer choice among scanned values: for a start, and for fares on their steps.

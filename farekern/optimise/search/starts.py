@@ -121,11 +121,13 @@ def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> li
     A cap or a pass may pay at another level only once the single fares have followed it.
     """
     context, weights, heights, starts = programme.context, _weights(programme, best), [], []
-    cells, _ = context.cells
+    cells, main = context.cells
+    stride = 2 if context.large or len(main) > 1 else 1
     for moved in [c.of_fare >= 0 for c in shared] + [cells.of_fare < 0] * (len(shared) > 1):
         for rung in (state.fares for state in context.ladder[:: 1 + context.large]):
             fares = np.where(moved, rung, best.point.x)
-            if states := [state for own in _afresh(programme, fares, 2) for state in own]:
+            lines = [line(programme, cells, fares, [fares]), *_afresh(programme, fares, stride)]
+            if states := [state for own in lines for state in own]:
                 scan = Scan(programme, cells, [states[0], *states])
                 gains = scan.gains(weights)[1:]
                 heights.append(states[0].by_row(weights).sum() + gains.max(axis=0).sum())
