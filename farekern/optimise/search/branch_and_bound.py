@@ -60,10 +60,10 @@ class BranchAndBound:
             waiting, diving = waiting + branches, bool(branches)
         # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
         while best := self.best:
-            self._mix(best, self._cells, self._main)
+            exact = self._mix(best, self._cells, self._main)
             for colour in self._others:
                 self._mix(self.best or best, colour, [colour])
-            if self.best is best and not self._exhausted and self._cells.size <= options.MOST_MIXED:
+            if self.best is best and not exact and self._cells.size <= options.MOST_MIXED:
                 self._try_neighbours(best)
             if self.best is best:
                 break
@@ -88,9 +88,10 @@ class BranchAndBound:
         counts = np.clip(found.point.x / self._steps, low, high)
         if not (open_ := self._shared & (low < high) & self._mixed).any():
             if self._mixed and ((low == self._low) & (high == self._high))[~self._shared].all():
-                self._mix(found, self._cells, self._main)
+                exact = self._mix(found, self._cells, self._main) and not self._smooth
                 self._leaves += 1
-                if self.best and not self._smooth:  # else the mix was only approximate
+                if self.best and (exact or self._cells.size > options.MOST_BRANCHED):
+                    self._exhausted &= exact
                     return []
             open_ = self._stepped & (abs(counts - counts.round()) > WHOLE)
         if not open_.any():
@@ -113,11 +114,14 @@ class BranchAndBound:
             if least <= most
         ]
 
-    def _mix(self, near: Optimum, blocks: Blocks, colours: Sequence[Blocks]) -> None:
-        """Put these blocks on their best steps, and keep the fares if they are the best so far."""
+    def _mix(self, near: Optimum, blocks: Blocks, colours: Sequence[Blocks]) -> bool:
+        """Put these blocks on their best steps, and keep the fares if they are the best so far.
+
+        Return whether the search among the scanned values came to its end.
+        """
         programme, point = self._programme, near.point
         if not blocks.size:
-            return
+            return True
         x, values = point.x, self._window(point.x, colours, options.MOST_CHOICES // blocks.size)
         scans = [Scan(programme, blocks, [point.state, *line(programme, blocks, x, values)])]
         for colour in self._smooth:
@@ -127,7 +131,6 @@ class BranchAndBound:
         allowed = np.indices(scans[0].shape)[0] > 0
         for _ in range(options.MOST_MIXES):
             fares, ended = best_mix(programme, point, scans, allowed, self._bar(), options.THOROUGH)
-            self._exhausted &= ended
             if fares is None or (trial := programme.evaluate(fares, point)) is None:
                 break
             counts = (self._whole(self._region, fares) / self._steps).round()
@@ -136,6 +139,7 @@ class BranchAndBound:
             if found or (tightened := programme.tighten(point, trial)) is point:
                 break
             point = tightened  # the mix broke a row that the point did not list
+        return ended
 
     def _try_neighbours(self, best: Optimum) -> None:
         """Move each fare by one step: a mix that is cut short can miss even that."""

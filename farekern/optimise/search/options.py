@@ -20,19 +20,19 @@ LIKELY, POSSIBLE = -0.02, -0.1  # a sample can miss its maximum by this much
 
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn
-LEVELS_TRIED = 4  # of a cap or a shared pass
+LEVELS_TRIED, SAME_LEVEL = 4, 1e-4  # of a cap or a shared pass; and a relative gap that is none
 PERTURBATIONS = (0.01, 0.03, 0.1) * 2  # of all fares, against their reach, where there are kinks
 
 # The mixed-integer choice among scanned values: for a start, and for fares on their steps.
 MOST_MIXED = 120  # cells. With more, moving all that promise a gain does as well
-MIX_GAP, STEP_GAP = 1e-4, 1e-7  # relative gains that are not worth a search
+MIX_GAP, STEP_GAP = 1e-6, 1e-7  # relative gains that are not worth a search
 SHARPNESS = 1e3  # HiGHS's tolerances are absolute, so rows are magnified
 ROUGH = Effort(gap=MIX_GAP * SHARPNESS, columns=200, nodes=50, heuristics=False)
 THOROUGH = Effort(gap=STEP_GAP * SHARPNESS, columns=1500, nodes=300, heuristics=True)
 
 # Steps.
 MOST_NODES, MOST_LEAVES = 150, 8  # a leaf has all shared fares fixed, and is mixed
-FEWEST_MIXED = 3  # for fewer cells, the tree can be exhausted
+FEWEST_MIXED, MOST_BRANCHED = 3, 12  # cells: below, a tree is quicker, and above, hopeless
 WINDOW = (*range(11), 12, 14, 17, 20, 25, 30, 45, 70, 110, 170)  # steps that a scan tries
 MOST_TRIALS, MOST_CHOICES, FEWEST_TRIALS = 300, 12_000, 5  # in a scan, and over all its cells
 RUNG_DISTANCE = 9  # among which a rung ranks as so many

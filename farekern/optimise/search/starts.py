@@ -133,5 +133,5 @@ def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> li
                 heights.append(states[0].by_row(weights).sum() + gains.max(axis=0).sum())
                 starts.append(np.where(moved, rung, scan.chosen(1 + gains.argmax(axis=0))))
     # Levels of one height are those at which nobody pays the shared fare.
-    steps = np.round(np.array(heights) / (options.MIX_GAP * best.point.sizes[0]))
+    steps = np.round(np.array(heights) / (options.SAME_LEVEL * best.point.sizes[0]))
     return [starts[n] for n in np.unique(-steps, return_index=True)[1][: options.LEVELS_TRIED]]
