@@ -65,14 +65,19 @@ def test_auglag_handles_caps(model):
     assert_unbeaten("three kinks", model, "auglag")
 
 
-@pytest.mark.parametrize("algorithm", ["slsqp", "auglag"])
-def test_an_optimum_on_a_kink_is_called_optimal(algorithm):
+def three_kinds_of_rider():
     """Those who make 20 trips would best pay more, but the other two segments less."""
     made = scenario("sixty kinks")
     made["segments"] = {
         f"k{k}": {"share": share, "mu": mu, "trip_weights": [0] * (k - 1) + [1]}
         for k, share, mu in [(10, 0.3, 0.12), (20, 0.4, 0.01), (40, 0.3, 0.06)]
     }
+    return made
+
+
+@pytest.mark.parametrize("algorithm", ["slsqp", "auglag"])
+def test_an_optimum_on_a_kink_is_called_optimal(algorithm):
+    made = three_kinds_of_rider()
     naive = Policy(small_city(), made)
     got = farekern.load(made, small_city()).solve("max-r", algorithm=algorithm)
     assert got.status == "optimal"
@@ -87,3 +92,14 @@ def test_an_optimum_on_a_kink_is_called_optimal(algorithm):
     for a, b in product([0.999, 1], [0.999, 1, 1.001]):
         near = {"single": a * got.fares["single"], "cap": b * got.fares["cap"]}
         assert naive.value("max-r", near) <= got.objective * (1 + 1e-7)
+
+
+def test_a_fixed_fares_shadow_price_counts_the_kink_that_the_optimum_is_on():
+    def solve(cap):
+        made = three_kinds_of_rider()
+        made["tariffs"]["t"] |= {"rules": [f"cap == {cap}"]}
+        return farekern.load(made, small_city()).solve("max-r")
+
+    got, slope = solve(30), (solve(30.001).objective - solve(29.999).objective) / 0.002
+    assert got.fares["single"] == pytest.approx(30 / 20, rel=1e-9)
+    assert got.binding["cap == 30"] == pytest.approx(slope, rel=1e-5)

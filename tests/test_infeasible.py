@@ -115,3 +115,19 @@ def test_the_subsidy_that_is_needed_is_enough_on_the_steps():
     assert (short.status, short.fares) == ("infeasible", {"a": 0.25, "b": 5})
     enough = farekern.load(made, small_city(), {"subsidy": short.subsidy_needed + 0.01})
     assert enough.solve("max-d", tariff="cheap").status == "optimal"
+
+
+def test_two_limits_that_each_fail_alone_are_both_named_and_eased():
+    limits = {key: UNMET[key] for key in ("max_pair_rise", "min_demand")}
+    got = load(tariff={"rules": RULES}, limits=limits).solve("max-r")
+    for key, value in limits.items():
+        assert eased(got, key) == pytest.approx(eased(solve(key, value), key), rel=2e-5)
+    assert "the pair" in got.reason
+
+
+def test_a_limit_that_only_the_steps_break_names_its_pairs_and_no_other_limit():
+    tariff = {"rules": ["single[2] >= 2.21"], "steps": {"single": 0.25}}
+    got = load(tariff=tariff, limits={"max_pair_rise": 0.01, "min_demand": 1}).solve("max-r")
+    assert eased(got, "max_pair_rise") > 0.01
+    assert "the pair" in got.reason
+    assert "min_demand" not in got.reason

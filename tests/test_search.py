@@ -7,8 +7,10 @@ import sys
 import hard
 import pytest
 from cities import DATA, MODELS, demo_scenario, small_city
+from hard_problems.trial import run_trial
 
 import farekern
+from farekern.optimise import programme
 
 
 def two_kinds_of_rider():
@@ -64,6 +66,30 @@ def test_auglag_reaches_the_optimum_of_slsqp(model):
 @pytest.mark.parametrize("seed", [*range(15), 28, 31, 74, 93, 197])
 def test_an_awkward_problem_gets_the_referees_answer(seed):
     assert hard.judge_seed(seed) == dict.fromkeys(MODELS, "right")
+
+
+HARD_TO_FIND = {
+    "a shared pass at another level": (60, "max-s"),
+    "a cap at another level, and a single and a pass in each cell": (187, "max-b"),
+    "a cap at its greatest rise": (10004, "max-d"),
+    "the next ripple of a cap on fares by distance": (134, "max-r"),
+    "the next ripple of a sharp nest": (474, "max-p"),
+}
+
+
+@pytest.mark.parametrize("case", HARD_TO_FIND)
+def test_the_search_finds_the_best_known_optimum(case):
+    seed, model = HARD_TO_FIND[case]
+    (solve,) = run_trial(seed, models=[model]).solves
+    assert solve.verdict.name == "right", solve.verdict
+
+
+def test_sparse_steps_keep_fares_tied(monkeypatch):
+    monkeypatch.setattr(programme, "MOST_DENSE_FARES", 0)
+    case, referee = hard.problem(181, effort=0)
+    got = farekern.load(case.scenario | {"starts": 8}, case.instance).solve("max-s", tariff="trial")
+    assert got.status == "optimal"
+    assert not referee.assess(referee.vector(got)).broken("max-s", 1e-8)
 
 
 def test_a_broken_budget_is_never_optimal_however_little_riders_mind_prices():
