@@ -41,7 +41,7 @@ class Smooth:
     def tighten(self, point, by):
         return point
 
-    def curvature(self, point, like, multipliers, reach, averaged):
+    def curvature(self, point, like, multipliers, reach):
         hessian = np.tensordot(multipliers, self.parts(point.x)[2], 1)
         return Curvature(self.matrix(hessian), NO_KINKS)
 

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.matrices import NO_KINKS, Entries, Kinks, entries
-from farekern.model.expression import Kink, Linearised, Product, nonlinearities
+from farekern.model.expression import Kink, Product, nonlinearities
 from farekern.model.instance import Floats
 from farekern.model.market import Group, Market, Totals
 from farekern_kernels import launch
 from farekern_kernels.layout import TOTALS
-
-_FEWEST_AVERAGED_TRIPS = 4  # kinks at fewer are too far apart
 
 
 class RowSlopes(NamedTuple):
@@ -104,36 +102,6 @@ def _nonlinearities(
         prices, by_price = group.pricing.class_tickets, np.add.reduceat(by_price, starts, axis=1)
     for price, weight in zip(prices.values(), np.split(by_price, len(prices)), strict=True):
         yield from nonlinearities(price, fares, trips, weight)
-
-
-def average_kinks(
-    found: list[Kink], count: int, wanted: bool
-) -> tuple[Entries, Floats, float, list[Kink]]:
-    """Spread each kink over half a trip either way, as if trips were not whole.
-
-    A cap has a kink for each number of trips, and between them the objective bends the other way.
-    Return what averaging adds to the Hessian and to the slopes, the height of the ripples that it
-    removes, and the kinks that are left.
-    """
-    bends, tilt, ripples, left = [], np.zeros(count), 0.0, []
-    for (gap, slopes), jump in found:
-        if wanted and np.ndim(gap) == 2 and len(gap) > _FEWEST_AVERAGED_TRIPS:
-            width = abs(np.gradient(gap, axis=0)) / 2
-            width[:_FEWEST_AVERAGED_TRIPS] = 0
-            at = np.broadcast_to(abs(gap) < width, jump.shape).nonzero()
-            near, half, own = (np.broadcast_to(part, jump.shape)[at] for part in (gap, width, jump))
-            terms = [
-                [np.broadcast_to(part, jump.shape)[at] for part in (f.index, s)] for f, s in slopes
-            ]
-            for fare, slope in terms:
-                tilt += np.bincount(fare, own * slope * (near / half - np.sign(near)) / 2, count)
-                bends += [
-                    (fare, other, own * slope * further / half / 2) for other, further in terms
-                ]
-            ripples += float(abs(own) @ half) / 4
-            jump = jump * (width == 0)
-        left.append(Kink(Linearised(gap, slopes), jump))
-    return entries(bends), tilt, ripples, left
 
 
 def nearest_kinks(found: list[Kink], reach: Floats, most: int) -> Kinks:

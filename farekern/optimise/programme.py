@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats, assembled, entries
-from farekern.model.derivatives import average_kinks, nearest_kinks, second_order
+from farekern.matrices import Floats, assembled
+from farekern.model.derivatives import nearest_kinks, second_order
 from farekern.optimise.context import Context
 from farekern.optimise.limits import Family, Members
 from farekern.optimise.local.interface import DEFINITION, Curvature, Rows
@@ -145,15 +145,13 @@ class Programme:
         return weights
 
     def curvature(
-        self, point: "Point", like: "Point", multipliers: Floats, reach: Floats, averaged: bool
+        self, point: "Point", like: "Point", multipliers: Floats, reach: Floats
     ) -> Curvature:
         self.work["evaluations"] += 1
         weights, count = self.lagrangian(point.state, like, multipliers), len(point.x)
         hessian, kinks = second_order(self.context.market, point.x, weights)
-        bends, slopes, ripples, kinks = average_kinks(kinks, count, averaged)
         nearest = nearest_kinks(kinks, reach, KINKS + KINKS_PER_VARIABLE * count)
-        matrix = entries([hessian, bends]).matrix((count, count), self.sparse)
-        return Curvature(matrix, nearest, slopes, ripples)
+        return Curvature(hessian.matrix((count, count), self.sparse), nearest)
 
     def in_full(self, state: State, plain: bool = False) -> State:
         """Return the state with the benefits. `plain` leaves Lemma 2's series unweighted."""

@@ -43,9 +43,6 @@ class Point(Protocol):
 class Curvature(NamedTuple):
     hessian: Matrix
     kinks: Kinks
-    # With rows of kinks averaged out: what that adds to the slopes, and how high their ripples are.
-    slopes: Floats | float = 0.0
-    ripples: float = 0.0
 
 
 class Programme(Protocol):
@@ -58,7 +55,5 @@ class Programme(Protocol):
     def tighten(self, point: Any, by: Any) -> Point:
         """Return `point` with the rows that are least at `by`; itself, if it has them all."""
 
-    def curvature(
-        self, point: Any, like: Any, multipliers: Floats, reach: Floats, averaged: bool
-    ) -> Curvature:
+    def curvature(self, point: Any, like: Any, multipliers: Floats, reach: Floats) -> Curvature:
         """Differentiate the rows of `like`, weighted, at `point`. Kinks are those within reach."""

@@ -6,9 +6,8 @@ FEASIBILITY = 1e-9
 STATIONARITY = 1e-6
 GAIN = 1e-10  # that a Newton step may still promise
 LAST_DIGITS = 1e-6  # a longer step is taken even then, since totals are printed to six digits
-ESCAPE_GAIN = 1e-8  # that upward curvature, or a kink, must promise to be followed
+ESCAPE_GAIN = 1e-8  # that upward curvature must promise to be followed
 ESCAPE_LENGTHS = (0.3, 0.03)  # of moves along upward curvature, which may not last
-VALLEYS_CROSSED = (1, 2, 4)  # multiples of the move that crossing one kink brings about
 RULE_TOLERANCE = 1e-10
 WHOLE = 1e-7  # a count of steps within this of a whole number is one
 
@@ -21,7 +20,6 @@ MOST_ITERATIONS = 150
 
 # Ending a solve early.
 SAME_OPTIMUM = 0.03  # a solve that comes this near a known optimum is taken to end there
-BESIDE = 0.2  # and one that starts this near it takes the kinks as they are
 SETTLING_STEP, OPTIMISM = 0.2, 10.0  # after so short a step, the rest gain less than ten like it
 
 # The price of a violation in the subproblem. It is exact once it exceeds the multipliers' sum.
@@ -37,9 +35,7 @@ LEAST_SHARE_LEFT = 0.01  # of the convex subproblem's bend, where the true one i
 MOST_UPWARD = 300  # directions of upward bend that are examined; their matrix is dense
 REGULARISATION = 1e-13  # lets active rows repeat each other
 ACTIVE = 1e-7  # a smaller multiplier may be a rounded 0
-SAME_HESSIAN = 1e-3  # a move after which the last Hessian may serve once more
 KINKS, KINKS_PER_VARIABLE = 12, 3  # the nearest, which the subproblem holds exactly
-ROUGH_STEP, ROUGH_ITERATIONS = 0.01, 20  # until then, a row of kinks counts as curvature
 
 # NLopt.
 SIMILAR_HESSIAN = 0.1  # a move after which the last Hessian still serves as coordinates

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Flags, Floats, Matrix, assembled, dense, diagonal, is_sparse
+from farekern.matrices import Flags, Floats, assembled, diagonal, is_sparse
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import DEFINITION, Curvature, Point
 from farekern.optimise.local.kkt import residuals
@@ -35,7 +35,6 @@ class Step(NamedTuple):
     ascent: float  # the gain in the Lagrangian
     shortfall: float  # the violation that is left, by the linear model
     pressure: float  # the sum of the constraints' multipliers
-    hopeless: bool  # whether no step mends the violation
     stationary: bool  # whether the point that it starts from meets the KKT conditions
     multipliers: Multipliers
     face: Face
@@ -75,7 +74,6 @@ class Subproblem:
         self._ridges = ridges = np.flatnonzero((self._jumps < 0) & (self._gaps < np.inf))
         # On a kink itself, slopes are the mean of its two sides'. Make them those of one side.
         self._tilt = self._normals.T @ (self._jumps * (gaps == 0)) / 2
-        self._tilt += curvature.slopes * scale / size
 
         # A variable that a bound holds has no say in whether the others' Hessian is concave.
         self._hessian = curvature.hessian * (scale / size) * scale[:, None]
@@ -116,8 +114,7 @@ class Subproblem:
 
     def step(self, radius: float, penalty: float) -> Step:
         """Raise the penalty until the step mends a fair part of what any step could mend."""
-        problem, hopeless = self.within(radius, penalty), False
-        answer = solve_quadratic(problem)
+        answer = solve_quadratic(problem := self.within(radius, penalty))
         if answer.v[-1] > options.FEASIBILITY / 10:
             shrunk = 1 / options.MOST_PENALTY
             gain = np.append(problem.gain[:-1] * shrunk, -1)
@@ -129,9 +126,9 @@ class Subproblem:
                 penalty *= options.PENALTY_GROWTH
                 answer = solve_quadratic(problem := self.within(radius, penalty))
         face = Face(problem, answer, self._upward)
-        return self._step(face.improved(), face, hopeless)
+        return self._step(face.improved(), face)
 
-    def _step(self, answer: Answer, face: Face, hopeless: bool) -> Step:
+    def _step(self, answer: Answer, face: Face) -> Step:
         (v, by_row, by_bound), count, size = answer, len(self.scale), self.point.sizes[0]
         rows, rules, on_ridges = np.split(by_row, self._tops[:2])
         pressure, move = float(rows[self._soft].sum()), v[:count]
@@ -145,7 +142,7 @@ class Subproblem:
             pull = (self.point.rows.jacobian.T @ rows)[:count] + self._rules.T @ rules
             pull += self._normals_in_x.T @ by_kink * size
             bounds = np.where(self.scale == 0, -pull, bounds)
-        curved = float(self._tilt @ move + self._bent(move))
+        curved = float(self._tilt @ move) + self._bent(move)
         elastic = self.quadratic._replace(gain=np.append(self.quadratic.gain[:-1], -pressure))
         gain, met = float(v[-2]) + curved, residuals(elastic, by_row, max(1.0, pressure)).met
         return Step(
@@ -156,32 +153,22 @@ class Subproblem:
             ascent=float(move @ (self.bend @ move)) / 2,
             shortfall=max(float(v[-1]), 0.0),
             pressure=pressure,
-            hopeless=hopeless,
             multipliers=Multipliers(self.point, rows, rules, bounds),
             stationary=met and gain <= options.GAIN + options.FEASIBILITY * pressure,
             face=face,
         )
 
-    def _bent(self, moves: Floats) -> Floats:
-        """Return what curvature and kinks add to the objective, for each column of moves."""
-        beyond = np.maximum(-(self._normals @ moves).T - self._gaps, 0)
-        return np.asarray((moves * (self._hessian @ moves)).sum(axis=0) / 2 + beyond @ self._jumps)
+    def _bent(self, move: Floats) -> float:
+        """Return what curvature and kinks add to the objective."""
+        beyond = np.maximum(-(self._normals @ move) - self._gaps, 0)
+        return float(move @ (self._hessian @ move) / 2 + beyond @ self._jumps)
 
     def escapes(self, step: Step) -> list[Floats]:
-        """At a stationary point, return nearby ones that the model says are better."""
-        count, width = len(self.scale), len(self.quadratic.gain)
-        moves: Matrix = np.empty((count, 0))
-        direction = step.face.upward_direction()
-        if direction is not None:
-            direction = direction[:count] / abs(direction[:count] / self._box).max()
-            moves = np.outer(direction, np.outer(options.ESCAPE_LENGTHS, [1, -1]))
-        elif (valleys := np.flatnonzero(self._jumps > 0)).size:
-            # Beyond a kink that turns up lies another optimum. Go to it by the cheapest way.
-            gains = np.zeros((width, len(valleys)))
-            gains[:count] = -dense(self._normals)[valleys].T * self._jumps[valleys]
-            moves = np.kron(step.face.response(gains)[0][:count], options.VALLEYS_CROSSED)
-            moves = moves[:, (abs(moves) < self._box[:, None]).all(axis=0)]
-        gains = self._bent(moves)
-        best = np.argsort(-gains, kind="stable")[: 2 * len(options.ESCAPE_LENGTHS)]
-        wanted = self.point.x + moves.T[best[gains[best] > options.ESCAPE_GAIN]] * self.scale
-        return [x for x in map(self.region.nearest, wanted) if x is not None]
+        """At a stationary point that is a saddle, return nearby ones that promise more."""
+        if (direction := step.face.upward_direction()) is None:
+            return []
+        direction = direction[: len(self._box)] / abs(direction[: len(self._box)] / self._box).max()
+        moves = [way * length * direction for length in options.ESCAPE_LENGTHS for way in (1, -1)]
+        wanted = (move for move in moves if self._bent(move) > options.ESCAPE_GAIN)
+        allowed = (self.region.nearest(self.point.x + move * self.scale) for move in wanted)
+        return [x for x in allowed if x is not None]

@@ -73,10 +73,9 @@ class LocalSolver:
         radius, penalty, current = options.FIRST_RADIUS, options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
-        curved_at, reused, violation, stalls = np.full(len(point.x), np.inf), False, np.inf, 0
+        curved_at, violation, stalls = np.full(len(point.x), np.inf), np.inf, 0
         # A start beside a known optimum looks for another, which only a kink may part from it.
         apart = np.array([region.distance(point.x, other.point.x) for other in known])
-        averaged = bool(apart.min(initial=np.inf) > options.BESIDE)
         same = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)
 
         proven: tuple[Optimum, list[Floats]] | None = None
@@ -86,34 +85,30 @@ class LocalSolver:
             at = Subproblem(point, programme.objectives, curvature, region, held)
             return at, at.step(radius, penalty)
 
-        for iteration in range(options.MOST_ITERATIONS):
+        for _ in range(options.MOST_ITERATIONS):
             for other, near in zip(known, same, strict=True):
                 ended = other.proven or other.given_up
                 if ended and region.distance(point.x, other.point.x) <= near:
                     return other, []
-            moved = region.distance(point.x, curved_at)
-            stale = moved > (0 if len(curvature.kinks.gaps) or reused else options.SAME_HESSIAN)
-            stale |= curvature.ripples > 0
+            stale = (moved := region.distance(point.x, curved_at)) > 0
             if not (current and stale):  # the multipliers come first, since the Hessian needs them
                 at, step = newton()
                 multipliers = step.multipliers
                 stale &= moved > options.SIMILAR_HESSIAN or step.length < options.NLOPT_LEAST_STEP
-            reused = not stale
             if stale and multipliers:
                 reach = region.reach(point.x) * movable
-                curvature = programme.curvature(point, *multipliers[:2], reach, averaged)
+                curvature = programme.curvature(point, *multipliers[:2], reach)
                 curved_at, (at, step) = point.x, newton()
             multipliers = step.multipliers
             if step.shortfall < options.FEASIBILITY:  # else the multipliers are the penalty itself
                 penalty = max(options.FIRST_PENALTY, options.PENALTY_MARGIN * step.pressure)
-            averaged &= step.length > options.ROUGH_STEP and iteration < options.ROUGH_ITERATIONS
-            if step.stationary and not curvature.ripples:
+            if step.stationary:
                 last, proven = proven, (self._ended(point, multipliers, True), at.escapes(step))
                 if last or step.length < options.LAST_DIGITS:
                     return proven
             elif proven:  # the step for the last digits did not help
                 return proven
-            hope = (step.gain + options.OPTIMISM * step.ascent) * point.sizes[0] + curvature.ripples
+            hope = (step.gain + options.OPTIMISM * step.ascent) * point.sizes[0]
             hope += point.levels[: programme.objectives].min()
             settling = step.length < min(radius, options.SETTLING_STEP)
             beaten = hope < bar + options.ESCAPE_GAIN * point.sizes[0]
@@ -122,7 +117,7 @@ class LocalSolver:
             if step.shortfall > options.FEASIBILITY and at.violation > violation * options.PROGRESS:
                 stalls += 1
             violation = at.violation
-            if step.hopeless or stalls > options.MOST_STALLS or radius < options.LEAST_RADIUS:
+            if stalls > options.MOST_STALLS or radius < options.LEAST_RADIUS:
                 break
             if method and step.length > options.NLOPT_LEAST_STEP:
                 end, paid = self._run(method, at, step, radius)
@@ -131,7 +126,7 @@ class LocalSolver:
                 continue
             allowed, current = region.nearest(step.x), True  # PIQP may have stopped short
             trial = None if allowed is None else programme.evaluate(allowed, point)
-            ratio = self._come_true(point, trial, step, curvature.ripples) if trial else -np.inf
+            ratio = self._come_true(point, trial, step) if trial else -np.inf
             if trial and ratio > options.POOR_STEP:
                 point = programme.tighten(trial, trial)
                 if ratio > options.GOOD_STEP:
@@ -152,7 +147,7 @@ class LocalSolver:
         proven = stationary and violation <= options.FEASIBILITY
         return Optimum(point, float(objective * point.sizes[0]), violation, proven, multipliers)
 
-    def _come_true(self, point: Point, trial: Point, step: Step, ripples: float) -> float:
+    def _come_true(self, point: Point, trial: Point, step: Step) -> float:
         """Return the part of a step's promised gain that came true, in an augmented Lagrangian.
 
         A plain penalty would refuse good steps along a curved constraint (the Maratos effect).
@@ -174,7 +169,7 @@ class LocalSolver:
 
         (before, charged), (after, _) = merit(point), merit(trial)
         promised = by_x @ (trial.x - point.x) + step.curved + charged - charge(step.shortfall)
-        noise = options.QP_TOLERANCE * price * (1 + abs(point.levels[0] / size)) + ripples / size
+        noise = options.QP_TOLERANCE * price * (1 + abs(point.levels[0] / size))
         return float((after - before + noise) / (max(promised, 0) + noise))
 
     def _run(self, method: Method, at: Subproblem, step: Step, radius: float) -> tuple[Point, bool]:

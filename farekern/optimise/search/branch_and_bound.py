@@ -42,7 +42,6 @@ class BranchAndBound:
         self._shared = self._stepped & context.paid & context.movable & (self._cells.of_fare < 0)
         self._low = np.ceil(self._region.lower / self._steps - WHOLE)
         self._high = np.floor(self._region.upper / self._steps + WHOLE)
-        self._solved: set[tuple[bytes, bytes, str]] = set()
         self._mixed = self._cells.size >= options.FEWEST_MIXED
         self._leaves, self._exhausted = 0, True
         self.best: Optimum | None = None
@@ -82,9 +81,6 @@ class BranchAndBound:
         low, high, parent = node
         if (found := self._within(low, high, parent.point.x, parent)) is None:
             return []
-        if (key := (low.tobytes(), high.tobytes(), f"{found.value:.8e}")) in self._solved:
-            return []
-        self._solved.add(key)
         counts = np.clip(found.point.x / self._steps, low, high)
         if not (open_ := self._shared & (low < high) & self._mixed).any():
             if self._mixed and ((low == self._low) & (high == self._high))[~self._shared].all():

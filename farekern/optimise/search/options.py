@@ -16,7 +16,7 @@ RIPPLES = tuple(1.03**n for n in range(-10, 11) if n)  # in their place, among c
 OVER_LIMIT = 0.01  # a pair further beyond its greatest rise rules a trial out
 FLAT = 1e-7  # a change that counts as none
 IN_USE = 1e-4  # and one that shows that somebody pays the fare
-LIKELY, POSSIBLE = -0.02, -0.1  # a sample can miss its maximum by this much
+POSSIBLE = -0.1  # a sample can miss its maximum by this much
 
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn

@@ -94,8 +94,7 @@ def _afresh(programme: Programme, x: Floats, stride: int) -> list[list[State]]:
 def _mixed(programme: Programme, near: Optimum, lines: Sequence[list[State]]) -> Iterator[Floats]:
     """Yield the best mix of the cells' values on these lines, if it could gain."""
     (cells, _), x = programme.context.cells, near.point.x
-    listed = line(programme, cells, x, [programme.context.market.tariff.listed])
-    scan = Scan(programme, cells, [near.point.state, *listed, *(s for own in lines for s in own)])
+    scan = Scan(programme, cells, [near.point.state, *(s for own in lines for s in own)])
     gains = scan.gains(_weights(programme, near))
     hope = gains.max(axis=0).sum()
     if cells.size <= options.MOST_MIXED and hope > options.MIX_GAP * near.point.sizes[0]:
@@ -104,11 +103,10 @@ def _mixed(programme: Programme, near: Optimum, lines: Sequence[list[State]]) ->
 
 
 def _moves(maxima: Iterator[tuple[Scan, Floats]]) -> Iterator[Floats]:
-    """Yield all blocks' promising maxima at once, and then one block's at a time."""
+    """Yield all blocks' higher maxima at once, and then one block's at a time."""
     singles: list[tuple[Any, ...]] = []
     for scan, found in maxima:
-        for bar in (0, options.LIKELY):
-            yield scan.chosen(found.argmax(axis=0) * (found.max(axis=0) > bar))
+        yield scan.chosen(found.argmax(axis=0) * (found.max(axis=0) > 0))
         places = zip(*(found > options.POSSIBLE).nonzero(), strict=True)
         singles += [(found[at], scan, *at) for at in places]
     for _, scan, trial, block in sorted(singles, key=lambda single: -single[0]):
