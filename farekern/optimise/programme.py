@@ -29,6 +29,7 @@ SPARE_CUTS = 6  # a vertex needs one cut for each fare, and each slows every eva
 LEAST_SIZE = 1e-9  # of an objective, against what is at stake today
 SMALL_STEP = 0.01  # in units. Free travel earns nothing, so such a step counts toward a size
 MOST_DENSE_FARES = 110
+MOST_REMEMBERED_ROWS = 1_000_000  # about 50 MB
 
 
 class Cut(NamedTuple):
@@ -56,6 +57,7 @@ class Programme:
         self.context, self.objectives, self.subsidy = context, objectives, subsidy
         self.functions, self.method, newton = list(functions), method, method is None
         self.work: Counter[str] = Counter() if work is None else work
+        self.remembered: dict[bytes, State] = {}  # each search clears it when it ends
         self._in_full: State | None = None  # a solve ends by asking again
         self.sparse = newton and len(context.paid) > MOST_DENSE_FARES
         self.families = [(n, f) for n, (_, f) in enumerate(functions) if isinstance(f, Family)]
@@ -110,6 +112,16 @@ class Programme:
         wanted = {"benefit": self.needs_benefit, "row_slopes": bool(self.families)}
         state = self.context.state(x, self.context.request(*by_row, **wanted))
         return Point(self, state, working) if state else None
+
+    def scanned(self, x: Floats) -> State | None:
+        """Return the totals alone. A search returns to many fares, so it remembers them."""
+        if (state := self.remembered.get(x.tobytes())) is None:
+            self.work["evaluations"] += 1
+            state = self.context.state(x, self.context.request(benefit=self.needs_benefit))
+            rows = len(self.context.market.rows) * len(self.context.market.groups)
+            if state and len(self.remembered) * rows < MOST_REMEMBERED_ROWS:
+                self.remembered[x.tobytes()] = state
+        return state
 
     def tighten(self, point: "Point", by: "Point") -> "Point":
         cuts, costs = by.working.cuts, by.cut_costs[:, 0]

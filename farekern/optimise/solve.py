@@ -47,6 +47,7 @@ def method_for(context: Context, algorithm: str) -> Method | None:
 
 
 def solve(programme: Programme, starts: int | None = None, first: Floats | None = None) -> Outcome:
+    """Search from these `first` fares, by default the listed ones."""
     context, steps = programme.context, programme.context.market.tariff.steps
     if (first := context.first_fares if first is None else first) is None:
         return Outcome(Status.INFEASIBLE, programme, None, [])

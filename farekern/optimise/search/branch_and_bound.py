@@ -48,7 +48,9 @@ class BranchAndBound:
 
     def run(self, optima: Sequence[Optimum]) -> bool:
         """Search around these continuous optima, and return whether that came to its end."""
-        waiting, diving = [Node(self._low, self._high, optimum) for optimum in optima], False
+        # Optima of one height differ only in fares that nobody pays.
+        roots = {f"{optimum.value:.6e}": optimum for optimum in reversed(optima)}.values()
+        waiting, diving = [Node(self._low, self._high, root) for root in roots], False
         for _ in range(options.MOST_NODES + len(self._steps)):
             if not diving:
                 waiting = [node for node in waiting if node.parent.value > self._bar()]
@@ -58,14 +60,15 @@ class BranchAndBound:
             branches = self._branches(waiting.pop())
             waiting, diving = waiting + branches, bool(branches)
         # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
-        while best := self.best:
+        while (best := self.best) and self._cells.size <= options.MOST_MIXED:
             exact = self._mix(best, self._cells, self._main)
             for colour in self._others:
                 self._mix(self.best or best, colour, [colour])
-            if self.best is best and not exact and self._cells.size <= options.MOST_MIXED:
+            if self.best is best and not exact:
                 self._try_neighbours(best)
             if self.best is best:
                 break
+        self._programme.remembered.clear()
         return self._exhausted and not waiting
 
     def _bar(self) -> float:

@@ -38,8 +38,8 @@ class Multistart:
 
     def run(self, starts: int, enough: float = np.inf) -> Optimum:
         """Go on until all but one of so many starts in a row are fruitless, or none is left."""
-        best, programme, work = None, self._programme, self._programme.work
-        while self.best is not best and not (self.best.feasible and self.best.value > enough):
+        programme, work = self._programme, self._programme.work
+        while not (self.best.feasible and self.best.value > enough):
             best, fruitless = self.best, 0
             around = starts_around(programme, best, self.optima)
             for fares in around if starts > 1 else revivals(programme, best):
@@ -47,12 +47,11 @@ class Multistart:
                     self._tried.add(fares.tobytes())
                     before = work["evaluations"]
                     self.attempt(fares)
-                    if self.best.beats(best, options.NEWS):
-                        break
                     cheap = work["evaluations"] - before <= options.FEW_EVALUATIONS
                     fruitless += programme.context.large or not cheap
-                    if fruitless == starts - 1 > 0:
-                        return self.best
-            else:
+                    if self.best.beats(best, options.NEWS) or fruitless == starts - 1 > 0:
+                        break
+            if not self.best.beats(best, options.NEWS):
                 break
+        programme.remembered.clear()
         return self.best

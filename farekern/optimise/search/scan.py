@@ -65,13 +65,12 @@ class Scan:
         promises = gains / (np.ptp(gains, axis=0) + 1e-300)
         heights = np.take_along_axis(promises, order, axis=0)
         rises = np.diff(heights, axis=0, prepend=-np.inf, append=-np.inf)
-        # Where nobody pays a fare every slope is 0, so the last trial that is in use stands for it.
+        # The level stretch where nobody pays a fare is no maximum.
         used = (abs(heights - heights[-1]) > options.IN_USE) | self._bounded
         later = used[::-1].cumsum(axis=0)[::-1]
-        edge = used & (later == 1) & (heights < heights[-1])
         found = np.zeros(places.shape, bool)
         peak = (rises[:-1] > options.FLAT) & (rises[1:] <= options.FLAT) & (later > 0)
-        np.put_along_axis(found, order, peak | edge, axis=0)
+        np.put_along_axis(found, order, peak, axis=0)
         return np.where(found & (abs(places - places[0]) > options.FLAT), promises, -np.inf)
 
 
@@ -80,10 +79,8 @@ def line(
 ) -> Iterator[State]:
     """Yield the states with these blocks at each of some values, and other fares as given."""
     wanted = (np.where(blocks.of_fare >= 0, own, fares) for own in values)
-    for own in {own.tobytes(): own for own in wanted}.values():
-        programme.work["evaluations"] += 1
-        request = programme.context.request(benefit=programme.needs_benefit)
-        yield from filter(None, [programme.context.state(own, request)])
+    distinct = {own.tobytes(): own for own in wanted}.values()
+    return filter(None, map(programme.scanned, distinct))
 
 
 def rising(programme: Programme, blocks: Blocks, fares: Floats, stride: int) -> Iterator[State]:

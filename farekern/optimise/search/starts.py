@@ -130,6 +130,9 @@ def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> li
                 gains = scan.gains(weights)[1:]
                 heights.append(states[0].by_row(weights).sum() + gains.max(axis=0).sum())
                 starts.append(np.where(moved, rung, scan.chosen(1 + gains.argmax(axis=0))))
+                unused = all(context.deserted(state)[moved].all() for state in states)
+                if unused and (rung >= best.point.x)[moved].all():
+                    break
     # Levels of one height are those at which nobody pays the shared fare.
     steps = np.round(np.array(heights) / (options.SAME_LEVEL * best.point.sizes[0]))
     return [starts[n] for n in np.unique(-steps, return_index=True)[1][: options.LEVELS_TRIED]]
