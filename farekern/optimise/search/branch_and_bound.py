@@ -43,7 +43,7 @@ class BranchAndBound:
         self._low = np.ceil(self._region.lower / self._steps - WHOLE)
         self._high = np.floor(self._region.upper / self._steps + WHOLE)
         self._mixed = self._cells.size >= options.FEWEST_MIXED
-        self._leaves, self._exhausted = 0, True
+        self._cut_short, self._exhausted = 0, True
         self.best: Optimum | None = None
 
     def run(self, optima: Sequence[Optimum]) -> bool:
@@ -55,10 +55,11 @@ class BranchAndBound:
             if not diving:
                 waiting = [node for node in waiting if node.parent.value > self._bar()]
                 waiting.sort(key=lambda node: node.parent.value)
-            if not waiting or (self.best and self._leaves >= options.MOST_LEAVES):
+            if not waiting or (self.best and self._cut_short >= options.MOST_CUT_SHORT):
                 break
             branches = self._branches(waiting.pop())
             waiting, diving = waiting + branches, bool(branches)
+        self._cut_short = 0
         # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
         while (best := self.best) and self._cells.size <= options.MOST_MIXED:
             exact = self._mix(best, self._cells, self._main)
@@ -88,7 +89,6 @@ class BranchAndBound:
         if not (open_ := self._shared & (low < high) & self._mixed).any():
             if self._mixed and ((low == self._low) & (high == self._high))[~self._shared].all():
                 exact = self._mix(found, self._cells, self._main) and not self._smooth
-                self._leaves += 1
                 if self.best and (exact or self._cells.size > options.MOST_BRANCHED):
                     self._exhausted &= exact
                     return []
@@ -118,10 +118,18 @@ class BranchAndBound:
 
         Return whether the search among the scanned values came to its end.
         """
-        programme, point = self._programme, near.point
         if not blocks.size:
             return True
-        x, values = point.x, self._window(point.x, colours, options.MOST_CHOICES // blocks.size)
+        # A narrow window comes first: its answer lets the wide one rule most values out.
+        most, ended = min(options.MOST_CHOICES // blocks.size, options.MOST_TRIALS), False
+        for trials in sorted({min(options.NARROW ** len(colours), most), most}):
+            if self._cut_short < options.MOST_CUT_SHORT or not self.best:
+                ended = self._choose(near, blocks, self._window(near.point.x, colours, trials))
+                self._cut_short += not ended
+        return ended
+
+    def _choose(self, near: Optimum, blocks: Blocks, values: Sequence[Floats]) -> bool:
+        programme, point, x = self._programme, near.point, near.point.x
         scans = [Scan(programme, blocks, [point.state, *line(programme, blocks, x, values)])]
         for colour in self._smooth:
             parts = np.outer(options.BETWEEN, [1, -1]).reshape(-1, 1)
@@ -164,7 +172,7 @@ class BranchAndBound:
         pairs = sorted(product(moves, repeat=len(colours)), key=lambda p: prod(n for n, _ in p))
         chosen = (
             np.where(colours[0].of_fare >= 0, pair[0][1], pair[-1][1])
-            for pair in pairs[: np.clip(most, options.FEWEST_TRIALS, options.MOST_TRIALS)]
+            for pair in pairs[: max(most, options.FEWEST_TRIALS)]
         )
         values = (self._fares(np.clip(own, self._low, self._high), x) for own in chosen)
         return [self._whole(self._tied, own) for own in values]

@@ -21,20 +21,25 @@ POSSIBLE = -0.1  # a sample can miss its maximum by this much
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn
 LEVELS_TRIED, SAME_LEVEL = 4, 1e-4  # of a cap or a shared pass; and a relative gap that is none
-PERTURBATIONS = (0.01, 0.03, 0.1) * 2  # of all fares, against their reach, where there are kinks
+MOST_SAMPLED, SAMPLES, SAMPLES_TRIED = 8, 150, 6  # fares; points drawn; starts from the best
+SAMPLE_PENALTY = 3.0  # the price of a violation, in ranking them
+PERTURBATIONS = (0.01, 0.03, 0.1, 0.2)  # of all fares, against their reach, among close optima
+MOST_PERTURBATIONS, MOST_PERTURBED = 16, 64  # starts, and fares over all of them: chance needs few
 
 # The mixed-integer choice among scanned values: for a start, and for fares on their steps.
 MOST_MIXED = 120  # cells. With more, moving all that promise a gain does as well
 MIX_GAP, STEP_GAP = 1e-6, 1e-7  # relative gains that are not worth a search
 SHARPNESS = 1e3  # HiGHS's tolerances are absolute, so rows are magnified
 ROUGH = Effort(gap=MIX_GAP * SHARPNESS, columns=200, nodes=50, heuristics=False)
-THOROUGH = Effort(gap=STEP_GAP * SHARPNESS, columns=1500, nodes=300, heuristics=True)
+THOROUGH = Effort(gap=STEP_GAP * SHARPNESS, columns=1000, nodes=300, heuristics=True)
 
 # Steps.
-MOST_NODES, MOST_LEAVES = 150, 8  # a leaf has all shared fares fixed, and is mixed
+MOST_NODES = 150
 FEWEST_MIXED, MOST_BRANCHED = 3, 12  # cells: below, a tree is quicker, and above, hopeless
 WINDOW = (*range(11), 12, 14, 17, 20, 25, 30, 45, 70, 110, 170)  # steps that a scan tries
 MOST_TRIALS, MOST_CHOICES, FEWEST_TRIALS = 300, 12_000, 5  # in a scan, and over all its cells
 RUNG_DISTANCE = 9  # among which a rung ranks as so many
 BETWEEN = (0.003, 0.01, 0.03, 0.1)  # moves that it tries for a fare without steps
+NARROW = 7  # values of each fare in a first, quick mix
+MOST_CUT_SHORT = 4  # mixes, which are the slow ones: in the tree, and again after it
 MOST_MIXES = 4  # of one scan, each with the rows that the last broke

@@ -5,7 +5,7 @@ other fares, such as a cap, are *shared*.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -66,8 +66,11 @@ def starts_around(
         for other in optima[known:]:  # its cells were chosen by another level's shadow prices
             for mix in _mixed(programme, other, _afresh(programme, other.point.x, 1)):
                 yield np.where(np.isnan(mix), other.point.x, mix)
+    if several and groups.size == 1 and len(x) <= options.MOST_SAMPLED and not context.large:
+        yield from _sampled(programme, best)
     random = np.random.default_rng(len(optima))
-    for size in options.PERTURBATIONS * context.kinked:
+    count = min(options.MOST_PERTURBED // len(x), options.MOST_PERTURBATIONS) * context.rippled
+    for size in islice(cycle(options.PERTURBATIONS), count):
         yield x + size * context.region.reach(x) * random.normal(size=len(x))
     yield from moves
 
@@ -111,6 +114,21 @@ def _moves(maxima: Iterator[tuple[Scan, Floats]]) -> Iterator[Floats]:
         singles += [(found[at], scan, *at) for at in places]
     for _, scan, trial, block in sorted(singles, key=lambda single: -single[0]):
         yield scan.chosen(trial * (np.arange(scan.blocks.size) == block))
+
+
+def _sampled(programme: Programme, best: Optimum) -> list[Floats]:
+    """Put each colour on a rung at random, and return the best of such fares."""
+    (_, colours), ladder = programme.context.blocks, programme.context.ladder
+    rungs, first = np.array([state.fares for state in ladder]), programme.objectives
+    drawn = np.random.default_rng(0).integers(-3, len(rungs), (options.SAMPLES, len(colours)))
+    colour_of = np.argmax([colour.of_fare >= 0 for colour in colours], axis=0)
+    samples = rungs[drawn.clip(0)[:, colour_of], np.arange(len(colour_of))]  # 0 more often
+    merits = {}
+    for state in filter(None, map(programme.scanned, samples)):
+        levels = programme.levels(state) / best.point.sizes
+        merit = levels[:first].min() + options.SAMPLE_PENALTY * levels[first:].min(initial=0)
+        merits[round(merit / options.SAME_LEVEL)] = state.fares
+    return [merits[merit] for merit in sorted(merits)[::-1][: options.SAMPLES_TRIED]]
 
 
 def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> list[Floats]:
