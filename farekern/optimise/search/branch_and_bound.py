@@ -122,7 +122,8 @@ class BranchAndBound:
             return True
         # A narrow window comes first: its answer lets the wide one rule most values out.
         most, ended = min(options.MOST_CHOICES // blocks.size, options.MOST_TRIALS), False
-        for trials in sorted({min(options.NARROW ** len(colours), most), most}):
+        narrow = options.NARROW ** len(colours) if blocks.size >= options.FEWEST_MIXED else most
+        for trials in sorted({min(narrow, most), most}):
             if self._cut_short < options.MOST_CUT_SHORT or not self.best:
                 ended = self._choose(near, blocks, self._window(near.point.x, colours, trials))
                 self._cut_short += not ended

@@ -21,7 +21,7 @@ POSSIBLE = -0.1  # a sample can miss its maximum by this much
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn
 LEVELS_TRIED, SAME_LEVEL = 4, 1e-4  # of a cap or a shared pass; and a relative gap that is none
-MOST_SAMPLED, SAMPLES, SAMPLES_TRIED = 8, 150, 6  # fares; points drawn; starts from the best
+SAMPLES, SAMPLES_TRIED = 150, 6  # points drawn where there is one cell, and starts from the best
 SAMPLE_PENALTY = 3.0  # the price of a violation, in ranking them
 PERTURBATIONS = (0.01, 0.03, 0.1, 0.2)  # of all fares, against their reach, among close optima
 MOST_PERTURBATIONS, MOST_PERTURBED = 16, 64  # starts, and fares over all of them: chance needs few

@@ -66,7 +66,7 @@ def starts_around(
         for other in optima[known:]:  # its cells were chosen by another level's shadow prices
             for mix in _mixed(programme, other, _afresh(programme, other.point.x, 1)):
                 yield np.where(np.isnan(mix), other.point.x, mix)
-    if several and groups.size == 1 and len(x) <= options.MOST_SAMPLED and not context.large:
+    if several and groups.size == cells.size == 1 and not context.large:
         yield from _sampled(programme, best)
     random = np.random.default_rng(len(optima))
     count = min(options.MOST_PERTURBED // len(x), options.MOST_PERTURBATIONS) * context.rippled
