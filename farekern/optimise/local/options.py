@@ -35,6 +35,7 @@ LEAST_SHARE_LEFT = 0.01  # of the convex subproblem's bend, where the true one i
 MOST_UPWARD = 300  # directions of upward bend that are examined; their matrix is dense
 REGULARISATION = 1e-13  # lets active rows repeat each other
 ACTIVE = 1e-7  # a smaller multiplier may be a rounded 0
+SAME_HESSIAN = 1e-3  # a move after which the last Hessian may serve once more, as in sweeps
 KINKS, KINKS_PER_VARIABLE = 12, 3  # the nearest, which the subproblem holds exactly
 
 # NLopt.

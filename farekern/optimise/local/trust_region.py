@@ -73,7 +73,7 @@ class LocalSolver:
         radius, penalty, current = options.FIRST_RADIUS, options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
-        curved_at, violation, stalls = np.full(len(point.x), np.inf), np.inf, 0
+        curved_at, reused, violation, stalls = np.full(len(point.x), np.inf), False, np.inf, 0
         # A start beside a known optimum looks for another, which only a kink may part from it.
         apart = np.array([region.distance(point.x, other.point.x) for other in known])
         same = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)
@@ -90,11 +90,13 @@ class LocalSolver:
                 ended = other.proven or other.given_up
                 if ended and region.distance(point.x, other.point.x) <= near:
                     return other, []
-            stale = (moved := region.distance(point.x, curved_at)) > 0
+            moved = region.distance(point.x, curved_at)
+            stale = moved > (0 if len(curvature.kinks.gaps) or reused else options.SAME_HESSIAN)
             if not (current and stale):  # the multipliers come first, since the Hessian needs them
                 at, step = newton()
                 multipliers = step.multipliers
                 stale &= moved > options.SIMILAR_HESSIAN or step.length < options.NLOPT_LEAST_STEP
+            reused = not stale
             if stale and multipliers:
                 reach = region.reach(point.x) * movable
                 curvature = programme.curvature(point, *multipliers[:2], reach)
