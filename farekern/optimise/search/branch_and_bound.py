@@ -94,8 +94,7 @@ class BranchAndBound:
                     return []
             open_ = self._stepped & (abs(counts - counts.round()) > WHOLE)
         if not open_.any():
-            whole = self._within(counts.round(), counts.round(), found.point.x, found)
-            self.best = whole or self.best
+            self._offer(counts, found.point.x, found)
             return []
         totals = found.point.state.totals.measures[:2]
         effect = (abs(totals[:, 1:]) / (abs(totals[:, :1]) + 1e-300)).sum(axis=0) * self._steps
@@ -141,10 +140,8 @@ class BranchAndBound:
             fares, ended = best_mix(programme, point, scans, allowed, self._bar(), options.THOROUGH)
             if fares is None or (trial := programme.evaluate(fares, point)) is None:
                 break
-            counts = (self._whole(self._region, fares) / self._steps).round()
-            found = self._within(counts, counts, fares, near)
-            self.best = found or self.best
-            if found or (tightened := programme.tighten(point, trial)) is point:
+            kept = self._offer(self._whole(self._region, fares) / self._steps, fares, near)
+            if kept or (tightened := programme.tighten(point, trial)) is point:
                 break
             point = tightened  # the mix broke a row that the point did not list
         return ended
@@ -160,8 +157,7 @@ class BranchAndBound:
                     programme.evaluate(fares, best.point) if self._region.allows(fares) else None
                 )
                 if point and point.levels[:first].min() > self._bar():
-                    counts = (fares / self._steps).round()
-                    self.best = self._within(counts, counts, fares, best) or self.best
+                    self._offer(fares / self._steps, fares, best)
 
     def _window(self, x: Floats, colours: Sequence[Blocks], most: int) -> list[Floats]:
         """Return x with one colour or two moved by whole steps: the nearest first, but also onto
@@ -183,6 +179,12 @@ class BranchAndBound:
         reluctance = np.where(self._programme.context.paid & self._stepped, options.HELD, 1.0)
         found = region.nearest(x, reluctance, self._steps * self._stepped)
         return x if found is None else found
+
+    def _offer(self, counts: Floats, x: Floats, parent: Optimum) -> bool:
+        """Fix the stepped fares at the nearest whole counts. Keep them if they beat the best."""
+        found = self._within(counts.round(), counts.round(), x, parent)
+        self.best = found or self.best
+        return found is not None
 
     def _within(self, low: Floats, high: Floats, x: Floats, parent: Optimum) -> Optimum | None:
         """Return the best fares with between so many steps each, if they beat the best so far."""

@@ -60,7 +60,7 @@ def starts_around(
         for blocks, own, along in (*axes, *fresh)
     )
     yield from islice(moves, options.FIRST_MOVES)
-    for start in _levels(programme, best, shared):
+    for start in _levels(programme, best, weights, shared):
         known = len(optima)
         yield start
         for other in optima[known:]:  # its cells were chosen by another level's shadow prices
@@ -97,10 +97,12 @@ def _afresh(programme: Programme, x: Floats, stride: int) -> list[list[State]]:
 def _mixed(programme: Programme, near: Optimum, lines: Sequence[list[State]]) -> Iterator[Floats]:
     """Yield the best mix of the cells' values on these lines, if it could gain."""
     (cells, _), x = programme.context.cells, near.point.x
+    if cells.size > options.MOST_MIXED:
+        return
     scan = Scan(programme, cells, [near.point.state, *(s for own in lines for s in own)])
     gains = scan.gains(_weights(programme, near))
     hope = gains.max(axis=0).sum()
-    if cells.size <= options.MOST_MIXED and hope > options.MIX_GAP * near.point.sizes[0]:
+    if hope > options.MIX_GAP * near.point.sizes[0]:
         mix = best_mix(programme, near.point, [scan], gains >= -hope, -np.inf, options.ROUGH).found
         yield from [] if mix is None else [np.where(mix == x, np.nan, mix)]
 
@@ -131,12 +133,14 @@ def _sampled(programme: Programme, best: Optimum) -> list[Floats]:
     return [merits[merit] for merit in sorted(merits)[::-1][: options.SAMPLES_TRIED]]
 
 
-def _levels(programme: Programme, best: Optimum, shared: Sequence[Blocks]) -> list[Floats]:
+def _levels(
+    programme: Programme, best: Optimum, weights: Floats, shared: Sequence[Blocks]
+) -> list[Floats]:
     """Move the shared fares, with each cell at its best for them. Return the highest levels.
 
     A cap or a pass may pay at another level only once the single fares have followed it.
     """
-    context, weights, heights, starts = programme.context, _weights(programme, best), [], []
+    context, heights, starts = programme.context, [], []
     cells, main = context.cells
     stride = 2 if context.large or len(main) > 1 else 1
     for moved in [c.of_fare >= 0 for c in shared] + [cells.of_fare < 0] * (len(shared) > 1):
