@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from farekern.matrices import NO_KINKS, dense, entries_of, is_sparse
+from farekern.matrices import NO_KINKS, Kinks, dense, entries_of, is_sparse
 from farekern.optimise.local import kkt, trust_region
 from farekern.optimise.local.interface import Curvature, Rows
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, run_nlopt
@@ -111,6 +111,32 @@ def test_a_start_on_a_saddle_is_left(way):
     assert found.proven
     assert abs(found.point.x) == near([0, 1])
     assert found.value == near(0.5)
+
+
+class Valley(Smooth):
+    """A dome at 0, which turns up by `jump` at x = 0.1."""
+
+    def __init__(self, jump, sparse):
+        def function(x):
+            value, slope, bend = dome([0])(x)
+            return value + jump * max(x[0] - 0.1, 0), slope + jump * (x > 0.1), bend
+
+        super().__init__([function], 1, sparse)
+        self.jump = jump
+
+    def curvature(self, point, like, multipliers, reach):
+        kinks = Kinks(entries_of(np.ones((1, 1))), point.x - 0.1, multipliers * self.jump)
+        return super().curvature(point, like, multipliers, reach)._replace(kinks=kinks)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize(("jump", "best"), [(1.0, 0.5), (0.3, 0.0)])
+def test_a_kink_that_turns_up_is_crossed_if_the_far_side_is_higher(sparse, jump, best):
+    one, programme = np.ones(1), Valley(jump, sparse)
+    region = Region(-one, one, entries_of(np.ones((0, 1))), one[:0], one[:0], unit=one, weight=one)
+    found = LocalSolver(programme, region, None).solve(programme.evaluate(-0.2 * one, None))
+    assert found.proven
+    assert found.point.x == near([best])
 
 
 @each_way

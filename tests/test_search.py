@@ -73,6 +73,7 @@ HARD_TO_FIND = {
     "a cap at another level, and a single and a pass in each cell": (187, "max-b"),
     "a cap at its greatest rise": (10004, "max-d"),
     "the next ripple of a cap on fares by distance": (134, "max-r"),
+    "an optimum just beyond a cap's kink": (10245, "max-r"),
     "the next ripple of a sharp nest": (474, "max-p"),
 }
 

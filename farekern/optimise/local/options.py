@@ -6,8 +6,9 @@ FEASIBILITY = 1e-9
 STATIONARITY = 1e-6
 GAIN = 1e-10  # that a Newton step may still promise
 LAST_DIGITS = 1e-6  # a longer step is taken even then, since totals are printed to six digits
-ESCAPE_GAIN = 1e-8  # that upward curvature must promise to be followed
+ESCAPE_GAIN = 1e-8  # that upward curvature, or a kink, must promise to be followed
 ESCAPE_LENGTHS = (0.3, 0.03)  # of moves along upward curvature, which may not last
+VALLEYS = 300  # the nearest kinks that turn up, beyond which a solve looks before it ends
 RULE_TOLERANCE = 1e-10
 WHOLE = 1e-7  # a count of steps within this of a whole number is one
 

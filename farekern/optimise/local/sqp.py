@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Flags, Floats, assembled, diagonal, is_sparse
+from farekern.matrices import Flags, Floats, assembled, dense, diagonal, is_sparse
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import DEFINITION, Curvature, Point
 from farekern.optimise.local.kkt import residuals
@@ -69,7 +69,8 @@ class Subproblem:
         normals = normals.matrix((len(gaps), count), sparse)
         lengths = np.sqrt((normals * normals) @ scale**2) + 1e-300
         self._normals_in_x = normals * (np.where(gaps < 0, -1, 1) / lengths)[:, None]
-        self._normals = self._normals_in_x * scale
+        scaled = self._normals_in_x * scale
+        self._normals = scaled.tocsr() if sparse else scaled
         self._gaps, self._jumps = abs(gaps) / lengths, jumps * lengths / size
         self._ridges = ridges = np.flatnonzero((self._jumps < 0) & (self._gaps < np.inf))
         # On a kink itself, slopes are the mean of its two sides'. Make them those of one side.
@@ -88,7 +89,7 @@ class Subproblem:
             (jacobian * np.append(scale, np.ones(room.shape[1])) / self.sizes[:, None], 0, 0),
             (np.column_stack([-1.0 * is_objective, self._soft]), 0, width - 2),
             (self._rules * scale, tops[0], 0),
-            (self._normals.tocsr()[ridges] if sparse else self._normals[ridges], tops[1], 0),
+            (self._normals[ridges], tops[1], 0),
             (diagonal(np.ones(len(ridges)), sparse), tops[1], first_ridge),
         ]
         row_limits = np.full((2, tops[2]), np.inf)
@@ -142,7 +143,7 @@ class Subproblem:
             pull = (self.point.rows.jacobian.T @ rows)[:count] + self._rules.T @ rules
             pull += self._normals_in_x.T @ by_kink * size
             bounds = np.where(self.scale == 0, -pull, bounds)
-        curved = float(self._tilt @ move) + self._bent(move)
+        curved = float(self._tilt @ move + self._bent(move))
         elastic = self.quadratic._replace(gain=np.append(self.quadratic.gain[:-1], -pressure))
         gain, met = float(v[-2]) + curved, residuals(elastic, by_row, max(1.0, pressure)).met
         return Step(
@@ -158,17 +159,24 @@ class Subproblem:
             face=face,
         )
 
-    def _bent(self, move: Floats) -> float:
-        """Return what curvature and kinks add to the objective."""
-        beyond = np.maximum(-(self._normals @ move) - self._gaps, 0)
-        return float(move @ (self._hessian @ move) / 2 + beyond @ self._jumps)
+    def _bent(self, moves: Floats) -> Floats:
+        """Return what curvature and kinks add to the objective, for each column of moves."""
+        beyond = np.maximum(-(self._normals @ moves).T - self._gaps, 0)
+        return np.asarray((moves * (self._hessian @ moves)).sum(axis=0) / 2 + beyond @ self._jumps)
 
     def escapes(self, step: Step) -> list[Floats]:
-        """At a stationary point that is a saddle, return nearby ones that promise more."""
-        if (direction := step.face.upward_direction()) is None:
-            return []
-        direction = direction[: len(self._box)] / abs(direction[: len(self._box)] / self._box).max()
-        moves = [way * length * direction for length in options.ESCAPE_LENGTHS for way in (1, -1)]
-        wanted = (move for move in moves if self._bent(move) > options.ESCAPE_GAIN)
-        allowed = (self.region.nearest(self.point.x + move * self.scale) for move in wanted)
-        return [x for x in allowed if x is not None]
+        """At a stationary point, return nearby ones that the model says are better."""
+        count, valleys = len(self.scale), np.flatnonzero(self._jumps > 0)
+        if (direction := step.face.upward_direction()) is not None:  # a saddle
+            direction = direction[:count] / abs(direction[:count] / self._box).max()
+            moves = np.outer(direction, np.outer(options.ESCAPE_LENGTHS, [1, -1]))
+        else:  # beyond a kink that turns up lies another optimum, perhaps a hair's breadth away
+            valleys = valleys[np.argsort(self._gaps[valleys], kind="stable")[: options.VALLEYS]]
+            gains = np.zeros((len(self.quadratic.gain), len(valleys)))
+            gains[:count] = -dense(self._normals[valleys]).T * self._jumps[valleys]
+            moves = step.face.response(gains)[0][:count] if valleys.size else gains[:count]
+            moves = moves[:, (abs(moves) < self._box[:, None]).all(axis=0)]
+        gains = self._bent(moves)
+        best = np.argsort(-gains, kind="stable")[: 2 * len(options.ESCAPE_LENGTHS)]
+        wanted = self.point.x + moves.T[best[gains[best] > options.ESCAPE_GAIN]] * self.scale
+        return [x for x in map(self.region.nearest, wanted) if x is not None]
