@@ -113,6 +113,16 @@ def test_a_start_on_a_saddle_is_left(way):
     assert found.value == near(0.5)
 
 
+@pytest.mark.parametrize("way", ["newton", "sparse"])
+def test_a_variable_that_changes_nothing_stays_where_it_is(way):
+    def of_the_first(x):
+        return 1 - (x[0] - 8) ** 4, [-4 * (x[0] - 8) ** 3, 0], np.diag([-12 * (x[0] - 8) ** 2, 0])
+
+    found = solve(way, [of_the_first], [0.5, 0.1], lower=0)
+    assert found.proven
+    assert found.point.x == pytest.approx([8, 0.1], abs=0.01)
+
+
 class Valley(Smooth):
     """A dome at 0, which turns up by `jump` at x = 0.1."""
 

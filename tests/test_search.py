@@ -7,6 +7,7 @@ import sys
 import hard
 import pytest
 from cities import DATA, MODELS, demo_scenario, small_city
+from hard_problems.generator import wide_problem
 from hard_problems.trial import run_trial
 
 import farekern
@@ -83,6 +84,13 @@ def test_the_search_finds_the_best_known_optimum(case):
     seed, model = HARD_TO_FIND[case]
     (solve,) = run_trial(seed, models=[model]).solves
     assert solve.verdict.name == "right", solve.verdict
+
+
+def test_singles_that_a_fixed_cap_hides_are_not_sent_sky_high():
+    case = wide_problem(20065)
+    found = farekern.load(case.scenario, case.instance).solve("max-b", tariff=case.tariff)
+    assert found.status == "optimal"
+    assert max(found.fares.values()) < 3 * found.fares["cap"]
 
 
 def test_sparse_steps_keep_fares_tied(monkeypatch):

@@ -127,9 +127,11 @@ class Context:
         """The rungs' states, until nobody rides. They hold for every model and subsidy."""
         states: list[State] = []
         for state in filter(None, map(self.state, self.rungs())):
+            # A fare that the rules hold down, such as a fixed cap, is never deserted.
+            rising = self.paid & (state.fares > states[-1].fares) if states else self.paid
             states.append(state)
             dear = (state.fares > self.region.unit / self.sensitivity.fares_per_ticket).any()
-            if dear and self.deserted(state)[self.paid].all():
+            if dear and self.deserted(state)[rising].all():
                 break
         return states
 

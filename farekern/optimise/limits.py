@@ -51,6 +51,10 @@ class Family(ABC):
     def attained(self, state: State) -> float:
         """Return the tightest value of the limit that this state meets."""
 
+    def slack_by_row(self, state: State) -> Floats | float:
+        """Return the slack of each row's own member. No other row's fares can make up for it."""
+        return np.inf
+
     def tightest(self, slacks: Floats) -> Members:
         chosen = np.flatnonzero((ranks(slacks, self.groups) == 0) & (slacks < self.near))
         return chosen if len(chosen) or not len(slacks) else np.array([slacks.argmin()])
@@ -120,6 +124,9 @@ class PairRise(Rise):
 
     def describe(self, member: int) -> str:
         return self._market.attributes.pair_name(member)
+
+    def slack_by_row(self, state: State) -> Floats:
+        return self.slacks(state).take(self._market.rows.pair_of_row)
 
     def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
         return state.row_jacobian(total, sparse)[self._market.rows.row_of_pair[members]]

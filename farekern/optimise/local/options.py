@@ -31,7 +31,7 @@ HOPELESS = 1e-4  # a violation of which no step can mend more is at its minimum
 
 # The quadratic subproblem.
 QP_TOLERANCE, QP_ITERATIONS, SPARSE_REGULARISATION = 1e-11, 60, 1e-8
-LEAST_CURVATURE = 1e-8  # keeps variables that change nothing where they are
+LEAST_CURVATURE, IDLE_CURVATURE = 1e-8, 1e-5  # of any variable, and of one that changes nothing
 LEAST_SHARE_LEFT = 0.01  # of the convex subproblem's bend, where the true one is flatter still
 MOST_UPWARD = 300  # directions of upward bend that are examined; their matrix is dense
 REGULARISATION = 1e-13  # lets active rows repeat each other

@@ -79,14 +79,19 @@ class Subproblem:
         # A variable that a bound holds has no say in whether the others' Hessian is concave.
         self._hessian = curvature.hessian * (scale / size) * scale[:, None]
         parted = self._hessian * ~held * ~held[:, None]
-        self.bend, upward = convexified(-parted - diagonal(self._hessian.diagonal() * held, sparse))
+        # One that changes nothing would drift away from kinks and rules, as PIQP's barrier pushes.
+        slopes = jacobian * np.append(scale, np.ones(room.shape[1])) / self.sizes[:, None]
+        bends = self._hessian.diagonal()
+        idle = abs(slopes).sum(axis=0)[:count] + abs(bends) < options.QP_TOLERANCE
+        apart = diagonal(idle * options.IDLE_CURVATURE - bends * held, sparse)
+        self.bend, upward = convexified(apart - parted)
 
         self._rules, ruled = region.matrix(sparse), region.ruled(x)
         first_ridge, tops = count + room.shape[1], np.cumsum([len(values), len(ruled), len(ridges)])
         width, self._tops = first_ridge + len(ridges) + 2, tops
         self._upward = assembled((width, upward.shape[1]), [(upward, 0, 0)], sparse)
         blocks = [
-            (jacobian * np.append(scale, np.ones(room.shape[1])) / self.sizes[:, None], 0, 0),
+            (slopes, 0, 0),
             (np.column_stack([-1.0 * is_objective, self._soft]), 0, width - 2),
             (self._rules * scale, tops[0], 0),
             (self._normals[ridges], tops[1], 0),

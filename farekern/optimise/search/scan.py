@@ -6,12 +6,12 @@ higher Lagrangian.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
 from farekern.matrices import Floats
 from farekern.model.coupling import Blocks, Labels
-from farekern.optimise.limits import PairRise
 from farekern.optimise.programme import Programme
 from farekern.optimise.quantities import State
 from farekern.optimise.search import options
@@ -34,12 +34,9 @@ class Scan:
         self._totals = np.array([[g.by_row[used] for g in s.totals.by_group] for s in states])
         at_most = (self.fares >= programme.context.region.upper).astype(float)
         self._bounded = by_block(blocks.of_fare, blocks.size, at_most).any(axis=0)
-        # No other block can make up for a pair that breaks its own limit.
-        broken = np.zeros((len(states), len(blocks.of_row)))
-        for _, family in programme.families:
-            if isinstance(family, PairRise):
-                over = [family.slacks(state) < -options.OVER_LIMIT for state in states]
-                broken[:, programme.context.market.rows.row_of_pair] = over
+        broken = np.zeros((len(states), len(blocks.of_row)), bool)
+        for (_, family), (trial, state) in product(programme.families, enumerate(states)):
+            broken[trial] |= family.slack_by_row(state) < -options.OVER_LIMIT
         self.allowed = by_block(blocks.of_row, blocks.size, broken) == 0
 
     def gains(self, weights: Floats) -> Floats:
