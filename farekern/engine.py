@@ -19,9 +19,11 @@ from farekern.model.settings import Settings
 from farekern.model.tariff import build_tariff
 from farekern.model.travellers import find_travellers
 from farekern.optimise.context import Context
+from farekern.optimise.easing import Values, eased_settings
 from farekern.optimise.models import model_name, models_of
+from farekern.optimise.programme import Programme
 from farekern.optimise.service import Service, frequency_bounds
-from farekern.optimise.solve import algorithm_named, solve_along
+from farekern.optimise.solve import algorithm_named, programme_of, solve_along
 from farekern.results import TOTAL_ROWS, Detail, Result, Solution, detail_of, totals_of
 from farekern.solutions import make_solution
 from farekern_kernels.layout import DEMAND
@@ -97,10 +99,11 @@ class Engine:
         rising, algorithm = sorted(set(subsidies)), algorithm_named(algorithm)
         outcomes = solve_along(context, self.models[model], rising, algorithm) if rising else []
         guessed = self._today if cost_is_guessed(self.remarks.guesses) else None
-        solutions = {
-            subsidy: make_solution(model, outcome, self.instance, self.remarks, guessed)
-            for subsidy, outcome in zip(rising, outcomes, strict=True)
-        }
+        solutions = {}
+        for subsidy, outcome in zip(rising, outcomes, strict=True):
+            restate = partial(self._restated, model, subsidy, tariff, algorithm)
+            parts = (outcome, restate, self.instance, self.remarks, guessed)
+            solutions[subsidy] = make_solution(model, *parts)
         return [solutions[subsidy] for subsidy in subsidies]
 
     def is_slow_to_solve(self, tariff: str | None) -> bool:
@@ -135,6 +138,13 @@ class Engine:
         return Result(
             **totals_of(detail, fares, notes, self.remarks.guesses), gradient=slopes, hessian=bends
         )
+
+    def _restated(
+        self, model: str, subsidy: float, tariff: str | None, algorithm: str, values: Values
+    ) -> Programme:
+        eased = Engine(eased_settings(self.settings, values), self.instance, self.threads)
+        subsidy = values.get("budget", subsidy + eased.subsidy() - self.subsidy())
+        return programme_of(eased._context(tariff), self.models[model], subsidy, algorithm)
 
     def _context(self, tariff: str | None) -> Context:
         market = self.market(tariff)

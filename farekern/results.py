@@ -230,7 +230,7 @@ def totals_of(
     tariff, values = detail.market.tariff, detail.sums.measures[:, 0].tolist()
     return {
         "tariff": tariff.name,
-        "fares": dict(zip(tariff.fare_names, fares.tolist(), strict=True)),
+        "fares": dict(zip(tariff.fare_names, (fares + 0.0).tolist(), strict=True)),  # no −0
         **{name: values[row] for name, row in TOTAL_ROWS.items()},
         "cost": detail.plan.cost,
         "notes": notes,

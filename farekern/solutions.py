@@ -7,21 +7,13 @@ from functools import partial
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
-from farekern.optimise.explain import (
-    flagged_fares,
-    least_easing,
-    members_at_fault,
-    separate_conflicts,
-    shadow_prices,
-)
+from farekern.optimise.easing import Easing, Restate, least_easings, members_at_fault, rounded_up
+from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS
-from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.quantities import State
 from farekern.optimise.solve import Outcome, Status
 from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2
-
-Easings = dict[str, tuple[float, Optimum]]
 
 _MOST_NAMED = 3
 _REAL_CHANGE = 0.01  # in cost, against today's revenue or cost
@@ -37,7 +29,12 @@ GRID_NOTE = (
 
 
 def make_solution(
-    model: str, outcome: Outcome, instance: Instance, remarks: Remarks, guessed_today: Result | None
+    model: str,
+    outcome: Outcome,
+    restate: Restate,
+    instance: Instance,
+    remarks: Remarks,
+    guessed_today: Result | None,
 ) -> Solution:
     """`guessed_today` is today's result, if its cost is a guess."""
     programme, found, infeasible = (
@@ -50,14 +47,11 @@ def make_solution(
         programme.context.settings,
         programme.context.market,
     )
-    easings = _easings(outcome)
-    reasons = [*_reasons(outcome, easings)]
-    if infeasible and found and not easings and len(conflicts := separate_conflicts(outcome)) > 1:
-        reasons = [f"There are {len(conflicts)} obstacles, and each must be eased."]
-        reasons += [text for own in conflicts for text in _reasons(own, _easings(own))]
-    needed, found = easings.get("budget", (None, found))
-    if found:
-        state = programme.in_full(found.point.state, settings.benefit == "lemma2-plain")
+    easings = least_easings(outcome, restate) if infeasible else []
+    funded = next((easing for easing in easings if [*easing.values] == ["budget"]), None)
+    point = programme.evaluate(funded.fares) if funded else found and found.point
+    if point:
+        state = programme.in_full(point.state, settings.benefit == "lemma2-plain")
     else:
         state = State(market, context.service, market.tariff.listed, context.request())
     objective = float((programme.levels(state) * programme.scales)[: programme.objectives].min())
@@ -78,8 +72,8 @@ def make_solution(
         model=model,
         status=outcome.status.value,
         objective=None if infeasible else objective,
-        reason=" ".join(filter(None, reasons)),
-        subsidy_needed=None if needed is None else float(needed),
+        reason=" ".join(filter(None, _reasons(outcome, easings))),
+        subsidy_needed=float(funded.values["budget"]) if funded else None,
         step_cost=step_cost,
         binding=binding,
         flagged=flagged_fares(context, state),
@@ -114,32 +108,14 @@ def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> d
     return {name: price * factors.get(name, 1) for name, price in prices.items()}
 
 
-def _easings(outcome: Outcome) -> Easings:
-    names = [n for n in outcome.unmet if outcome.status == Status.INFEASIBLE and n != "steps"]
-    return {name: eased for name in names if (eased := least_easing(outcome, name))}
-
-
-def _reasons(outcome: Outcome, easings: Easings) -> Iterator[str]:
-    programme, unmet = outcome.programme, outcome.unmet
+def _reasons(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
+    unmet = outcome.unmet
     if outcome.found is None and not unmet:
         yield "The tariff's rules contradict each other: no fares of 0 or more meet them all."
     elif outcome.found is None:
         yield "No fares on the steps meet the tariff's rules. Change the steps, or ease a rule."
     elif outcome.status == Status.INFEASIBLE:
-        if "steps" in unmet and easings:  # the search over the steps cannot tell which matter
-            unmet = ("steps", *easings)
-        named = " together with ".join(unmet)
-        yield (
-            "No fares meet the budget."
-            if named == "budget"
-            else f"No fares within the rules meet {named}."
-        )
-        for name in (name for name in unmet if name != "steps"):
-            members = members_at_fault(outcome, name, easings[name][1] if name in easings else None)
-            more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)
-            yield f"At fault for {name}: {', '.join(members[:_MOST_NAMED])}{more}." * bool(members)
-        for name, (value, _) in easings.items():
-            yield _remedy(name, value, programme.subsidy, programme.context.settings)
+        yield from _conflict(outcome, easings)
     elif "steps" in outcome.unmet:
         yield "The search found no fares on the steps. These are the best without them."
     elif outcome.status == Status.NOT_CONVERGED:
@@ -147,21 +123,41 @@ def _reasons(outcome: Outcome, easings: Easings) -> Iterator[str]:
         yield f"The search stopped at fares that {ending}."
 
 
-def _remedy(name: str, value: float, subsidy: float, settings: Settings) -> str:
-    """Say how far one constraint alone must be eased."""
-    if name == "budget":
-        change = f" That takes {_rounded_up(value - subsidy)} more in subsidy_change."
-        stated = bool(settings.subsidy_change or settings.subsidy == "today")
-        return f"A subsidy of {_rounded_up(value)} would be enough.{change * stated}"
+def _conflict(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
+    eased = {name: easing.fares for easing in easings for name in easing.values}
+    # The search over the steps cannot tell which constraints matter.
+    unmet = ("steps",) if "steps" in outcome.unmet and eased else outcome.unmet
+    names = [*dict.fromkeys([*unmet, *eased])]
+    named = " together with ".join(names)
+    yield f"No fares {'meet the' if named == 'budget' else 'within the rules meet'} {named}."
+    for name in (name for name in names if name != "steps"):
+        members = members_at_fault(outcome, name, eased.get(name))
+        more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)
+        yield f"At fault for {name}: {', '.join(members[:_MOST_NAMED])}{more}." * bool(members)
+    settings = outcome.programme.context.settings
+    for values, _, subsidy in easings:
+        *first, last = (_setting(name, value) for name, value in values.items())
+        if first:
+            yield f"No one easing is enough. Together, {', '.join(first)} and {last} would do."
+        elif "budget" in values:
+            yield f"A subsidy of {_number(values['budget'])} would be enough."
+        else:
+            yield f"{last} would do." if "=" in last else f"{last.capitalize()} would do."
+        if "budget" in values and (settings.subsidy_change or settings.subsidy == "today"):
+            yield f"That takes {_number(values['budget'] - subsidy)} more in subsidy_change."
+
+
+def _setting(name: str, value: float) -> str:
     if not math.isfinite(value):
-        return ""
+        return f"dropping {name}"
+    if name == "budget":
+        return f"a subsidy of {_number(value)}"
     if name == "max_frequency":
-        return f"The greatest frequencies would have to be {_rounded_up(value)} times as high."
-    eased = _rounded_up(-value, -1) if name in FLOORS else _rounded_up(value)
-    return f"{name} = {eased.replace(',', '')} would do."
+        return f"greatest frequencies {value:,.10g} times as high"
+    eased = _number(-value, -1) if name in FLOORS else _number(value)
+    return f"{name} = {eased.replace(',', '')}"
 
 
-def _rounded_up(amount: float, sign: int = 1) -> str:
-    """Round up to six digits or to a whole number, so that the printed amount is enough too."""
-    decimals = max(0, 5 - math.floor(math.log10(abs(amount) or 1)))
-    return f"{sign * math.ceil(amount * 10**decimals) / 10**decimals:,.{decimals}f}"
+def _number(amount: float, sign: int = 1) -> str:
+    value, decimals = rounded_up(amount)
+    return f"{sign * value:z,.{decimals}f}"

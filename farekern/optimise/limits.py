@@ -32,6 +32,7 @@ class Family(ABC):
 
     groups: Members  # of members that move alike
     near = np.inf  # the greatest slack at which a member becomes a row
+    by_pair = False  # whether each member is a pair, for which no other pair's fares can make up
 
     @abstractmethod
     def slacks(self, state: State) -> Floats:
@@ -50,10 +51,6 @@ class Family(ABC):
     @abstractmethod
     def attained(self, state: State) -> float:
         """Return the tightest value of the limit that this state meets."""
-
-    def slack_by_row(self, state: State) -> Floats | float:
-        """Return the slack of each row's own member. No other row's fares can make up for it."""
-        return np.inf
 
     def tightest(self, slacks: Floats) -> Members:
         chosen = np.flatnonzero((ranks(slacks, self.groups) == 0) & (slacks < self.near))
@@ -91,7 +88,8 @@ class Rise(Family):
     def attained(self, state: State) -> float:
         paid = self.paid(state.market, state.totals)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.nanmax(paid / self.today)) - 1
+            ratios = np.where(np.isnan(paid), np.inf, paid) / self.today
+        return float(np.nanmax(ratios)) - 1
 
     def _factors(self, state: State, members: Members) -> Floats:
         """Return how the slacks move with demand and with revenue."""
@@ -114,6 +112,8 @@ class Rise(Family):
 
 
 class PairRise(Rise):
+    by_pair = True
+
     @cached_property
     def groups(self) -> Members:  # type: ignore[override]
         rows = self._market.rows
@@ -124,9 +124,6 @@ class PairRise(Rise):
 
     def describe(self, member: int) -> str:
         return self._market.attributes.pair_name(member)
-
-    def slack_by_row(self, state: State) -> Floats:
-        return self.slacks(state).take(self._market.rows.pair_of_row)
 
     def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
         return state.row_jacobian(total, sparse)[self._market.rows.row_of_pair[members]]

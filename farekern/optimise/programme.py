@@ -6,7 +6,7 @@ keeps the paper's formulation, with each line's places and the arcs that are nea
 """
 
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -56,11 +56,13 @@ class Programme:
     ) -> None:
         self.context, self.objectives, self.subsidy = context, objectives, subsidy
         self.functions, self.method, newton = list(functions), method, method is None
+        self.constraints = [name for name, _ in functions[objectives:]]
         self.work: Counter[str] = Counter() if work is None else work
         self.remembered: dict[bytes, State] = {}  # each search clears it when it ends
         self._in_full: State | None = None  # a solve ends by asking again
         self.sparse = newton and len(context.paid) > MOST_DENSE_FARES
         self.families = [(n, f) for n, (_, f) in enumerate(functions) if isinstance(f, Family)]
+        self.pair_limits = {n: f for n, f in self.families if f.by_pair and n >= objectives}
         sums = [f if isinstance(f, Mapping) else {} for _, f in functions]
         self.sums = np.flatnonzero([bool(terms) for terms in sums])
 
@@ -95,12 +97,6 @@ class Programme:
         return Programme(
             self.context, constraints, len(names), self.subsidy, self.method, self.work
         )
-
-    def keeping(self, names: Container[str]) -> "Programme":
-        """Return the programme with only these of its constraints."""
-        count = self.objectives
-        kept = [*self.functions[:count], *(f for f in self.functions[count:] if f[0] in names)]
-        return Programme(self.context, kept, count, self.subsidy, self.method, self.work)
 
     def evaluate(self, x: Floats, like: "Point | None" = None) -> "Point | None":
         nobody = (np.empty(0, np.intp),) * len(self.families)

@@ -16,6 +16,7 @@ from farekern.optimise.programme import Programme
 from farekern.optimise.search.branch_and_bound import BranchAndBound
 from farekern.optimise.search.continuation import are_one, follow
 from farekern.optimise.search.multistart import Multistart
+from farekern.optimise.search.options import STEP_GAP
 
 ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 
@@ -55,7 +56,7 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
         return Outcome(Status.INFEASIBLE, programme, None, [], unmet=("steps",))
     starts = starts or context.usual_starts
     search = Multistart.from_fares(programme, first)
-    names = [name for name, _ in programme.functions[programme.objectives :]]
+    names = programme.constraints
     if not search.best.feasible:
         # Phase one. Whatever `starts` is, "infeasible" takes a full search for fares that would do.
         phase_one = Multistart.from_fares(programme.relieving(names), first)
@@ -74,22 +75,33 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
     exhausted = tree.run(
         [optimum for optimum in search.optima if optimum.feasible or optimum.given_up]
     )
+    if tree.best is None and not exhausted and names:
+        # Few fares on the steps may be feasible, and phase one is drawn to them.
+        relief = solve(programme.relieving(names), first=free.point.x)
+        if relief.found and not relief.unmet:
+            tree.improve(relief.found.point.x, free)
+            exhausted = relief.exhausted and tree.best is None
     if tree.best is None:
         status = Status.INFEASIBLE if exhausted else Status.NOT_CONVERGED
         return outcome._replace(status=status, unmet=("steps", *names))
+    exhausted |= not free.beats(tree.best, STEP_GAP)
     status = Status.OPTIMAL if tree.best.proven else Status.NOT_CONVERGED
     return outcome._replace(status=status, found=tree.best, exhausted=exhausted)
+
+
+def programme_of(context: Context, model: Model, subsidy: float, algorithm: str) -> Programme:
+    objectives = [("", terms) for terms in model.objectives]
+    functions = [*objectives, *model.constraints.items(), *context.limits.items()]
+    return Programme(context, functions, len(objectives), subsidy, method_for(context, algorithm))
 
 
 def solve_along(
     context: Context, model: Model, subsidies: Sequence[float], algorithm: str
 ) -> list[Outcome]:
     """Solve for each of some rising subsidies."""
-    method, starts = method_for(context, algorithm), context.settings.starts
-    objectives = [("", terms) for terms in model.objectives]
-    functions = [*objectives, *model.constraints.items(), *context.limits.items()]
-    count, in_full = len(model.objectives), partial(solve, starts=starts)
-    waiting = [Programme(context, functions, count, subsidy, method) for subsidy in subsidies]
+    starts = context.settings.starts
+    in_full = partial(solve, starts=starts)
+    waiting = [programme_of(context, model, subsidy, algorithm) for subsidy in subsidies]
 
     def is_alone(outcome: Outcome) -> bool:
         return outcome.status == Status.OPTIMAL and are_one(outcome.optima)

@@ -51,7 +51,9 @@ class BranchAndBound:
         # Optima of one height differ only in fares that nobody pays.
         roots = {f"{optimum.value:.6e}": optimum for optimum in reversed(optima)}.values()
         waiting, diving = [Node(self._low, self._high, root) for root in roots], False
-        for _ in range(options.MOST_NODES + len(self._steps)):
+        # One dive takes a node for each fare, except for those that a mix puts on their steps.
+        branched = self._cells.size <= options.MOST_MIXED
+        for _ in range(options.MOST_NODES + int((self._shared | branched).sum())):
             if not diving:
                 waiting = [node for node in waiting if node.parent.value > self._bar()]
                 waiting.sort(key=lambda node: node.parent.value)
@@ -59,8 +61,17 @@ class BranchAndBound:
                 break
             branches = self._branches(waiting.pop())
             waiting, diving = waiting + branches, bool(branches)
+        self._look_around()
+        return self._exhausted and not waiting
+
+    def improve(self, fares: Floats, near: Optimum) -> None:
+        """Search around these fares, which are on their steps, if they are feasible."""
+        self._offer(fares / self._steps, fares, near)
+        self._look_around()
+
+    def _look_around(self) -> None:
+        """A node's local solve may miss a better optimum beyond a kink."""
         self._cut_short = 0
-        # A node's local solve may miss a better optimum beyond a kink, so look around the answer.
         while (best := self.best) and self._cells.size <= options.MOST_MIXED:
             exact = self._mix(best, self._cells, self._main)
             for colour in self._others:
@@ -70,7 +81,6 @@ class BranchAndBound:
             if self.best is best:
                 break
         self._programme.remembered.clear()
-        return self._exhausted and not waiting
 
     def _bar(self) -> float:
         return self.best.value + options.STEP_GAP * abs(self.best.value) if self.best else -np.inf

@@ -12,6 +12,7 @@ import numpy as np
 from farekern.linear import Choice, Chosen, Effort, best_choice
 from farekern.matrices import Flags, assembled, diagonal, entries
 from farekern.optimise.local.interface import DEFINITION
+from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.scan import Scan
@@ -31,6 +32,12 @@ def best_mix(
     others may lie between their trials. Fares that nobody pays give way to the rules.
     """
     region, (function, values, jacobian, room) = programme.context.region, point.rows
+    rows = np.arange(len(values))
+    if len(scans) == 1 or scans[0].blocks.size > options.MOST_MIXED:
+        allowed = allowed & scans[0].within_limits(FEASIBILITY)
+    if len(scans) == 1:  # then that settles each pair's own limit, and there may be thousands
+        rows = np.flatnonzero(~np.isin(function, list(programme.pair_limits)))
+        function, values, jacobian = function[rows], values[rows], jacobian[rows]
     x, rules, ruled = point.x, region.matrix(True), region.ruled(point.x)
     scale = options.SHARPNESS / np.append(point.sizes, 1)[function]
     is_objective = (function < programme.objectives) & (function != DEFINITION)
@@ -41,7 +48,8 @@ def best_mix(
         return Chosen(None, True)
     masks = [allowed, *(np.ones(scan.shape, bool) for scan in scans[1:])]
     taken = list(zip(scans, masks, strict=True))
-    by_row = (programme.lagrangian(point.state, point, one) for one in np.eye(len(values)))
+    ones = (np.eye(1, len(point.rows.values), row)[0] for row in rows.tolist())
+    by_row = (programme.lagrangian(point.state, point, one) for one in ones)
     gains = np.array([np.hstack([scan.gains(own)[mask] for scan, mask in taken]) for own in by_row])
     moves: list[tuple[Any, ...]] = []
     set_of = np.empty(0, np.intp)  # each column's block

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from farekern.matrices import Floats
+from farekern.matrices import Flags, Floats
 from farekern.model.coupling import Blocks, Labels
 from farekern.optimise.programme import Programme
 from farekern.optimise.quantities import State
@@ -34,10 +34,16 @@ class Scan:
         self._totals = np.array([[g.by_row[used] for g in s.totals.by_group] for s in states])
         at_most = (self.fares >= programme.context.region.upper).astype(float)
         self._bounded = by_block(blocks.of_fare, blocks.size, at_most).any(axis=0)
-        broken = np.zeros((len(states), len(blocks.of_row)), bool)
-        for (_, family), (trial, state) in product(programme.families, enumerate(states)):
-            broken[trial] |= family.slack_by_row(state) < -options.OVER_LIMIT
-        self.allowed = by_block(blocks.of_row, blocks.size, broken) == 0
+        self._slacks = np.full((len(states), len(blocks.of_row)), np.inf)
+        for family, (trial, state) in product(programme.pair_limits.values(), enumerate(states)):
+            own = family.slacks(state)[state.market.rows.pair_of_row]
+            self._slacks[trial] = np.minimum(self._slacks[trial], own)
+        self.allowed = self.within_limits(options.OVER_LIMIT)
+
+    def within_limits(self, tolerance: float) -> Flags:
+        """Return where all of a block's rows meet their own limits, (trials, blocks)."""
+        broken = (self._slacks < -tolerance).astype(float)
+        return np.equal(by_block(self.blocks.of_row, self.blocks.size, broken), 0)
 
     def gains(self, weights: Floats) -> Floats:
         """Return those in a weighted sum of the totals, (trials, blocks)."""
