@@ -11,7 +11,6 @@ from farekern.evidence.guesses import cost_is_guessed
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.attributes import Attributes
 from farekern.model.calibration import calibrate
-from farekern.model.derivatives import named_hessian
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
@@ -24,7 +23,8 @@ from farekern.optimise.models import model_name, models_of
 from farekern.optimise.programme import Programme
 from farekern.optimise.service import Service, frequency_bounds
 from farekern.optimise.solve import algorithm_named, programme_of, solve_along
-from farekern.results import TOTAL_ROWS, Detail, Result, Solution, detail_of, totals_of
+from farekern.results import Detail, Result, Solution, detail_of, totals_of
+from farekern.slopes import Slopes
 from farekern.solutions import make_solution
 from farekern_kernels.layout import DEMAND
 
@@ -50,6 +50,7 @@ class Engine:
         today = calibrate(today, settings)
         self.travellers, self._markets = today.segments, {settings.baseline: today}
         self._contexts: dict[str, Context] = {}
+        self._slopes_by_tariff: dict[str, Slopes] = {}
         self.remarks = Remarks(settings, instance, today)
         if settings.service.today_cost:
             _ = self.service  # so does a cost that cannot be met
@@ -121,23 +122,22 @@ class Engine:
     def _result(
         self, market: Market, fares: Floats, gradient: bool, hessian: bool = False
     ) -> Result:
-        sums = market.sums(fares, plain=self.settings.benefit == "lemma2-plain")
+        plain = self.settings.benefit == "lemma2-plain"
+        slopes = self._slopes(market) if gradient or hessian else None
+        sums = market.sums(fares, slopes.request if slopes else None, plain=plain)
         plan = self.service.plan(sums.by_row[DEMAND][market.rows.row_of_pair])
-        slopes = None
-        if gradient:
-            names, rows = market.tariff.fare_names, sums.measures[:, 1:].tolist()
-            slopes = {n: dict(zip(names, rows[row], strict=True)) for n, row in TOTAL_ROWS.items()}
-        bends = (
-            {n: named_hessian(market, fares, row) for n, row in TOTAL_ROWS.items()}
-            if hessian
-            else None
-        )
         further = (OVERLOAD_NOTE,) * bool((plan.loads > self.service.arc_room * (1 + 1e-8)).any())
         notes = partial(self.remarks.notes, Charged(market, fares, sums), *further)
         detail = Detail(self.instance, self.settings, market, sums, plan)
         return Result(
-            **totals_of(detail, fares, notes, self.remarks.guesses), gradient=slopes, hessian=bends
+            **totals_of(detail, fares, notes, self.remarks.guesses),
+            gradient=slopes.gradient(sums) if slopes and gradient else None,
+            hessian=slopes.hessian(fares) if slopes and hessian else None,
         )
+
+    def _slopes(self, market: Market) -> Slopes:
+        known, name = self._slopes_by_tariff, market.tariff.name
+        return known.get(name) or known.setdefault(name, Slopes(market))
 
     def _restated(
         self, model: str, subsidy: float, tariff: str | None, algorithm: str, values: Values

@@ -127,3 +127,14 @@ def test_it_survives_pickling(result):
     assert hessian["demand"]["single[1]"]["single[2]"] == 0
     with pytest.raises(KeyError, match="weekly"):
         hessian["demand"]["single[1]"]["weekly"]
+
+
+def test_the_distances_have_slopes_and_bends_too():
+    problem = load(scenario_with(3) | {"segments": SEGMENTS})
+    here = problem.evaluate(gradient=True, hessian=True)
+    for total in ("passenger_km", "car_km"):
+        assert total in here.hessian  # and so checked with every other total
+        for name, fare in here.fares.items():
+            up, down = (problem.evaluate({name: fare * (1 + way * 1e-5)}) for way in (1, -1))
+            slope = (getattr(up, total) - getattr(down, total)) / (2e-5 * fare)
+            assert here.gradient[total][name] == pytest.approx(slope, rel=1e-5)

@@ -34,7 +34,7 @@ def solve(key, value, model="max-r"):
 
 def eased(solution, key):
     assert (solution.status, solution.objective) == ("infeasible", None)
-    found = re.search(rf"{key} = (\S+) would do", solution.reason)
+    found = re.search(rf"{key} = ([\d.]+)", solution.reason)
     assert found, solution.reason
     return float(found[1])
 
@@ -131,3 +131,76 @@ def test_a_limit_that_only_the_steps_break_names_its_pairs_and_no_other_limit():
     assert eased(got, "max_pair_rise") > 0.01
     assert "the pair" in got.reason
     assert "min_demand" not in got.reason
+
+
+def overrides_in(reason, scenario):
+    """Return every easing that a reason states."""
+    number = r"(-?[\d,]+\.?\d*)"
+    stated = {f"limits.{key}": value for key, value in re.findall(rf"(\w+) = {number}", reason)}
+    for key, pattern in {
+        "service.max_frequency": f"{number} times",
+        "subsidy_change": f"takes {number} more",
+    }.items():
+        if found := re.search(pattern, reason):
+            stated[key] = found[1]
+    values = {key: float(text.replace(",", "")) for key, text in stated.items()}
+    if "service.max_frequency" in values:
+        values["service.max_frequency"] *= scenario["service"]["max_frequency"]
+    return values
+
+
+def constrained(tariff=(), **settings):
+    scenario = scenario_with(1, max_trips=20) | {"subsidy": "today"} | settings
+    scenario["tariffs"]["today"] |= dict(tariff)
+    return scenario
+
+
+def half_of_todays_frequency():
+    return {"max_frequency": max(load().evaluate().frequencies.values()) / 2}
+
+
+SEVERAL = {
+    "limits that pull apart": lambda: constrained(limits={"min_demand": 1e4, "min_revenue": 1e6}),
+    "the same on steps": lambda: constrained(
+        {"steps": {"single": 0.25}}, limits={"min_demand": 1e4, "min_revenue": 1e6}
+    ),
+    "a ratio": lambda: constrained(
+        {"max_rise": 0.2}, limits={"min_demand": 1e4, "min_cost_recovery": 50}
+    ),
+    "more service costs more": lambda: constrained(
+        {"max_rise": 0.1}, service=half_of_todays_frequency(), limits={"min_cost_recovery": 50}
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SEVERAL)
+def test_several_easings_are_enough_together_and_none_is_spare(case):
+    scenario = SEVERAL[case]()
+
+    def solved(overrides):
+        return farekern.load(scenario, small_city(), overrides, threads=1).solve("max-d")
+
+    got = solved({})
+    assert "Together" in got.reason
+    stated = overrides_in(got.reason, scenario)
+    assert len(stated) > 1
+    assert solved(stated).status == "optimal"
+    for key, value in stated.items():
+        tighter = value * (1.02 if "min_" in key else 0.98)
+        assert solved(stated | {key: tighter}).status == "infeasible", key
+
+
+def test_a_constraint_that_can_be_kept_is_not_eased():
+    got = farekern.load(SEVERAL["a ratio"](), small_city()).solve("max-d")
+    assert "Together" in got.reason
+    assert "subsidy" not in got.reason
+
+
+def test_the_greatest_frequencies_are_eased_under_every_algorithm():
+    scenario = constrained({"max_rise": 0.1}, service=half_of_todays_frequency(), subsidy=1e9)
+    problem = farekern.load(scenario, small_city(), threads=1)
+    reasons = [problem.solve("max-d", algorithm=own).reason for own in ("slsqp", "auglag", "sqp")]
+    first, *others = (overrides_in(reason, scenario) for reason in reasons)
+    assert [*first] == ["service.max_frequency"]
+    assert others == [pytest.approx(first, rel=2e-5)] * 2
+    assert farekern.load(scenario, small_city(), first).solve("max-d").status == "optimal"

@@ -20,7 +20,7 @@ LAYERS = [
     ["analyses", "sweeps"],
     ["problem"],
     ["engine"],
-    ["solutions"],
+    ["solutions", "slopes"],
     ["importers", "storage"],
     ["results"],
     ["evidence", "optimise"],

@@ -127,6 +127,15 @@ def test_tied_fares_move_by_their_common_step(model, ratio, steps, common):
     assert tied.objective == pytest.approx(plain.objective, rel=1e-6)
 
 
+def test_a_pass_tied_to_one_single_finds_the_few_steps_that_they_share():
+    tickets, rules = {"single": "s[band] * trips", "monthly": "m"}, ["m == 33 * s[2]"]
+    parts = {"tickets": tickets, "fares": {"m": 50}, "rules": rules, "edges": (4, 7), "singles": 3}
+    got = banded(steps={"s": 0.01, "m": 1}, **parts).solve("max-s", tariff="new")
+    assert got.status == "optimal"
+    assert on_grid(got.fares["s[2]"], 1)
+    assert not any("cut short" in note for note in got.notes)
+
+
 def test_a_fare_that_nobody_pays_takes_the_step_that_its_rule_needs():
     made = banded(fares={"u": 1.0}, rules=["u >= s[1] + 0.1"], fixed=["s"], steps={"u": 0.5})
     got = made.solve("max-r", tariff="new")
@@ -161,3 +170,25 @@ def test_a_fare_for_each_pair_goes_on_its_steps_within_the_budget():
     assert "budget" in got.binding
     # Rounding all up costs about half a step on 2.00, times an elasticity near 1: a hundredth.
     assert got.step_cost < 1e-3 * got.objective
+
+
+def test_a_limit_on_each_pair_takes_no_tree_over_a_fare_for_each_pair():
+    city = farekern.synthetic_city(seed=1, districts=30, lines=8, arcs=160, pairs=800)
+    km = np.unique(city.pairs.km)
+    flat = {"tickets": {"single": "s * trips"}, "fares": {"s": 2.02}}
+    each = {"tickets": {"single": "s[band] * trips"}, "steps": {"s": 0.05}}
+    each["fares"] = {"s": {str(band + 1): 2.0 for band in range(len(km))}}
+    made = {
+        "baseline": "flat",
+        "tariffs": {"flat": flat, "each": each},
+        "bands": {"band": {"up_to": ((km[1:] + km[:-1]) / 2).tolist()}},
+        "demand": {"max_trips": 10},
+        "subsidy": "today",
+        "limits": {"max_pair_rise": 0.2},
+    }
+    problem = farekern.load(made, city)
+    got = problem.solve("max-d", tariff="each")
+    assert got.status == "optimal"
+    new, old = (own.pairs["revenue"] / own.pairs["demand"] for own in (got, problem.evaluate()))
+    assert 1.19 < np.nanmax(new / old) <= 1.2 + 1e-8
+    assert got.evaluations < len(km)

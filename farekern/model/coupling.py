@@ -1,14 +1,18 @@
 """Which fares can be judged apart: a row's totals depend only on the fares that it pays."""
 
+from fractions import Fraction
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Flags, components
+from farekern.matrices import Flags, Floats, components
 from farekern.model.market import Market
 
 Labels = NDArray[np.intp]
+
+MOST_DENOMINATOR = 10_000
 
 
 class Blocks(NamedTuple):
@@ -32,6 +36,25 @@ def ties(market: Market) -> Labels:
     joined = [(fare, rule[0]) for rule in equalities for fare in rule]
     first, second = np.array(joined, np.intp).reshape(-1, 2).T
     return components(first, second, len(market.tariff.listed))
+
+
+def tied_steps(market: Market) -> Floats:
+    """Return the steps that fixed ratios leave. If a pass on steps of 5 costs 32 singles on steps
+    of 0.1, they move by 80 and 2.5."""
+    steps = market.tariff.steps.copy()
+    ratios = [
+        ([*rule.coefficients], np.array([*rule.coefficients.values()]))
+        for rule in market.tariff.rules
+        if rule.equality and not rule.constant and len(rule.coefficients) == 2
+    ]
+    for _ in range(np.bincount(ties(market)).max(initial=1) - 1):  # the longest chain of ratios
+        for fares, coefficients in ratios:
+            first, second = abs(coefficients) * steps[fares]
+            if first and second:
+                ratio = Fraction(first / second).limit_denominator(MOST_DENOMINATOR)
+                if isclose(ratio, first / second):
+                    steps[fares] *= ratio.denominator, ratio.numerator
+    return steps
 
 
 def independent_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks]]:

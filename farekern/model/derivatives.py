@@ -82,10 +82,13 @@ class _SparseRow(dict[str, float]):
         return 0.0
 
 
-def named_hessian(market: Market, fares: Floats, total: int) -> dict[str, dict[str, float]]:
-    """Return one total's second derivatives, by the names of two fares."""
+def named_hessian(
+    market: Market, fares: Floats, total: int, factors: Floats | float = 1.0
+) -> dict[str, dict[str, float]]:
+    """Return one total's second derivatives, by the names of two fares. `factors` weight it by
+    segment and row."""
     weights = np.zeros((len(market.groups), TOTALS, len(market.rows)))
-    weights[:, total], names = 1, market.tariff.fare_names
+    weights[:, total], names = factors, market.tariff.fare_names
     known = frozenset(names)
     found: dict[str, dict[str, float]] = {name: _SparseRow(known) for name in names}
     listed = (part.tolist() for part in second_order(market, fares, weights).hessian)

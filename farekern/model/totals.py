@@ -1,5 +1,7 @@
 """Quantities that follow from the kernels' sums, for results and the solver alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from farekern.model.instance import Floats
@@ -31,3 +33,18 @@ def car_km(market: Market, totals: Totals) -> float:
         float((who.car_km * np.maximum(who.everyone - own.by_row[DEMAND, rows], 0)).sum())
         for who, own in zip(market.segments, totals.by_group, strict=True)
     )
+
+
+class Distance(NamedTuple):
+    """A distance changes with demand, times a factor by segment and a length by pair."""
+
+    by_segment: Floats
+    by_pair: Floats
+
+
+def distances(market: Market) -> dict[str, Distance]:
+    driven = [who.car_km for who in market.segments]  # the same for all who have a car
+    return {
+        "passenger_km": Distance(np.ones(len(driven)), market.attributes.numbers("km")),
+        "car_km": Distance(-1.0 * np.any(driven, axis=1), np.max(driven, axis=0)),
+    }

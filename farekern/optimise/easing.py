@@ -1,7 +1,7 @@
 """Why a model is infeasible, and how little would have to give way."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -65,28 +65,43 @@ def least_easings(outcome: Outcome, restate: Restate) -> list[Easing]:
         # More service costs more, which may break another constraint.
         if name != "max_frequency" or not _broken(restate(values), point.x):
             easings.append(Easing(values, point.x, programme.subsidy))
-    if easings:
-        return easings
-    nearest = solve(programme.relieving(names), first=found.point.x).found if stepped else found
-    return [_together(restate, names, nearest.point.x)] if nearest else []
+    return easings or [*_together(outcome, found.point.x, restate)]
 
 
-def _together(restate: Restate, names: list[str], fares: Floats) -> Easing:
+def _nearest_miss(outcome: Outcome, first: Floats) -> Outcome:
+    """Return phase one for the constraints that must give way, with all the others kept."""
+    programme = outcome.programme
+    unmet: set[str] = set()
+    while more := {*outcome.unmet} - {*unmet, "steps"}:
+        unmet |= more
+        outcome = solve(programme.relieving([*unmet]), first=first)
+    return outcome
+
+
+def _together(outcome: Outcome, first: Floats, restate: Restate) -> Iterator[Easing]:
     """Ease all that the nearest miss breaks, and take back in turn as much of each as can be."""
+    names, miss = outcome.programme.constraints, _nearest_miss(outcome, first)
+    if miss.unmet or not (miss.found and miss.free):
+        return
+    # Those that decide it can gain only at each other's expense, unless the cost is to change.
+    shares = zip(miss.programme.functions, miss.free.multipliers.by_function, strict=True)
+    tight = {name for (name, _), share in shares if share > ACTIVE}
+    fares = miss.found.point.x
     values: dict[str, float] = {}
     subsidy = (programme := restate(values)).subsidy
     # The greatest frequencies come first, since the cost depends on them.
     for name in sorted(names, key=lambda name: (name != "max_frequency", name == "budget")):
         if name not in (broken := _broken(programme, fares)):
             continue
-        others = restate(values | {other: broken[other] for other in broken if other != name})
-        if point := _roomiest(others, name, fares):
-            now, way = _attained(others, name, point), 1 if name in FLOORS else -1
-            fares = point.x if way * now > way * broken[name] else fares
+        if name not in tight or "max_frequency" in values:
+            others = restate(values | {other: broken[other] for other in broken if other != name})
+            if point := _roomiest(others, name, fares):
+                now, way = _attained(others, name, point), 1 if name in FLOORS else -1
+                fares = point.x if way * now > way * broken[name] else fares
         if name in (broken := _broken(programme, fares)):
             subsidy, values[name] = programme.subsidy, broken[name]
             programme = restate(values)
-    return Easing(values, fares, subsidy)
+    yield from [Easing(values, fares, subsidy)] * bool(values)
 
 
 def _roomiest(

@@ -10,6 +10,7 @@ from farekern.model.derivatives import row_slopes
 from farekern.model.market import Market
 from farekern.model.sensitivity import Sensitivity
 from farekern.model.settings import Settings
+from farekern.model.totals import distances
 from farekern.optimise.service import Plan, Service
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE, Request
 
@@ -30,8 +31,8 @@ def quantities(market: Market, settings: Settings, sensitivity: Sensitivity) -> 
     everyone, nobody = np.ones(len(segments)), np.zeros(len(segments))
     weights = np.array([who.benefit_weight for who in segments])
     riders, money = sensitivity.riders, sensitivity.money
-    km, car_km = market.attributes.numbers("km"), np.max([who.car_km for who in segments], axis=0)
-    drive = np.array([who.car_km.any() for who in segments], float)
+    ridden, driven = distances(market).values()
+    km, car_km = ridden.by_pair, driven.by_pair
     if_all_drove = sum(float((who.car_km * who.everyone).sum()) for who in segments)
     passenger_km, saved = (float((market.riders_today * each).sum()) for each in (km, car_km))
     return {
@@ -41,7 +42,7 @@ def quantities(market: Market, settings: Settings, sensitivity: Sensitivity) -> 
         "benefit_lemma2": Quantity(LEMMA2, weights, money),
         "benefit_logsum": Quantity(LOGSUM, weights, money),
         "passenger_km": Quantity(DEMAND, everyone, passenger_km, km[pairs]),
-        "car_km": Quantity(DEMAND, -drive, saved, car_km[pairs], if_all_drove),
+        "car_km": Quantity(DEMAND, driven.by_segment, saved, car_km[pairs], if_all_drove),
         "one": Quantity(DEMAND, nobody, 0.0, constant=1.0),
     }
 

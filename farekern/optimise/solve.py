@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from farekern.errors import InputError, suggest
 from farekern.matrices import Floats
+from farekern.model.coupling import tied_steps
 from farekern.optimise.context import Context
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Method
 from farekern.optimise.local.options import ACTIVE, FEASIBILITY
@@ -71,7 +72,7 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
     outcome = Outcome(status, programme, free, search.optima, free)
     if not (free.proven and steps.any()):
         return outcome
-    tree = BranchAndBound(programme, steps)
+    tree = BranchAndBound(programme, tied_steps(context.market))
     exhausted = tree.run(
         [optimum for optimum in search.optima if optimum.feasible or optimum.given_up]
     )

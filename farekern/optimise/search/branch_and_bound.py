@@ -61,6 +61,9 @@ class BranchAndBound:
                 break
             branches = self._branches(waiting.pop())
             waiting, diving = waiting + branches, bool(branches)
+        if waiting and not self.best:
+            root = optima[0]
+            self._offer(self._whole(self._region, root.point.x) / self._steps, root.point.x, root)
         self._look_around()
         return self._exhausted and not waiting
 
