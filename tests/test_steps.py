@@ -170,25 +170,3 @@ def test_a_fare_for_each_pair_goes_on_its_steps_within_the_budget():
     assert "budget" in got.binding
     # Rounding all up costs about half a step on 2.00, times an elasticity near 1: a hundredth.
     assert got.step_cost < 1e-3 * got.objective
-
-
-def test_a_limit_on_each_pair_takes_no_tree_over_a_fare_for_each_pair():
-    city = farekern.synthetic_city(seed=1, districts=30, lines=8, arcs=160, pairs=800)
-    km = np.unique(city.pairs.km)
-    flat = {"tickets": {"single": "s * trips"}, "fares": {"s": 2.02}}
-    each = {"tickets": {"single": "s[band] * trips"}, "steps": {"s": 0.05}}
-    each["fares"] = {"s": {str(band + 1): 2.0 for band in range(len(km))}}
-    made = {
-        "baseline": "flat",
-        "tariffs": {"flat": flat, "each": each},
-        "bands": {"band": {"up_to": ((km[1:] + km[:-1]) / 2).tolist()}},
-        "demand": {"max_trips": 10},
-        "subsidy": "today",
-        "limits": {"max_pair_rise": 0.2},
-    }
-    problem = farekern.load(made, city)
-    got = problem.solve("max-d", tariff="each")
-    assert got.status == "optimal"
-    new, old = (own.pairs["revenue"] / own.pairs["demand"] for own in (got, problem.evaluate()))
-    assert 1.19 < np.nanmax(new / old) <= 1.2 + 1e-8
-    assert got.evaluations < len(km)

@@ -10,7 +10,7 @@ from farekern.matrices import Floats
 from farekern.model.coupling import tied_steps
 from farekern.optimise.context import Context
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Method
-from farekern.optimise.local.options import ACTIVE, FEASIBILITY
+from farekern.optimise.local.options import ACTIVE, FEASIBILITY, FIRST_RADIUS
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.models import Model
 from farekern.optimise.programme import Programme
@@ -66,7 +66,9 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
             shares = zip(names, roomiest.multipliers.by_function, strict=True)
             unmet = tuple(name for name, share in shares if share > ACTIVE)
             return Outcome(Status.INFEASIBLE, programme, roomiest, [], unmet=unmet)
-        search.attempt(roomiest.point.x)
+        # The feasible fares span about the root of this room, and a longer step could lose them.
+        room = max(roomiest.value / roomiest.point.sizes[0], FEASIBILITY)
+        search.attempt(roomiest.point.x, min(room**0.5, FIRST_RADIUS))
     free = search.run(starts)
     status = Status.OPTIMAL if free.proven else Status.NOT_CONVERGED
     outcome = Outcome(status, programme, free, search.optima, free)
@@ -76,12 +78,12 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
     exhausted = tree.run(
         [optimum for optimum in search.optima if optimum.feasible or optimum.given_up]
     )
-    if tree.best is None and not exhausted and names:
+    if tree.best is None and names:
         # Few fares on the steps may be feasible, and phase one is drawn to them.
         relief = solve(programme.relieving(names), first=free.point.x)
         if relief.found and not relief.unmet:
             tree.improve(relief.found.point.x, free)
-            exhausted = relief.exhausted and tree.best is None
+            exhausted = (exhausted or relief.exhausted) and tree.best is None
     if tree.best is None:
         status = Status.INFEASIBLE if exhausted else Status.NOT_CONVERGED
         return outcome._replace(status=status, unmet=("steps", *names))

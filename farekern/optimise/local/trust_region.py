@@ -50,10 +50,11 @@ class LocalSolver:
         multipliers: Multipliers | None = None,
         known: Sequence[Optimum] = (),
         bar: float = -np.inf,
+        radius: float = options.FIRST_RADIUS,
     ) -> Optimum:
         """Start from an allowed point. Return one of the `known` optima on coming near it, and
         give up once the objective is settling below `bar`."""
-        found, escapes = self._ascend(start, multipliers, known, bar)
+        found, escapes = self._ascend(start, multipliers, known, bar, radius)
         while escapes:
             point = self._programme.evaluate(escapes.pop(0), found.point)
             # Off the constraints, it is the Lagrangian that shows a gain.
@@ -64,13 +65,18 @@ class LocalSolver:
         return found
 
     def _ascend(
-        self, point: Point, multipliers: Multipliers | None, known: Sequence[Optimum], bar: float
+        self,
+        point: Point,
+        multipliers: Multipliers | None,
+        known: Sequence[Optimum],
+        bar: float,
+        radius: float = options.FIRST_RADIUS,
     ) -> tuple[Optimum, list[Floats]]:
         programme, region, method = self._programme, self._region, self._method
         point, movable = programme.tighten(point, point), region.lower < region.upper
         if multipliers and not movable.any():
             return self._ended(point, multipliers, True), []
-        radius, penalty, current = options.FIRST_RADIUS, options.FIRST_PENALTY, bool(multipliers)
+        penalty, current = options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
         curved_at, reused, violation, stalls = np.full(len(point.x), np.inf), False, np.inf, 0

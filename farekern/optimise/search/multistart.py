@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from farekern.matrices import Floats
+from farekern.optimise.local.options import FIRST_RADIUS
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
@@ -26,13 +27,13 @@ class Multistart:
         solver = LocalSolver(programme, programme.context.region, programme.method)
         return cls(programme, solver.solve(point, near.multipliers if near else None))
 
-    def attempt(self, fares: Floats) -> None:
+    def attempt(self, fares: Floats, radius: float = FIRST_RADIUS) -> None:
         """NaN stands for a fare's best value so far."""
         best, moved = self.best, ~np.isnan(fares)
         start = self._region.nearest(np.where(moved, fares, best.point.x), options.HELD**moved)
         if start is not None and (point := self._programme.evaluate(start, best.point)):
             bar = best.value if best.feasible else -np.inf
-            found = self._solver.solve(point, known=self.optima, bar=bar)
+            found = self._solver.solve(point, known=self.optima, bar=bar, radius=radius)
             self.optima += [found] * all(found is not other for other in self.optima)
             self.best = found if found.beats(best) else best
 
