@@ -75,6 +75,7 @@ HARD_TO_FIND = {
     "a cap at its greatest rise": (10004, "max-d"),
     "the next ripple of a cap on fares by distance": (134, "max-r"),
     "an optimum just beyond a cap's kink": (10245, "max-r"),
+    "feasible only with the far bands priced out": (21134, "max-d"),
     "the next ripple of a sharp nest": (474, "max-p"),
 }
 
@@ -91,6 +92,14 @@ def test_singles_that_a_fixed_cap_hides_are_not_sent_sky_high():
     found = farekern.load(case.scenario, case.instance).solve("max-b", tariff=case.tariff)
     assert found.status == "optimal"
     assert max(found.fares.values()) < 3 * found.fares["cap"]
+
+
+@pytest.mark.slow
+def test_a_fare_that_few_pay_does_not_creep_over_hundreds_of_steps():
+    case = wide_problem(21028)
+    found = farekern.load(case.scenario, case.instance).solve("max-d", tariff=case.tariff)
+    assert found.status == "optimal"
+    assert found.evaluations < 10_000  # one step at a time takes over 900 rounds of 26
 
 
 def test_sparse_steps_keep_fares_tied(monkeypatch):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.matrices import Floats
-from farekern.model.coupling import Blocks, independent_blocks, separable_blocks, ties
+from farekern.model.coupling import Blocks, Labels, independent_blocks, separable_blocks, ties
 from farekern.optimise.local.options import WHOLE
 from farekern.optimise.local.region import Region
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
@@ -160,17 +160,20 @@ class BranchAndBound:
         return ended
 
     def _try_neighbours(self, best: Optimum) -> None:
-        """Move each fare by one step: a mix that is cut short can miss even that."""
-        programme, x, first = self._programme, best.point.x, self._programme.objectives
+        """Move each fare by one step, which a mix that is cut short can miss. Go on in ever longer
+        strides while that gains: a fare that few pay may have hundreds of steps to climb."""
         for colour, way in product((*self._main, *self._others), (1, -1)):
             for block in range(colour.size):
-                counts = (x / self._steps).round() + way * (colour.of_fare == block)
-                fares = self._whole(self._tied, self._fares(counts, x))
-                point = (
-                    programme.evaluate(fares, best.point) if self._region.allows(fares) else None
-                )
-                if point and point.levels[:first].min() > self._bar():
-                    self._offer(fares / self._steps, fares, best)
+                move = way * (colour.of_fare == block)
+                while self._try_move(best, move):
+                    move = 2 * move
+
+    def _try_move(self, best: Optimum, move: Labels) -> bool:
+        programme, x = self._programme, best.point.x
+        fares = self._whole(self._tied, self._fares((x / self._steps).round() + move, x))
+        point = programme.evaluate(fares, best.point) if self._region.allows(fares) else None
+        gains = point is not None and point.levels[: programme.objectives].min() > self._bar()
+        return gains and self._offer(fares / self._steps, fares, best)
 
     def _window(self, x: Floats, colours: Sequence[Blocks], most: int) -> list[Floats]:
         """Return x with one colour or two moved by whole steps: the nearest first, but also onto

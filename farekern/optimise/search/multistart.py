@@ -1,5 +1,6 @@
 """Local solves from several starts, each made from scans around the best optimum so far."""
 
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from farekern.optimise.local.options import FIRST_RADIUS
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
-from farekern.optimise.search.starts import revivals, starts_around
+from farekern.optimise.search.starts import closures, revivals, starts_around
 
 
 class Multistart:
@@ -43,6 +44,8 @@ class Multistart:
         while not (self.best.feasible and self.best.value > enough):
             best, fruitless = self.best, 0
             around = starts_around(programme, best, self.optima)
+            if enough < np.inf:  # a miss would make the model infeasible, so look further
+                around = chain(around, closures(programme))
             for fares in around if starts > 1 else revivals(programme, best):
                 if fares.tobytes() not in self._tried:
                     self._tried.add(fares.tobytes())

@@ -75,6 +75,14 @@ def starts_around(
     yield from moves
 
 
+def closures(programme: Programme) -> Iterator[Floats]:
+    """Price out one cell at a time, and whatever the rules hold above it. Scans miss these: each
+    cell alone may lose, and only all together free a line or lower an average."""
+    (cells, _), dearest = programme.context.cells, programme.context.ladder[-1].fares
+    for cell in range(min(cells.size, options.MOST_MIXED)):
+        yield np.where(cells.of_fare == cell, dearest, np.nan)
+
+
 def _weights(programme: Programme, at: Optimum) -> Floats:
     return programme.lagrangian(at.point.state, at.multipliers.point, at.multipliers.rows)
 
