@@ -94,7 +94,6 @@ def test_singles_that_a_fixed_cap_hides_are_not_sent_sky_high():
     assert max(found.fares.values()) < 3 * found.fares["cap"]
 
 
-@pytest.mark.slow
 def test_a_fare_that_few_pay_does_not_creep_over_hundreds_of_steps():
     case = wide_problem(21028)
     found = farekern.load(case.scenario, case.instance).solve("max-d", tariff=case.tariff)
