@@ -9,10 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import config, event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba import config, njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,24 +20,6 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent
 
 # No fastmath: every sum is taken in the order written. A zero-division check would only cost time.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first importing the whole compiler, which takes longer than
-    a small solve. On a miss, the compiler sets itself up."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged entry, or a Numba that works differently: compile afresh
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk costs only the next run's time
-            super().save_overload(signature, compiled)
 
 
 def private_folder() -> Path:
@@ -60,23 +40,30 @@ def private_folder() -> Path:
     return folder
 
 
-def _cache(function: Callable[..., Any]) -> _QuickCache:
-    with suppress(RuntimeError):  # none of Numba's own folders is writable
-        return _QuickCache(function)
-    chosen, config.CACHE_DIR = config.CACHE_DIR, str(private_folder())
-    try:
-        return _QuickCache(function)
-    finally:
-        config.CACHE_DIR = chosen
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    with suppress(Exception):  # a Numba whose private names have changed
+        from farekern_kernels.cache import CheckedCache
+
+        compiled = njit(**options)(function)
+        compiled._cache = CheckedCache(function)
+        if compiled.stats.cache_path:
+            return compiled
+    return njit(cache=True, **options)(function)
 
 
 def kernel(function: Function, *, parallel: bool = False) -> Function:
     """Compile a function that Python calls, and cache it wherever a folder is writable."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    compiled = njit(parallel=parallel, **_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # no folder to trust: each process compiles
-        compiled._cache = _cache(function)
-    return cast(Function, compiled)
+    options = {"parallel": parallel, **_OPTIONS}
+    with suppress(Exception):  # none of Numba's own folders is writable
+        return cast(Function, _cached(function, options))
+    with suppress(Exception):  # no folder to trust: each process compiles
+        chosen, config.CACHE_DIR = config.CACHE_DIR, str(private_folder())
+        try:
+            return cast(Function, _cached(function, options))
+        finally:
+            config.CACHE_DIR = chosen
+    return cast(Function, njit(**options)(function))
 
 
 def parallel_kernel(function: Function) -> Function:
