@@ -2,6 +2,7 @@ import socket
 import threading
 import time
 from collections import Counter
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -10,7 +11,7 @@ from sweeping import FLAGS, WHAT, finished, write_case
 import farekern
 from farekern.cores import available_cores
 from farekern.sweeps.cluster import DaskPool, share_of_cores
-from farekern.sweeps.remote import Place
+from farekern.sweeps.remote import Place, locate
 
 distributed = pytest.importorskip("distributed")
 
@@ -86,6 +87,20 @@ def test_workers_that_share_processors_share_their_cores():
     assert share_of_cores(place(1, {0, 1}), working[:1]) == 0
     assert share_of_cores(place(3, {2, 3}), working) == 2
     assert share_of_cores(place(1, {0, 1}, host="b"), working) == 2
+
+
+def test_slurm_tasks_that_share_processors_each_have_their_own_cores(monkeypatch):
+    def place(job, task=0):
+        for name, value in (("CPUS_PER_TASK", 2), ("JOB_ID", job), ("PROCID", task)):
+            monkeypatch.setenv(f"SLURM_{name}", str(value))
+        return replace(locate(), process=object(), cores=5)
+
+    working = [(place(7), 1), (place(7), 1)]
+    assert share_of_cores(place(7), working[:1]) == 1
+    assert share_of_cores(place(7), working) == 0
+    assert share_of_cores(place(8), working) == 2
+    assert share_of_cores(place(7, task=1), working) == 2
+    assert share_of_cores(place(9), [*working, (place(8), 2)]) == 1
 
 
 def test_an_unreachable_scheduler_is_an_error_and_writes_nothing(case, tmp_path):

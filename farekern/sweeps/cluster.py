@@ -56,13 +56,15 @@ def connected(client: Any) -> Iterator[Any]:
 
 def share_of_cores(place: remote.Place, working: Iterable[tuple[remote.Place, int]]) -> int:
     """Return the cores left for a worker, given the places and threads of those at work."""
-    free = place.cores
+    free, free_in_task = place.cores, place.task_cores
     for other, threads in working:
         if other.host == place.host and other.processors & place.processors:
             if other.process == place.process:
                 return 0
             free -= threads
-    return max(free, 0)
+            if other.task == place.task:
+                free_in_task -= threads
+    return int(max(min(free, free_in_task), 0))
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The tasks that run on a Dask worker."""
 
+import math
 import os
 import socket
 import threading
@@ -8,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from farekern import __version__
-from farekern.cores import available_cores
+from farekern.cores import processors, slurm_cores, system_cores
 from farekern.model.instance import Instance
 from farekern.sweeps.plan import Batch
 from farekern.sweeps.store import Row
@@ -27,12 +28,14 @@ class Place:
     processors: frozenset[int]
     cores: int  # fewer than the processors, under a quota
     version: str
+    task: tuple[str | None, ...] = ()  # SLURM's, which may hold several workers
+    task_cores: float = math.inf
 
 
 def locate() -> Place:
-    everyone = range(os.cpu_count() or 1)
-    mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else everyone
-    return Place(socket.gethostname(), os.getpid(), frozenset(mask), available_cores(), __version__)
+    host, process = socket.gethostname(), os.getpid()
+    task = tuple(os.environ.get(f"SLURM_{name}") for name in ("JOB_ID", "STEP_ID", "PROCID"))
+    return Place(host, process, processors(), system_cores(), __version__, task, slurm_cores())
 
 
 def keep(instance: Instance) -> Instance:
