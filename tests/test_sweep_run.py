@@ -4,9 +4,11 @@ import signal
 import subprocess
 import sys
 import time
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
 from itertools import product
+from multiprocessing import Pipe
+from multiprocessing.connection import wait
 
 import psutil
 import pytest
@@ -176,6 +178,37 @@ def test_work_in_flight_is_bounded(case, undisturbed, output, monkeypatch):
     monkeypatch.setattr(pool.LocalPool, "collect", watched)
     assert farekern.sweep(case, output, **WHAT, workers=2) == undisturbed
     assert max(loads) == BATCHES_PER_WORKER
+
+
+@pytest.mark.parametrize("size", [63, 64, 130])
+def test_more_workers_than_windows_can_wait_on_are_all_heard(size, monkeypatch):
+    class Idle:
+        """A worker's real pipes, with no process behind them."""
+
+        def __init__(self, threads, failed_starts=0):
+            self.answers, self.its_answers = Pipe(duplex=False)
+            self.ready, self.batches = True, deque()
+
+        def stop(self):
+            return "exit status 1"
+
+    def windows_wait(pipes, timeout):
+        if len(pipes) > 63:
+            raise ValueError("need at most 63 handles")
+        return wait(pipes, min(timeout, 0.01))
+
+    monkeypatch.setattr(pool, "_Worker", Idle)
+    monkeypatch.setattr(pool, "wait", windows_wait)
+    many = pool.LocalPool({}, size, 1, print)
+    assert many.collect() == []
+    for places in ([size - 1], [0], range(size)):
+        for place in places:
+            many._workers[place].batches.append(place)
+            many._workers[place].its_answers.send([place])
+        assert [(o.batch, o.rows) for o in many.collect()] == [(p, [p]) for p in places]
+    many._workers[-1].batches.append("running")
+    many._workers[-1].its_answers.close()
+    assert [(o.batch, o.death) for o in many.collect()] == [("running", "exit status 1")]
 
 
 def test_a_script_needs_no_main_guard(case, output):

@@ -28,6 +28,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _MOST_FAILED_STARTS = 5  # in a row, for one place in the pool
+_MOST_PIPES = 63  # that Windows can wait on at once
 
 
 def _serve(orders: Any, answers: Any, threads: int) -> None:
@@ -71,6 +72,13 @@ def _interrupts_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _readable(pipes: list[Any]) -> list[Any]:
+    """Wait up to a second for answers. With many pipes, wait briefly on some and poll the rest."""
+    first, *others = (pipes[at : at + _MOST_PIPES] for at in range(0, len(pipes), _MOST_PIPES))
+    ready = [pipe for group in others for pipe in wait(group, timeout=0)]
+    return ready + wait(first, timeout=0 if ready else 0.005 if others else 1)
 
 
 class _Worker:
@@ -127,7 +135,7 @@ class LocalPool:
     def collect(self) -> list[Outcome]:
         while len(self._workers) < self._size:
             self._workers.append(_Worker(self._threads))
-        readable = wait([worker.answers for worker in self._workers], timeout=1)
+        readable = _readable([worker.answers for worker in self._workers])
         outcomes = []
         for place, worker in enumerate(self._workers):
             if worker.answers not in readable:
