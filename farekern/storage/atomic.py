@@ -29,8 +29,7 @@ def replacing(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path
         mode = _mode_to_keep(target, path)
         temporary.touch(exist_ok=False)  # with the umask's permissions, unlike tempfile's
         yield temporary
-        with temporary.open("r+b") as written:
-            os.fsync(written.fileno())
+        _sync(temporary)
         if mode is not None:
             with suppress(OSError):  # not every file system has permissions
                 temporary.chmod(mode)
@@ -65,6 +64,15 @@ def _cause(error: OSError, target: Path) -> str:
     if error.errno in (errno.EACCES, errno.EPERM):
         return "permission denied. The folder is read-only, or another program has the file open"
     return os.strerror(error.errno).lower() if error.errno else str(error)
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as written:
+        try:
+            os.fsync(written.fileno())
+        except OSError as error:  # some network file systems have no such call
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+                raise
 
 
 def _sync_folder(folder: Path) -> None:

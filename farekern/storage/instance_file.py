@@ -47,13 +47,14 @@ def read_instance(path: StrPath) -> Instance:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path} is not an HDF5 file. Make an instance with 'farekern import'.")
     try:
-        # Files are replaced and never changed, so a lock would only fail on network drives.
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a Python file, HDF5 takes no lock, whatever its environment says or the caller has
+        # open. Files are replaced and never changed, so a lock could only fail.
+        with Path(path).open("rb") as stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
             return _Reader(file, size).instance()
     except _WrongFormatError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise InputError(
             f"{path} is damaged or incomplete: {str(error).rstrip('.')}. "
             "Copy it or import it again."
