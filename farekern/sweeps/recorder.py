@@ -1,22 +1,23 @@
 """The one writer of a sweep's file."""
 
 import json
-import os
 import sqlite3
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from farekern import __version__
 from farekern.errors import InputError, OutputError
 from farekern.storage.atomic import StrPath, replacing
+from farekern.storage.mounts import mount_of
 from farekern.sweeps import store
+from farekern.sweeps.locks import sole_writer
 
 _READER_PATIENCE_SECONDS = 5
+# A reader there must copy the file before the log fills and begins afresh. This is 64 MB.
+_LOG_PAGES_ON_A_NETWORK = 16_000
 
 
 class Recorder:
@@ -81,10 +82,10 @@ def recording(
     if not _is_vacant(path):
         store.refuse_foreign(path)
     try:
-        with _locked(path):
+        with sole_writer(path):
             if _is_vacant(path):
                 _create(path, about)
-            with closing(store.connect(path, "mode=rw")) as database:
+            with closing(_open(path)) as database:
                 store.check_format(database, path)
                 recorder = Recorder(database)
                 try:
@@ -97,7 +98,7 @@ def recording(
             raise InputError(f"{path} is damaged: {error}. Name another file.") from error
         cause = {
             sqlite3.SQLITE_FULL: "the disk is full",
-            sqlite3.SQLITE_IOERR: "the disk is full, over its quota or failing",
+            sqlite3.SQLITE_IOERR: "the disk is full, over its quota, failing or out of reach",
             sqlite3.SQLITE_BUSY: "another program has locked it",
         }.get(code, str(error))
         raise OutputError(
@@ -110,39 +111,49 @@ def _is_vacant(path: Path) -> bool:
     return not path.exists() or (path.is_file() and path.stat().st_size == 0)
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Hold a lock of the operating system's, which ends with the process."""
+def _open(path: Path) -> sqlite3.Connection:
+    """Open a file for writing, with as much of SQLite's sharing as its file system allows."""
     target = path.resolve()
-    if not target.parent.is_dir():
-        raise OutputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    lock = target.with_name(f".{target.name}.lock")
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(FileLock(lock, timeout=0))
-        except Timeout:
-            raise OutputError(
-                f"Another sweep is writing {path}. Wait for it, stop it, or name another file."
-            ) from None
-        except OSError as error:
-            cause = os.strerror(error.errno).lower() if error.errno else error
-            raise OutputError(f"Cannot write {path}: {cause}.") from error
-        try:
-            yield
-        finally:
-            # Before the release: filelock does not accept a lock on a file that has been removed.
-            with suppress(OSError):
-                lock.unlink()
+    if mount_of(target).local and _works_beside(target, "PRAGMA journal_mode = WAL"):
+        return store.connect(path, "mode=rw")
+    # Where SQLite has no locks, `sole_writer` is enough: farekern's readers take copies.
+    locks = "" if _works_beside(target, "") else store.NO_LOCKS
+    database = store.connect(path, f"mode=rw&{locks}")
+    # Set before the first read, this keeps the log's index out of shared memory, which is what
+    # a network lacks.
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    database.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES_ON_A_NETWORK}")
+    return database
+
+
+def _works_beside(target: Path, setting: str) -> bool:
+    """Try a file of our own: on the real one, a lack of locks looks like another's lock."""
+    trial = target.with_name(f".{target.name}.try")
+    try:
+        with closing(sqlite3.connect(trial, timeout=0)) as database:
+            database.executescript(f"PRAGMA synchronous = OFF; {setting}; PRAGMA user_version")
+    except sqlite3.OperationalError:
+        return False
+    finally:
+        with suppress(OSError):
+            _remove(trial, "", *store.LOGS, "-shm")
+    return True
+
+
+def _remove(target: Path, *suffixes: str) -> None:
+    for suffix in suffixes:
+        Path(f"{target}{suffix}").unlink(missing_ok=True)
 
 
 def _create(path: Path, about: Mapping[str, Any]) -> None:
     # The log of a sweep that was killed and then deleted must not be replayed into this one.
-    for suffix in ("-wal", "-shm", "-journal"):
-        Path(f"{path.resolve()}{suffix}").unlink(missing_ok=True)
+    _remove(path.resolve(), *store.LOGS, "-shm")
     entries = {"format_version": store.FORMAT_VERSION, "farekern_version": __version__, **about}
-    with replacing(path) as temporary, closing(sqlite3.connect(temporary)) as database:
+    with (
+        replacing(path) as temporary,
+        closing(store.connect(temporary, store.NO_LOCKS)) as database,
+    ):
         database.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;")
         database.executescript(store.SCHEMA)
         values = [(key, json.dumps(value)) for key, value in entries.items()]
         database.executemany("INSERT INTO about VALUES (?, ?)", values)
-        database.commit()

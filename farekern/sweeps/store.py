@@ -1,16 +1,20 @@
 """The SQLite file that keeps a sweep's rows: its format, and reading it."""
 
+import errno
 import json
+import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
 from farekern.errors import InputError
 from farekern.storage.atomic import StrPath
+from farekern.storage.mounts import mount_of
 
 Row = dict[str, Any]
 
@@ -22,6 +26,10 @@ PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE points (point INTEGER PRIMARY KEY, status TEXT NOT NULL, result TEXT NOT NULL);
 """
+LOGS = ("-wal", "-journal")
+# Unlike SQLite's nolock option, this allows a log.
+NO_LOCKS = "vfs=win32-none" if os.name == "nt" else "vfs=unix-none"
+_MOST_COPIES = 20
 
 
 class Rows:
@@ -46,9 +54,14 @@ def read_about(database: sqlite3.Connection) -> dict[str, Any]:
     return {key: json.loads(text) for key, text in database.execute("SELECT key, value FROM about")}
 
 
-def connect(path: Path, query: str) -> sqlite3.Connection:
-    uri = f"{path.resolve().as_uri()}?{query}"
-    return sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None)
+def uri(path: PurePath, query: str) -> str:
+    """Escape the separators too: SQLite would refuse a share's server as a URI's host."""
+    return f"file:{quote(os.fsencode(path), safe='')}?{query}"
+
+
+def connect(path: Path, query: str, timeout: float = 10) -> sqlite3.Connection:
+    address = uri(path.resolve(), query)
+    return sqlite3.connect(address, uri=True, timeout=timeout, isolation_level=None)
 
 
 def check_format(database: sqlite3.Connection, path: Path) -> None:
@@ -81,23 +94,52 @@ def _foreign(path: Path) -> InputError:
 
 
 def _snapshot(path: Path, copy: sqlite3.Connection) -> None:
-    try:
-        with closing(connect(path, "mode=ro")) as source:
+    # On a network, SQLite cannot see another machine's writer, and would tamper with its log.
+    if mount_of(path.resolve()).local:
+        with suppress(sqlite3.OperationalError), closing(connect(path, "mode=ro", 1)) as source:
             source.execute("BEGIN")
             check_format(source, path)
             source.backup(copy)
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+            return
+    # Copies also serve without locks, and to recover a killed sweep's file in a read-only folder.
+    with TemporaryDirectory() as folder:
+        _copy_files(path.resolve(), Path(folder, "sweep"))
+        with closing(connect(Path(folder, "sweep"), f"mode=rw&{NO_LOCKS}")) as source:
+            source.execute("PRAGMA locking_mode = EXCLUSIVE")
+            check_format(source, path)
+            source.backup(copy)
+
+
+def _copy_files(source: Path, target: Path) -> None:
+    """Copy a database and then its log, which holds every page that changed meanwhile, unless it
+    was begun afresh. That changes a header."""
+    for _ in range(_MOST_COPIES):
+        before = _headers(source)
+        shutil.copyfile(source, target)
+        for suffix in LOGS:
+            Path(f"{target}{suffix}").unlink(missing_ok=True)
+            with _unless_gone():
+                shutil.copyfile(f"{source}{suffix}", f"{target}{suffix}")
+        if _headers(source) == before:
+            return
+    raise OSError("it changes faster than it can be copied. Try again when the sweep has ended")
+
+
+def _headers(source: Path) -> dict[str, bytes]:
+    headers = {}
+    for suffix in ("", *LOGS):
+        with _unless_gone(), Path(f"{source}{suffix}").open("rb") as stream:
+            headers[suffix] = stream.read(32)  # to the file's change counter, and the log's salt
+    return headers
+
+
+@contextmanager
+def _unless_gone() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ESTALE):  # NFS's word, for a file that was open
             raise
-        # A killed sweep's file needs recovery, which needs a folder that can be written.
-        with TemporaryDirectory() as folder:
-            shutil.copyfile(path, Path(folder, "sweep"))
-            for suffix in ("-wal", "-journal"):
-                with suppress(FileNotFoundError):
-                    shutil.copyfile(f"{path.resolve()}{suffix}", Path(folder, f"sweep{suffix}"))
-            with closing(connect(Path(folder, "sweep"), "mode=rw")) as source:
-                check_format(source, path)
-                source.backup(copy)
 
 
 @contextmanager
