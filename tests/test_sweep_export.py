@@ -1,13 +1,17 @@
 import csv
 import json
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from sweeping import write_case
 
+import farekern
 from farekern.cli.exporting import export
 from farekern.errors import InputError
 from farekern.storage.csv_file import write_csv
@@ -58,6 +62,51 @@ def test_hdf5_has_a_dataset_for_each_column(tmp_path, count):
         np.testing.assert_array_equal(file["ride[a%2Fb]"][:], expected)
         assert file["tariff"].asstr()[:].tolist() == ["=Zürich"] * count
         assert file["reason"].asstr()[:].tolist() == [""] * count
+
+
+def texts_after(path, *changes):
+    """Return the text columns of an export of a changed copy, in which all others are floats."""
+    copy = shutil.copyfile(path, path.with_name("copy"))
+    with closing(sqlite3.connect(copy)) as database:
+        database.executescript(";".join(changes))
+    export_sweep(copy, path.with_name("runs.h5"))
+    with h5py.File(path.with_name("runs.h5")) as file:
+        texts = {name for name in file if h5py.check_string_dtype(file[name].dtype)}
+        assert {file[name].dtype.name for name in file if name not in texts} == {"float64"}
+    return texts
+
+
+WORDS = {"model", "status", "reason", "flagged", "notes"}
+FIRST_ROW, NO_ROWS = "DELETE FROM points WHERE point > 0", "DELETE FROM points"
+
+
+def test_a_columns_type_is_the_same_whatever_rows_have_finished(tmp_path):
+    numbers = {"starts": None, "demand.max_trips": 4, "segments.all.car": True, "single[1]": 2}
+    words = {"benefit": "logsum", "segments.all.tickets": None, "tariffs.zones.rules": []}
+    points = [{"subsidy": s, **numbers, **words} for s in (1, 2, "today", 4, 5)]
+    path, riders = tmp_path / "runs", {"segments.all": {}}
+    farekern.sweep(write_case(tmp_path), path, overrides=riders, points=points, workers=1)
+    expected = {*WORDS, *words, "subsidy"}
+    assert texts_after(path, NO_ROWS) == texts_after(path, FIRST_ROW) == expected
+    older = "DELETE FROM about WHERE key = 'text_keys'"
+    assert texts_after(path, older, NO_ROWS) == expected - {"subsidy"}
+    assert texts_after(path, older) == texts_after(path) == expected
+    with h5py.File(tmp_path / "runs.h5") as file:
+        assert file["subsidy"].asstr()[1:3].tolist() == ["2.0", "today"]
+        np.testing.assert_array_equal([file[key][0] for key in numbers], [np.nan, 4, 1, 2])
+
+
+def test_a_varied_table_is_text_and_the_total_of_its_name_is_not(tmp_path):
+    vary = {"subsidy": [1, 2], "demand": [{"mu": 0.03}]}
+    farekern.sweep(write_case(tmp_path), tmp_path / "runs", vary=vary, workers=1)
+    assert texts_after(tmp_path / "runs", NO_ROWS) == {*WORDS, "varied.demand"}
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_released_sweep_has_the_same_types_with_or_without_notes(tmp_path, release):
+    path = tmp_path / "runs"
+    shutil.copyfile(Path(__file__).parent / "stored" / release / "half.sqlite", path)
+    assert texts_after(path) == texts_after(path, NO_ROWS) == WORDS
 
 
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):

@@ -11,12 +11,11 @@ import numpy as np
 from farekern.errors import InputError
 from farekern.storage.atomic import StrPath, replacing
 from farekern.storage.csv_file import write_csv
+from farekern.sweeps.columns import text_columns
 from farekern.sweeps.store import Rows, open_rows
 
 FORMAT_VERSION = 1
 _ROWS_AT_A_TIME = 4096
-# These are text even where every cell is empty.
-_TEXT_COLUMNS = {"instance", "tariff", "model", "status", "reason", "flagged"}
 
 
 class Exported(NamedTuple):
@@ -45,9 +44,7 @@ def export_sweep(source: StrPath, target: StrPath) -> Exported:
 
 
 def _write_columns(file: h5py.File, rows: Rows) -> None:
-    texts = _TEXT_COLUMNS.union(
-        column for row in rows for column, value in row.items() if isinstance(value, str)
-    )
+    texts = text_columns(rows)
     file.attrs.update(
         format="farekern sweep export",
         format_version=FORMAT_VERSION,

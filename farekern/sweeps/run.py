@@ -16,6 +16,7 @@ from farekern.model.instance import Instance
 from farekern.progress import Progress
 from farekern.storage.atomic import StrPath
 from farekern.sweeps.cluster import DaskPool, connected
+from farekern.sweeps.columns import keys_given_text
 from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
 from farekern.sweeps.plan import Batch, differences, make_plan
 from farekern.sweeps.pool import LocalPool
@@ -101,6 +102,7 @@ def run_sweep(
     stop_if_interrupted()
     about = {"identity": plan.identity(), "columns": list(plan.columns), "total": len(plan)}
     about["notes"] = list(plan.notes)
+    about["text_keys"] = keys_given_text(axis.columns for axis in plan.axes)
     with ExitStack() as stack:
         if client is not None:
             client = stack.enter_context(connected(client))
