@@ -1,6 +1,6 @@
 """A market's derivatives beyond the totals' slopes: row by row, of second order, and at kinks."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from farekern.matrices import NO_KINKS, Entries, Kinks, entries
 from farekern.model.expression import Kink, Product, nonlinearities
 from farekern.model.instance import Floats
-from farekern.model.market import Group, Market, Totals
+from farekern.model.market import Market, Totals
+from farekern.model.pricing import Pricing
+from farekern.model.travellers import Travellers
 from farekern_kernels import launch
 from farekern_kernels.layout import TOTALS
 
@@ -39,35 +41,50 @@ class SecondOrder(NamedTuple):
 
 
 def second_order(market: Market, fares: Floats, weights: Floats) -> SecondOrder:
-    """Differentiate the sum of the totals with these `weights`, (segments, TOTALS, rows).
-
-    A row's totals depend on the fares only through its slots. So the Hessian is the sum over the
-    rows of Aᵀ H A, where H is by slots and A holds the slots' slopes, plus the prices' own bends.
-    """
-    parts: list[tuple[Any, ...]] = []
-    kinks, starts = [], market.rows.class_starts
+    """Differentiate the sum of the totals with these `weights`, (segments, TOTALS, rows)."""
+    bends = []
     for group, own in zip(market.groups, weights, strict=True):
-        pricing, prices = group.pricing, group.pricing.prices(fares)
-        bends = launch.sum_bends(
-            *(fares, prices, pricing.program, group.riders, own, pricing.slot_pairs),
+        pricing = group.pricing
+        found = launch.sum_bends(
+            *(fares, pricing.prices(fares), pricing.program, group.riders, own),
             by_price=not pricing.linear,
             affine=group.affine,
             threads=market.threads,
         )
-        pair, first, second = pricing.term_pairs
-        by_row = bends.by_slots[pair] * prices.coefficients[first] * prices.coefficients[second]
-        classes = pricing.term_fares[:, starts]
-        parts.append((classes[first], classes[second], np.add.reduceat(by_row, starts, axis=1)))
-        for found in (
-            () if pricing.linear else _nonlinearities(group, fares, bends.by_price, starts)
-        ):
-            if isinstance(found, Product):
-                parts.append((found.first.index, found.second.index, found.value.sum(axis=0)))
-            else:
-                kinks.append(found)
-    hessian = entries(parts)
+        bends.append((group.travellers, pricing, found.by_slots, found.by_price))
+    return through_prices(market, fares, bends)
+
+
+def through_prices(
+    market: Market, fares: Floats, bends: Iterable[tuple[Travellers, Pricing, Floats, Floats]]
+) -> SecondOrder:
+    """Carry each segment's `by_slots` and `by_price`, as in `Bends`, to the fares.
+
+    A row's totals depend on the fares only through its slots. So the Hessian is the sum over the
+    rows of Aᵀ H A, where H is by slots and A holds the slots' slopes, plus the prices' own bends.
+    """
+    parts: list[Any] = []
+    kinks = []
+    for who, pricing, by_slots, by_price in bends:
+        pairs, slopes, rows = pricing.term_pairs, pricing.prices(fares).coefficients, pricing.rows
+        by_row = by_slots[pairs.slots] * slopes[pairs.first] * slopes[pairs.second]
+        parts.append(Entries(pairs.rows, pairs.columns, _added(by_row, rows.fare_starts).ravel()))
+        if pricing.linear:
+            continue
+        by_ticket = np.split(_added(by_price, rows.class_starts), len(pricing.tickets))
+        for price, weight in zip(pricing.class_tickets.values(), by_ticket, strict=True):
+            for found in nonlinearities(price, fares, who.trips[:, None], weight):
+                if isinstance(found, Product):
+                    parts.append((found.first.index, found.second.index, found.value.sum(axis=0)))
+                else:
+                    kinks.append(found)
+    hessian = entries(parts) if len(parts) > 1 else parts[0]
     market.check_finite(hessian.values)
     return SecondOrder(hessian, kinks)
+
+
+def _added(by_row: Floats, starts: NDArray[np.intp]) -> Floats:
+    return by_row if len(starts) == by_row.shape[1] else np.add.reduceat(by_row, starts, axis=1)
 
 
 class _SparseRow(dict[str, float]):
@@ -95,16 +112,6 @@ def named_hessian(
     for row, column, value in zip(*listed, strict=True):
         found[names[row]][names[column]] += value
     return found
-
-
-def _nonlinearities(
-    group: Group, fares: Floats, by_price: Floats, starts: NDArray[np.intp]
-) -> Iterator[Product | Kink]:
-    prices, trips = group.pricing.tickets, group.travellers.trips[:, None]
-    if group.pricing.class_tickets:
-        prices, by_price = group.pricing.class_tickets, np.add.reduceat(by_price, starts, axis=1)
-    for price, weight in zip(prices.values(), np.split(by_price, len(prices)), strict=True):
-        yield from nonlinearities(price, fares, trips, weight)
 
 
 def nearest_kinks(found: list[Kink], reach: Floats, most: int) -> Kinks:

@@ -1,6 +1,6 @@
 """Calibrated travellers facing one tariff: fares in, totals and slopes out."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,12 +15,10 @@ from farekern.model.pricing import Pricing, Rows
 from farekern.model.tariff import Tariff
 from farekern.model.travellers import Travellers
 from farekern_kernels import launch
-from farekern_kernels.elementary import series_coefficients
 from farekern_kernels.launch import Sums
 from farekern_kernels.layout import LEMMA2, ODDS_FIXED, RHO, TOTALS, Request, Riders
 
 LARGEST_LOG_ODDS = 1e9
-_SERIES = {plain: series_coefficients(plain=plain) for plain in (False, True)}
 
 
 class Group(NamedTuple):
@@ -51,8 +49,8 @@ class Market:
         self, tariff: Tariff, segments: Sequence[Travellers], attributes: Attributes, threads: int
     ) -> None:
         self.tariff, self.attributes, self.threads = tariff, attributes, threads
-        self.rows = Rows(tariff, len(segments[0].rho))
-        self._pricings: dict[tuple[tuple[str, ...], int, str | None], Pricing] = {}
+        self.rows = Rows.of_pairs(tariff, len(segments[0].rho))
+        self._pricings: dict[Hashable, Pricing] = {}
         self.groups = tuple(map(self._group, segments))
         self._totals_only = Request(np.empty((0, len(self.rows))), np.empty(0, np.int32), True)
 
@@ -68,22 +66,25 @@ class Market:
     def offer(self, travellers: Travellers) -> dict[str, Expression]:
         return self.tariff.offer(travellers.name, travellers.tickets)
 
-    def _group(self, who: Travellers) -> Group:
+    def pricing(self, who: Travellers, rows: Rows) -> Pricing:
         prices, most_trips = self.offer(who), who.weights.shape[1]
-        key = (tuple(prices), most_trips, who.name if who.name in self.tariff.discounted else None)
+        classes = rows.pair_of_row.tobytes() if rows.tabulated else None
+        key = (*prices, most_trips, who.name in self.tariff.discounted and who.name, classes)
         if key not in self._pricings:
-            self._pricings[key] = Pricing(
-                self.tariff, prices, self.rows, most_trips, self.attributes
-            )
+            self._pricings[key] = Pricing(self.tariff, prices, rows, most_trips, self.attributes)
+        return self._pricings[key]
+
+    def _group(self, who: Travellers) -> Group:
+        pricing = self.pricing(who, self.rows)
         columns = (who.rho, who.odds_fixed, who.odds_per_trip, who.pair_damping)
         rows = np.array([column[self.rows.pair_of_row] for column in columns])
         rows[RHO, self.rows.pairs :] = 0
         mu, nest = float(who.mu), float(who.nest)
-        appeal = mu * np.array([who.ticket_constants.get(name, 0.0) for name in prices])
-        damping = np.array([who.trip_damping, 1 / who.trip_damping])
-        riders = Riders(rows, who.weights, damping, appeal, _SERIES[False], mu, nest, who.per_trip)
-        places = list(map(list(self.tariff.tickets).index, prices))
-        return Group(who, self._pricings[key], riders, places)
+        appeal = mu * np.array([who.ticket_constants.get(name, 0.0) for name in pricing.tickets])
+        cells = who.by_cell(rows_in_lanes=True)
+        riders = Riders(rows, who.weights, cells, appeal, mu, nest, who.per_trip)
+        places = list(map(list(self.tariff.tickets).index, pricing.tickets))
+        return Group(who, pricing, riders, places)
 
     def serving(self, segments: Sequence[Travellers]) -> "Market":
         """Return this tariff with other travellers, without laying its prices out again."""
@@ -119,7 +120,7 @@ class Market:
                 fares,
                 group.pricing.prices(fares),
                 group.pricing.program,
-                group.riders._replace(series=_SERIES[True]) if plain else group.riders,
+                group.riders._replace(plain=True) if plain else group.riders,
                 request,
                 affine=group.affine,
                 threads=self.threads,

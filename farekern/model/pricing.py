@@ -1,7 +1,9 @@
 """Lay a tariff's tickets out as the arrays that the kernels take."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +26,8 @@ from farekern.model.expression import (
 from farekern.model.instance import Floats, Indices
 from farekern.model.tariff import Tariff
 from farekern_kernels import layout
-from farekern_kernels.layout import BLOCK, ROW_MULTIPLE, Prices, Program
+from farekern_kernels.launch import by_cell
+from farekern_kernels.layout import BLOCK, ROW_MULTIPLE, ClassPrices, Prices, Program
 
 _OPERATIONS = {
     "+": layout.ADD,
@@ -35,25 +38,56 @@ _OPERATIONS = {
     "max": layout.MAX,
     "ceil": layout.CEIL,
 }
+_NO_RUNS = np.empty((0, 5), np.int32), np.empty(0, np.int32)
 
 
+@dataclass(frozen=True, eq=False)
 class Rows:
     """The kernels' order of the pairs: sorted by the fares that they pay, and padded."""
 
-    def __init__(self, tariff: Tariff, pairs: int) -> None:
-        fares = (p for _, price in tariff.formulas() for p in parts(price) if isinstance(p, Fare))
-        picks = [fare.index for fare in fares if not isinstance(fare.index, int)]
-        order = np.lexsort(picks) if picks else np.arange(pairs)
-        self.pairs = pairs
-        self.pair_of_row = np.concatenate([order, np.full(-pairs % ROW_MULTIPLE, order[-1])])
-        self.row_of_pair = np.empty(pairs, np.intp)
-        self.row_of_pair[order] = np.arange(pairs)
-        # A class is a stretch of rows that pay the same fares.
-        changes = np.diff(np.reshape(picks, (-1, pairs))[:, order], prepend=-1).any(axis=0)
-        self.class_starts = np.flatnonzero(changes) if picks else np.zeros(1, np.intp)
+    pair_of_row: NDArray[np.intp]
+    row_of_pair: NDArray[np.intp]
+    fare_starts: NDArray[np.intp]  # of the stretches of rows that pay the same fares
+    class_starts: NDArray[np.intp]  # and of those within them that face the same prices
+    tabulated: bool = False  # whether each row stands for a class
+
+    @classmethod
+    def of_pairs(cls, tariff: Tariff, pairs: int) -> Self:
+        leaves = [part for _, price in tariff.formulas() for part in parts(price)]
+        columns = [leaf.values for leaf in leaves if isinstance(leaf, Column)]
+        picks = [leaf.index for leaf in leaves if isinstance(leaf, Fare) and np.ndim(leaf.index)]
+        order = np.lexsort([*columns, *picks]) if picks or columns else np.arange(pairs)
+        row_of_pair, changes, starts = np.empty(pairs, np.intp), np.arange(pairs) == 0, []
+        row_of_pair[order] = np.arange(pairs)
+        for keys in (picks, columns):
+            for key in keys:
+                changes[1:] |= np.diff(key[order]) != 0
+            starts.append(np.flatnonzero(changes))
+        return cls(
+            np.append(order, np.full(-pairs % ROW_MULTIPLE, order[-1])), row_of_pair, *starts
+        )
+
+    @classmethod
+    def of_classes(cls, rows: "Rows", examples: NDArray[np.intp]) -> Self:
+        each = np.arange(len(examples))
+        return cls(rows.pair_of_row[examples], each, each, each, tabulated=True)
+
+    @property
+    def pairs(self) -> int:
+        return len(self.row_of_pair)
 
     def __len__(self) -> int:
         return len(self.pair_of_row)
+
+
+class TermPairs(NamedTuple):
+    """Each two terms, both ways round."""
+
+    slots: NDArray[np.intp]  # their place in `Bends.by_slots`
+    first: NDArray[np.intp]
+    second: NDArray[np.intp]
+    rows: NDArray[np.intp]  # in the Hessian, for each stretch that pays the same fares
+    columns: NDArray[np.intp]
 
 
 class Pricing:
@@ -68,18 +102,15 @@ class Pricing:
         attributes: Attributes,
     ) -> None:
         self.tickets = {name: on_pairs(price, rows.pair_of_row) for name, price in tickets.items()}
-        self.affine = all(is_linear(price, Trips) for price in tickets.values())
-        self._rows, self._attributes, self._tariff = rows, attributes, tariff
+        self.affine = not rows.tabulated and all(
+            is_linear(price, Trips) for price in tickets.values()
+        )
+        self.rows, self._attributes, self._tariff = rows, attributes, tariff
         self._trips = np.arange(1.0, most_trips + 1)
         self._slots: list[tuple[str, Expression]] = []
         self._nodes: list[tuple[int, int, int]] = []
         self._tables: list[Floats] = []
         ends = [0, *(self._add_ticket(name, price) + 1 for name, price in self.tickets.items())]
-        self.program = Program(
-            np.array(self._nodes, np.int32),
-            np.array(ends, np.int32),
-            np.array(self._tables).reshape(-1, most_trips),
-        )
         self.linear = all(is_linear(price, Fare) for price in tickets.values())
         terms = [
             (slot, np.broadcast_to(part.index, len(rows)))
@@ -90,7 +121,20 @@ class Pricing:
         # Each mention of a fare in a slot is a term: its slot, and its fare on each row.
         self.term_slots = np.array([slot for slot, _ in terms], np.intp)
         self.term_fares = np.array([fares for _, fares in terms], np.intp).reshape(-1, len(rows))
-        self._runs = self._find_runs()
+        nodes = np.array(self._nodes, np.int32)
+        fare_slots = sorted({slot for slot, _ in terms})
+        self._ranks = np.searchsorted(fare_slots, self.term_slots).astype(np.int32)
+        with_fares = np.flatnonzero(nodes[:, 0] == layout.SLOT)[fare_slots]
+        owners = np.searchsorted(ends, with_fares, side="right") - 1
+        self.program = Program(
+            nodes,
+            np.array(ends, np.int32),
+            np.column_stack([with_fares, owners]).astype(np.int32),
+            by_cell(
+                np.array(self._tables).reshape(-1, most_trips), rows_in_lanes=not rows.tabulated
+            ),
+        )
+        self._runs = _NO_RUNS if rows.tabulated else self._find_runs()
         linear = all(is_linear(slot, Fare) for _, slot in self._slots)
         self._constant_prices = self._tangent(np.zeros(len(tariff.listed))) if linear else None
 
@@ -98,28 +142,23 @@ class Pricing:
         """Return the slots as linear functions, exact in value and slope at these fares."""
         return self._constant_prices or self._tangent(fares)
 
+    def class_prices(self) -> ClassPrices:
+        """Return them for tables, whose slots are always linear."""
+        base, coefficients, _, _ = self.prices(self._tariff.listed)
+        return ClassPrices(base, coefficients, self.term_fares.astype(np.int32), self._ranks)
+
     @cached_property
     def class_tickets(self) -> dict[str, Expression]:
-        """The prices class by class; none if they differ within a class."""
-        if any(uses(price, Column) for price in self.tickets.values()):
-            return {}
-        return {name: on_pairs(p, self._rows.class_starts) for name, p in self.tickets.items()}
+        return {name: on_pairs(p, self.rows.class_starts) for name, p in self.tickets.items()}
 
     @cached_property
-    def slot_pairs(self) -> Indices:
-        """Each two slots that hold fares, as `Bends` takes them."""
-        nodes = np.flatnonzero(self.program.nodes[:, 0] == layout.SLOT)[np.unique(self.term_slots)]
-        tickets = np.searchsorted(self.program.ticket_nodes, nodes, side="right") - 1
-        slots = np.column_stack([nodes, tickets]).astype(np.int32)
-        return np.hstack([slots[side] for side in np.tril_indices(len(slots))])
-
-    @cached_property
-    def term_pairs(self) -> tuple[NDArray[np.intp], ...]:
-        """For each two terms, both ways round: their place in `slot_pairs`, and each term."""
-        rank = np.unique(self.term_slots, return_inverse=True)[1]
+    def term_pairs(self) -> TermPairs:
+        rank = self._ranks
         first, second = np.indices((len(rank), len(rank))).reshape(2, -1)
         low, high = np.minimum(rank[first], rank[second]), np.maximum(rank[first], rank[second])
-        return high * (high + 1) // 2 + low, first, second
+        fares = self.term_fares[:, self.rows.fare_starts]
+        places = fares[first].ravel(), fares[second].ravel()
+        return TermPairs(high * (high + 1) // 2 + low, first, second, *places)
 
     def _add_node(self, operation: int, a: int, b: int = 0) -> int:
         self._nodes.append((operation, a, b))
@@ -144,13 +183,16 @@ class Pricing:
                 trips = 1 + np.argmin(np.isfinite(self._tables[-1]))
                 raise self._not_finite(ticket, f"{trips} trips")
             return self._add_node(layout.TABLE, len(self._tables) - 1)
-        if not isinstance(expression, Node) or not uses(expression, Trips):
+        whole = not uses(expression, Trips) and (
+            not self.rows.tabulated or is_linear(expression, Fare)
+        )
+        if whole or not isinstance(expression, Node):
             return self._add_slot(ticket, expression)
         operands = [self._add_tree(ticket, operand) for operand in expression.operands]
         return self._add_node(_OPERATIONS[expression.symbol], *operands)
 
     def _find_runs(self) -> tuple[Indices, Indices]:
-        rows, found = len(self._rows), [np.empty((0, 5), np.int64)]
+        rows, found = len(self.rows), [np.empty((0, 5), np.int64)]
         for term, (slot, fares) in enumerate(zip(self.term_slots, self.term_fares, strict=True)):
             starts = np.concatenate([[True], fares[1:] != fares[:-1]])
             starts[::BLOCK] = True
@@ -163,7 +205,7 @@ class Pricing:
         return runs.astype(np.int32), block_runs.astype(np.int32)
 
     def _tangent(self, fares: Floats) -> Prices:
-        rows = len(self._rows)
+        rows = len(self.rows)
         base, coefficients = np.empty((len(self._slots), rows)), []
         for slot, (ticket, expression) in enumerate(self._slots):
             base[slot], slopes = linearise(expression, fares)
@@ -172,7 +214,7 @@ class Pricing:
                     base[slot] -= slope * fares[fare.index]
                     coefficients.append(np.broadcast_to(slope, rows))
             if not np.isfinite(base[slot]).all():
-                pair = self._rows.pair_of_row[np.argmin(np.isfinite(base[slot]))]
+                pair = self.rows.pair_of_row[np.argmin(np.isfinite(base[slot]))]
                 raise self._not_finite(ticket, self._attributes.pair_name(pair))
         return Prices(base, np.array(coefficients).reshape(-1, rows), *self._runs)
 

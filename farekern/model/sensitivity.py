@@ -38,7 +38,9 @@ def measure_sensitivity(market: Market) -> Sensitivity:
         samples = _typical_trips(travellers.weights[0])
         buyers = people / (len(samples) * len(pricing.tickets))
         for price, sample in product(pricing.tickets.values(), samples):
-            damping = riders.rows[DAMPING] * np.interp(sample, travellers.trips, riders.damping[0])
+            damping = riders.rows[DAMPING] * np.interp(
+                sample, travellers.trips, travellers.trip_damping
+            )
             mu = travellers.mu * damping
             slopes = linearise(price, fares, sample, both_sides=True).slopes
             slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]

@@ -14,6 +14,9 @@ from farekern.model.car import find_car
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import DemandSettings, SegmentSettings, Settings
 from farekern.model.tariff import located
+from farekern_kernels import launch
+from farekern_kernels.layout import COUNTED, PEOPLE, WORTH
+from farekern_kernels.simd import LANES
 
 DEFAULT_TRIPS = 60
 MOST_DEFAULT_TRIPS = 68  # past this, the paper's parabola is negative
@@ -57,6 +60,14 @@ class Travellers:
     @property
     def trips(self) -> Floats:
         return np.arange(1.0, self.weights.shape[1] + 1)
+
+    def by_cell(self, *, rows_in_lanes: bool) -> Floats:
+        """Return what the kernels' `Riders` hold under that name."""
+        worth = self.weights[PEOPLE] / self.trip_damping
+        by_trips = np.array([*self.weights, self.trips, self.trip_damping, worth])
+        cells = launch.by_cell(by_trips, rows_in_lanes)
+        cells[[PEOPLE, COUNTED, WORTH], len(worth) * (LANES if rows_in_lanes else 1) :] = 0
+        return cells
 
     def with_mu(self, mu: float) -> "Travellers":
         """Return these travellers, not yet calibrated, with another μ."""

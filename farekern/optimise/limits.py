@@ -117,7 +117,7 @@ class PairRise(Rise):
     @cached_property
     def groups(self) -> Members:  # type: ignore[override]
         rows = self._market.rows
-        return np.searchsorted(rows.class_starts, rows.row_of_pair, side="right")
+        return np.searchsorted(rows.fare_starts, rows.row_of_pair, side="right")
 
     def _sums(self, market: Market, totals: Totals) -> Floats:
         return sums_by_pair(market, totals)

@@ -1,16 +1,19 @@
-"""The fast kernel, for prices that are affine in the number of trips, with no nest or damping.
+"""The fast kernel, for prices that are affine in the number of trips, with no damping.
 
 Each ticket's odds against the car are a geometric sequence in k, equation (9), so a cell takes one
-division and no `exp`. Loops run from k = N down to 1: a running sum of a running sum is then the
-sum weighted by k, at the price of an addition.
+division and no `exp`. In a nest, its odds against the first ticket are one, and a cell takes a
+`log` and an `exp` however many tickets there are.
+
+Loops run from k = N down to 1: a running sum of a running sum is then the sum weighted by k, at the
+price of an addition.
 """
 
 from typing import TypeAlias
 
 from numba import prange, uint64
 
-from farekern_kernels.chain import block_rows, fill_slots, scratch, sum_block
-from farekern_kernels.elementary import exp, lemma2, log, log1p
+from farekern_kernels.chain import block_rows, fill_slots, scratch, stride, sum_block
+from farekern_kernels.elementary import benefits, exp, log, logistic
 from farekern_kernels.jit import inlined, inner, kernel, parallel_kernel
 from farekern_kernels.layout import (
     BLOCK,
@@ -48,28 +51,47 @@ from farekern_kernels.simd import (
 
 # One item a ticket. Only its length matters: that is compiled in, so sums stay in registers.
 Tickets: TypeAlias = tuple[int, ...]
+# λ, or None if it is 1. Which of the two it is, is compiled in.
+Nest: TypeAlias = float | None
 
 # Between these, odds are normal numbers, and so is the square of the car's share.
 LEAST_EXPONENT, LARGEST_EXPONENT = -600.0, 230.0
 
 # Rows of `cells`, which has a vector for each number of trips.
-_ODDS, _SOFTPLUS, _WORTH, _SERIES, _CELL_ROWS = range(5)
+_ODDS, _LOG_ODDS, _SOFTPLUS, _WORTH, _SERIES, _FIRST, _EACH, _CAR, _KEPT, _CELL_ROWS = range(10)
 
 
 @inner
 def _start_sequences(
-    tickets: Tickets, riders: Riders, start: int, end: int, slots: Floats, sequences: Floats
+    tickets: Tickets,
+    nest: Nest,
+    riders: Riders,
+    start: int,
+    end: int,
+    slots: Floats,
+    sequences: Floats,
 ) -> bool:
-    """Set each ticket's odds at k = N and their ratio, and return whether they stay in range."""
+    """Set each ticket's odds at k = N and their ratio, and return whether they stay in range.
+
+    In a nest, two more rows have the first ticket's log-odds at k = N, and their change with k.
+    """
     trips = riders.weights.shape[1]
     least = largest = splat(0.0)
     for row in range(start, end, LANES):
         at = row - start
+        first_fixed = first_per_trip = splat(0.0)
         for a in range(len(tickets)):
             fixed = load(riders.rows, ODDS_FIXED, row) + riders.appeal[a]
             fixed = fma(load(slots, 2 * a, at), -riders.mu, fixed)
             per_trip = load(riders.rows, ODDS_PER_TRIP, row)
             per_trip = fma(load(slots, 2 * a + 1, at), -riders.mu, per_trip)
+            if nest is not None:
+                if a == 0:
+                    first_fixed, first_per_trip = fixed, per_trip
+                    store(sequences, 2 * len(tickets), at, fma(per_trip, trips, fixed))
+                    store(sequences, 2 * len(tickets) + 1, at, per_trip)
+                fixed = (fixed - first_fixed) * (1.0 / nest)
+                per_trip = (per_trip - first_per_trip) * (1.0 / nest)
             last = fma(per_trip, trips, fixed)
             least = smaller(smaller(fixed, last), least)
             largest = larger(larger(fixed, last), largest)
@@ -89,14 +111,97 @@ def _store_slopes(
     store(slopes, (2 * a + 1) * TOTALS + total, at, factor * per_trip)
 
 
+@inlined
+def _add_odds(tickets: Tickets, trips: int, at: int, sequences: Floats, cells: Floats) -> None:
+    odds, ratio = registers(tickets), registers(tickets)
+    for a in range(len(tickets)):
+        odds[a], ratio[a] = load(sequences, 2 * a, at), load(sequences, 2 * a + 1, at)
+    for done in range(trips):
+        total = odds[0]
+        for a in range(1, len(tickets)):
+            total += odds[a]
+        store(cells, _ODDS, done * LANES, total)
+        for a in range(len(tickets)):
+            odds[a] *= ratio[a]
+
+
 @inner
-def _demand_and_revenue(
+def _benefit_cells(plain: bool, cells: Floats) -> None:
+    """Turn the odds of transit into ln(1 + odds), its ratio to the odds, and L of equation (6)."""
+    for k in range(0, cells.shape[1] - LANES, WIDE):
+        store(cells, _LOG_ODDS, k, log(load_wide(cells, _ODDS, k)))
+    for k in range(0, cells.shape[1] - LANES, WIDE):
+        odds = load_wide(cells, _ODDS, k)
+        inverse = 1.0 / odds
+        softplus, series = benefits(load_wide(cells, _LOG_ODDS, k), smaller(odds, inverse), plain)
+        store(cells, _SOFTPLUS, k, softplus)
+        store(cells, _WORTH, k, softplus * inverse)
+        store(cells, _SERIES, k, series)
+
+
+@inner
+def _nest_cells(nest: float, benefit: bool, plain: bool, cells: Floats) -> None:
+    """Equation (2). _EACH turns a ticket's odds into P_a, and _KEPT is P + 1/λ − 1 likewise."""
+    for k in range(0, cells.shape[1] - LANES, WIDE):
+        z = fma(log(load_wide(cells, _ODDS, k)), nest, load_wide(cells, _FIRST, k))
+        store(cells, _LOG_ODDS, k, z)
+    for k in range(0, cells.shape[1] - LANES, WIDE):
+        z, inverse = load_wide(cells, _LOG_ODDS, k), 1.0 / load_wide(cells, _ODDS, k)
+        t, transit, car = logistic(z)
+        store(cells, _EACH, k, transit * inverse)
+        store(cells, _CAR, k, car)
+        store(cells, _KEPT, k, (transit + (1.0 / nest - 1.0)) * inverse)
+        if benefit:
+            softplus, series = benefits(z, t, plain)
+            store(cells, _SOFTPLUS, k, softplus)
+            store(cells, _WORTH, k, softplus * inverse)
+            store(cells, _SERIES, k, series)
+
+
+@inlined
+def _benefits(
     tickets: Tickets,
     riders: Riders,
+    row: int,
+    sequences: Floats,
+    cells: Floats,
+    slopes: Floats,
+    values: Floats,
+) -> None:
+    """Equations (6) and (7), and the slopes (8) of the first."""
+    trips, at = riders.weights.shape[1], row % BLOCK
+    odds, ratio = registers(tickets), registers(tickets)
+    worth0, worth1 = registers(tickets), registers(tickets)
+    paper = logsum = splat(0.0)
+    for a in range(len(tickets)):
+        odds[a], ratio[a] = load(sequences, 2 * a, at), load(sequences, 2 * a + 1, at)
+    for done in range(trips):
+        k, weight = done * LANES, riders.weights[PEOPLE, uint64(trips - 1 - done)]
+        logsum = fma(load(cells, _SOFTPLUS, k), weight, logsum)
+        paper = fma(load(cells, _SERIES, k), weight, paper)
+        worth = load(cells, _WORTH, k) * weight
+        for a in range(len(tickets)):
+            worth0[a] = fma(odds[a], worth, worth0[a])
+            worth1[a] += worth0[a]
+            odds[a] *= ratio[a]
+    rho = load(riders.rows, RHO, row)
+    store(values, LEMMA2, row, rho * paper * (1.0 / riders.mu))
+    store(values, LOGSUM, row, rho * logsum * (1.0 / riders.mu))
+    for a in range(len(tickets)):
+        _store_slopes(slopes, a, LEMMA2, at, 0.0 - rho, worth0[a], worth1[a])
+
+
+@inner
+def _totals(
+    tickets: Tickets,
+    nest: Nest,
+    riders: Riders,
+    benefit: bool,
     start: int,
     end: int,
     slots: Floats,
     sequences: Floats,
+    cells: Floats,
     slopes: Floats,
     out: Partials,
 ) -> None:
@@ -106,11 +211,25 @@ def _demand_and_revenue(
     the sums weighted by 1, by k and by k(k + 1)/2.
     """
     mu, weights = riders.mu, riders.weights
-    trips = weights.shape[1]
+    trips, sigma = weights.shape[1], mu if nest is None else mu / nest
     by_person, by_trip = (0.0, riders.per_trip) if riders.per_trip else (1.0, 0.0)
     ticket_demand, ticket_revenue = registers(tickets), registers(tickets)
     for row in range(start, end, LANES):
         at = row - start
+        if nest is not None:
+            _add_odds(tickets, trips, at, sequences, cells)
+            last, per_trip = (
+                load(sequences, 2 * len(tickets), at),
+                load(sequences, 2 * len(tickets) + 1, at),
+            )
+            for done in range(trips):
+                store(cells, _FIRST, done * LANES, fma(per_trip, -done, last))
+            _nest_cells(nest, benefit, riders.plain, cells)
+        elif benefit:
+            _add_odds(tickets, trips, at, sequences, cells)
+            _benefit_cells(riders.plain, cells)
+        if benefit:
+            _benefits(tickets, riders, row, sequences, cells, slopes, out.values)
         odds, ratio, ahead = registers(tickets), registers(tickets), registers(tickets)
         price, step = registers(tickets), registers(tickets)
         buyers0, buyers1, buyers2 = registers(tickets), registers(tickets), registers(tickets)
@@ -126,12 +245,16 @@ def _demand_and_revenue(
         # Each division starts two cells before it is needed, so that nothing waits for it.
         car, next_car = 1.0 / everyone, 1.0 / next_everyone
         for done in range(trips):
-            people = car * weights[PEOPLE, uint64(trips - 1 - done)]
+            each = kept = car
+            if nest is not None:
+                k = done * LANES
+                each, car, kept = load(cells, _EACH, k), load(cells, _CAR, k), load(cells, _KEPT, k)
+            people = each * weights[PEOPLE, uint64(trips - 1 - done)]
             paid = odds[0] * price[0]
             for a in range(1, len(tickets)):
                 paid = fma(odds[a], price[a], paid)
             leaving = people * car
-            spent, everyone = leaving * paid, splat(1.0)
+            spent, everyone = people * kept * paid, splat(1.0)
             for a in range(len(tickets)):
                 buyers0[a] = fma(odds[a], people, buyers0[a])
                 buyers1[a] += buyers0[a]
@@ -153,8 +276,8 @@ def _demand_and_revenue(
             demand, revenue = demand + riding, fma(rho, paid, revenue)
             ticket_demand[a] += riding
             ticket_revenue[a] = fma(rho, paid, ticket_revenue[a])
-            gain0 = fma(paid, -mu, n0 + kept0[a])
-            gain1 = fma(fma(fixed, n1, per_trip * n2), -mu, n1 + kept1[a])
+            gain0 = fma(paid, -sigma, n0 + kept0[a])
+            gain1 = fma(fma(fixed, n1, per_trip * n2), -sigma, n1 + kept1[a])
             loss0 = fma(lost0[a], by_person, lost1[a] * by_trip)
             loss1 = fma(lost1[a], by_person - by_trip, lost2[a] * (2 * by_trip))
             _store_slopes(slopes, a, DEMAND, at, rho * -mu, loss0, loss1)
@@ -167,68 +290,11 @@ def _demand_and_revenue(
         out.by_ticket[start // BLOCK, a, REVENUE] = lane_sum(ticket_revenue[a])
 
 
-@inner
-def _benefit_cells(series: Floats, cells: Floats) -> None:
-    """Turn the odds of transit into ln(1 + odds), its ratio to the odds, and L of equation (6)."""
-    for k in range(0, cells.shape[1], WIDE):
-        odds = load_wide(cells, _ODDS, k)
-        softplus, inverse = log1p(odds), 1.0 / odds
-        store(cells, _SOFTPLUS, k, softplus)
-        store(cells, _WORTH, k, softplus * inverse)
-        store(cells, _SERIES, k, lemma2(log(odds), smaller(odds, inverse), series))
-
-
-@inner
-def _benefits(
-    tickets: Tickets,
-    riders: Riders,
-    start: int,
-    end: int,
-    sequences: Floats,
-    cells: Floats,
-    slopes: Floats,
-    values: Floats,
-) -> None:
-    """Equations (6) and (7), and the slopes (8) of the first."""
-    weights = riders.weights
-    trips = weights.shape[1]
-    for row in range(start, end, LANES):
-        at = row - start
-        odds, ratio = registers(tickets), registers(tickets)
-        for a in range(len(tickets)):
-            odds[a], ratio[a] = load(sequences, 2 * a, at), load(sequences, 2 * a + 1, at)
-        for done in range(trips):
-            transit = odds[0]
-            for a in range(1, len(tickets)):
-                transit += odds[a]
-            store(cells, _ODDS, done * LANES, transit)
-            for a in range(len(tickets)):
-                odds[a] *= ratio[a]
-        _benefit_cells(riders.series, cells)
-        worth0, worth1 = registers(tickets), registers(tickets)
-        paper = logsum = splat(0.0)
-        for a in range(len(tickets)):
-            odds[a] = load(sequences, 2 * a, at)
-        for done in range(trips):
-            k, weight = done * LANES, weights[PEOPLE, uint64(trips - 1 - done)]
-            logsum = fma(load(cells, _SOFTPLUS, k), weight, logsum)
-            paper = fma(load(cells, _SERIES, k), weight, paper)
-            worth = load(cells, _WORTH, k) * weight
-            for a in range(len(tickets)):
-                worth0[a] = fma(odds[a], worth, worth0[a])
-                worth1[a] += worth0[a]
-                odds[a] *= ratio[a]
-        rho = load(riders.rows, RHO, row)
-        store(values, LEMMA2, row, rho * paper * (1.0 / riders.mu))
-        store(values, LOGSUM, row, rho * logsum * (1.0 / riders.mu))
-        for a in range(len(tickets)):
-            _store_slopes(slopes, a, LEMMA2, at, 0.0 - rho, worth0[a], worth1[a])
-
-
 @kernel
 def affine_blocks(
     queue: Queue,
     tickets: Tickets,
+    nest: Nest,
     fares: Floats,
     prices: Prices,
     riders: Riders,
@@ -236,9 +302,9 @@ def affine_blocks(
     out: Partials,
 ) -> int:
     """Work blocks from the queue. Return how many are too extreme, and are marked as pending."""
-    slots, sequences = scratch(2 * len(tickets), BLOCK), scratch(2 * len(tickets), BLOCK)
+    slots, sequences = scratch(2 * len(tickets), BLOCK), scratch(2 * len(tickets) + 2, BLOCK)
     slopes = scratch(2 * len(tickets) * TOTALS, BLOCK)
-    cells = scratch(_CELL_ROWS, -(-riders.weights.shape[1] * LANES // WIDE) * WIDE)
+    cells = scratch(_CELL_ROWS, stride(riders))
     for k in range(0, cells.shape[1], LANES):
         store(cells, _ODDS, k, 1.0)  # for the padding
     left = 0
@@ -247,13 +313,23 @@ def affine_blocks(
         for block in range(first, stop):
             start, end = block_rows(prices, block)
             fill_slots(fares, prices, block, slots)
-            if not _start_sequences(tickets, riders, start, end, slots, sequences):
+            if not _start_sequences(tickets, nest, riders, start, end, slots, sequences):
                 out.pending[block] = True
                 left += 1
                 continue
-            _demand_and_revenue(tickets, riders, start, end, slots, sequences, slopes, out)
-            if request.benefit:
-                _benefits(tickets, riders, start, end, sequences, cells, slopes, out.values)
+            _totals(
+                tickets,
+                nest,
+                riders,
+                request.benefit,
+                start,
+                end,
+                slots,
+                sequences,
+                cells,
+                slopes,
+                out,
+            )
             sum_block(prices, request, block, slopes, out)
         first, stop = take_blocks(queue)
     return left
@@ -264,6 +340,7 @@ def affine_parallel(
     threads: int,
     queue: Queue,
     tickets: Tickets,
+    nest: Nest,
     fares: Floats,
     prices: Prices,
     riders: Riders,
@@ -272,5 +349,5 @@ def affine_parallel(
 ) -> int:
     left = 0
     for _ in prange(threads):
-        left += affine_blocks(queue, tickets, fares, prices, riders, request, out)
+        left += affine_blocks(queue, tickets, nest, fares, prices, riders, request, out)
     return left

@@ -19,7 +19,9 @@ from farekern_kernels.layout import (
     RHO,
     Bends,
     Floats,
+    Indices,
     Prices,
+    Program,
     Riders,
 )
 from farekern_kernels.queue import Queue, take_blocks
@@ -93,11 +95,13 @@ def _fill_cells(
 
 
 @inner
-def _store_bends(row: int, cells: Floats, powers: Floats, out: Bends) -> None:
+def _store_bends(slots: Indices, row: int, cells: Floats, powers: Floats, out: Bends) -> None:
     """Ticket a has the nodes from 5a: its fixed price's slot, then that of its price a trip."""
-    for pair in range(len(out.slot_pairs)):
-        a, b = out.slot_pairs[pair, 1], out.slot_pairs[pair, 3]
-        power = uint64(out.slot_pairs[pair, 0] + out.slot_pairs[pair, 2] - 5 * (a + b))
+    first = second = 0
+    for pair in range(len(out.by_slots)):
+        a, b = slots[first, 1], slots[second, 1]
+        power = uint64(slots[first, 0] + slots[second, 0] - 5 * (a + b))
+        first, second = (first + 1, 0) if first == second else (first, second + 1)
         a, b, same, total = a * _CELL_ROWS, b * _CELL_ROWS, 1.0 * (a == b), splat(0.0)
         for trips in range(powers.shape[1]):
             k = trips * LANES
@@ -109,7 +113,13 @@ def _store_bends(row: int, cells: Floats, powers: Floats, out: Bends) -> None:
 
 @kernel
 def affine_hessian_blocks(
-    queue: Queue, tickets: Tickets, fares: Floats, prices: Prices, riders: Riders, out: Bends
+    queue: Queue,
+    tickets: Tickets,
+    program: Program,
+    fares: Floats,
+    prices: Prices,
+    riders: Riders,
+    out: Bends,
 ) -> int:
     """Work blocks from the queue. Return how many are too extreme, and are marked as pending."""
     count = riders.weights.shape[1]
@@ -128,7 +138,7 @@ def affine_hessian_blocks(
                     out.pending[block] = True
                     left += 1
                     break
-                _store_bends(row, cells, powers, out)
+                _store_bends(program.fare_slots, row, cells, powers, out)
         first, stop = take_blocks(queue)
     return left
 
@@ -138,6 +148,7 @@ def affine_hessian_parallel(
     threads: int,
     queue: Queue,
     tickets: Tickets,
+    program: Program,
     fares: Floats,
     prices: Prices,
     riders: Riders,
@@ -145,5 +156,5 @@ def affine_hessian_parallel(
 ) -> int:
     left = 0
     for _ in prange(threads):
-        left += affine_hessian_blocks(queue, tickets, fares, prices, riders, out)
+        left += affine_hessian_blocks(queue, tickets, program, fares, prices, riders, out)
     return left

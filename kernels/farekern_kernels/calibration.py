@@ -3,24 +3,37 @@
 from numba import prange
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch
-from farekern_kernels.choice import LOG_ODDS, SHARES, choose_tickets, logistic
-from farekern_kernels.elementary import log
+from farekern_kernels.choice import VALUE, choose_for_rows, new_choice
+from farekern_kernels.elementary import log, logistic
 from farekern_kernels.jit import inner, kernel, parallel_kernel
-from farekern_kernels.layout import BLOCK, COUNTED, Floats, Prices, Program, Riders
-from farekern_kernels.program import run_forward
+from farekern_kernels.layout import (
+    BLOCK,
+    COUNTED,
+    ODDS_FIXED,
+    ODDS_PER_TRIP,
+    TRIPS,
+    Floats,
+    Prices,
+    Program,
+    Riders,
+)
 from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import (
     LANES,
+    WIDE,
     Vector,
     absolute,
+    add_parts,
     fma,
     if_less,
     lane_max,
     larger,
     load,
+    load_wide,
     smaller,
     splat,
     store,
+    widen,
 )
 
 _TINY = 1e-150
@@ -28,23 +41,22 @@ _MOST_STEPS = 400  # enough to bisect any bracket down to the last bit
 
 
 @inner
-def _find_shift(target: Vector, weights: Floats, cells: Floats) -> Vector:
+def _find_shift(target: Vector, by_cell: Floats, log_odds: Floats) -> Vector:
     """Newton's method on the log-odds of the overall share, inside a shrinking bracket."""
-    low, high, mean, mass = splat(1e300), splat(-1e300), splat(0.0), 0.0
-    for trips in range(weights.shape[1]):
-        gap = target - load(cells, LOG_ODDS, trips * LANES)
+    low, high, mean, mass = splat(1e300), splat(-1e300), splat(0.0), splat(0.0)
+    for k in range(0, log_odds.shape[1], LANES):
+        gap, weight = target - load(log_odds, 0, k), load(by_cell, COUNTED, k)
         low, high = smaller(gap, low), larger(gap, high)
-        mean = fma(gap, weights[COUNTED, trips], mean)
-        mass += weights[COUNTED, trips]
+        mean, mass = fma(gap, weight, mean), mass + weight
     shift, last_miss, moving = mean / mass, splat(1e300), splat(1.0)
     for _ in range(_MOST_STEPS):
         riding = driving = slope = splat(_TINY)
-        for trips in range(weights.shape[1]):
-            transit, car = logistic(load(cells, LOG_ODDS, trips * LANES) + shift)[1:]
-            transit *= weights[COUNTED, trips]
-            riding += transit
-            driving = fma(car, weights[COUNTED, trips], driving)
-            slope = fma(transit, car, slope)
+        for k in range(0, log_odds.shape[1], WIDE):
+            transit, car = logistic(load_wide(log_odds, 0, k) + widen(shift))[1:]
+            transit *= load_wide(by_cell, COUNTED, k)
+            riding += add_parts(transit)
+            driving += add_parts(car * load_wide(by_cell, COUNTED, k))
+            slope += add_parts(transit * car)
         excess = log(riding / driving) - target
         miss = absolute(excess)
         low, high = if_less(excess, 0.0, shift, low), if_less(excess, 0.0, high, shift)
@@ -73,19 +85,21 @@ def calibrate_blocks(
     shifts: Floats,
 ) -> None:
     """Replace the observed log-odds in `shifts`, (1, rows), with −μy, block by block."""
-    columns = riders.weights.shape[1] * LANES
-    slots = scratch(len(prices.base), BLOCK)
-    nodes = scratch(len(program.nodes), columns)
-    cells = scratch(SHARES + len(riders.appeal), columns)
+    slots, log_odds = scratch(len(prices.base), BLOCK), scratch(1, riders.by_cell.shape[1])
+    choice = new_choice(program, riders, len(slots))
     first, stop = take_blocks(queue)
     while first < stop:
         for block in range(first, stop):
             start, end = block_rows(prices, block)
             fill_slots(fares, prices, block, slots)
             for row in range(start, end, LANES):
-                run_forward(program, slots, row - start, nodes)
-                choose_tickets(program, riders, row, nodes, cells)
-                store(shifts, 0, row, _find_shift(load(shifts, 0, row), riders.weights, cells))
+                choose_for_rows(program, riders, slots, row - start, row, choice)
+                fixed = load(riders.rows, ODDS_FIXED, row)
+                per_trip = load(riders.rows, ODDS_PER_TRIP, row)
+                for k in range(0, log_odds.shape[1], LANES):
+                    free = fma(per_trip, load(riders.by_cell, TRIPS, k), fixed)
+                    store(log_odds, 0, k, free + load(choice.terms, VALUE, k))
+                store(shifts, 0, row, _find_shift(load(shifts, 0, row), riders.by_cell, log_odds))
         first, stop = take_blocks(queue)
 
 

@@ -16,6 +16,7 @@ from farekern_kernels.layout import (
     Partials,
     Prices,
     Request,
+    Riders,
 )
 from farekern_kernels.simd import (
     LANES,
@@ -113,9 +114,15 @@ def add_partials(prices: Prices, partials: Partials, measures: Floats, by_ticket
             measures[measure, 1 + prices.runs[run, FARE]] += partials.by_run[run, measure]
 
 
+@inlined
+def stride(riders: Riders) -> int:
+    """Return the columns to allocate by cell. Rows that lie 4 KiB apart would evict each other."""
+    return int(riders.by_cell.shape[1] + LANES)
+
+
 @kernel
 def scratch(rows: int, columns: int) -> Floats:
-    """Return an empty table that starts on a vector's edge, so that no load spans cache lines."""
-    memory = np.empty(rows * columns + LANES)
+    """Return a table of zeros that starts on a vector's edge, so that no load spans cache lines."""
+    memory = np.zeros(rows * columns + LANES)
     skip = -(np.int64(memory.ctypes.data) >> 3) & (LANES - 1)
     return memory[skip : skip + rows * columns].reshape(rows, columns)

@@ -1,15 +1,11 @@
 """`exp`, `log` and the benefit series on whole vectors, each right to a few ulp."""
 
 import math
-from itertools import accumulate
-
-import numpy as np
-from numba import uint64
 
 from farekern_kernels.jit import inlined
-from farekern_kernels.layout import Floats
 from farekern_kernels.simd import (
     Vector,
+    absolute,
     exponent,
     fma,
     if_less,
@@ -24,7 +20,16 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * _LN2_HIG
 _ROUND = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, biased, in the lowest bits
 _UNDERFLOW = -708.0
 _PI_SQUARED_SIXTH = math.pi**2 / 6
-SERIES_TERMS = 20
+# A Chebyshev fit of (2 atanh(s) / s − 2) / s² in s², for s up to 1/3.
+_ATANH = (
+    *(0.6666666666666666, 0.40000000000014585, 0.2857142856710876, 0.22222222717427864),
+    *(0.18181789436132859, 0.15385570064958623, 0.13314144209654935, 0.12001072809590713),
+    *(0.08800738486144674, 0.16164045611943534),
+)
+# −Li₂(−t) is y + y²/4 + Σ B_2n y^(2n+1) / (2n + 1)!, with y = ln(1 + t).
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
+_DILOGARITHM = tuple(b / math.factorial(2 * n + 1) for n, b in enumerate(_BERNOULLI, 1))
+_PLAIN = tuple((-1) ** (n - 1) / n**2 for n in range(1, 21))
 
 
 @inlined
@@ -72,23 +77,34 @@ def log1p(x: Vector) -> Vector:
     return _log_of_parts(if_less(x, 0.414, x, mantissa(total) - 1.0), exponent(total))
 
 
-def series_coefficients(*, plain: bool = False) -> Floats:
-    """Return c_n (−1)^(n−1) / n² of equation (6), for n = 1…20. `plain` sets every c_n to 1."""
-    n = SERIES_TERMS
-    t = [n * math.comb(n + m, 2 * m) * 4**m // (n + m) for m in range(n + 1)]
-    tails = list(accumulate(reversed(t)))[::-1]
-    weights = [1.0 if plain else tails[m] / tails[0] for m in range(1, n + 1)]
-    return np.array([c * (-1) ** m / (m + 1) ** 2 for m, c in enumerate(weights)])
+@inlined
+def _polynomial(x: Vector, square: Vector, coefficients: tuple[float, ...]) -> Vector:
+    """Take an even number of coefficients, the lowest first. Two chains hide half the latency."""
+    even = fma(square, coefficients[-2], coefficients[-4])
+    odd = fma(square, coefficients[-1], coefficients[-3])
+    for n in range(len(coefficients) - 6, -1, -2):
+        even, odd = fma(even, square, coefficients[n]), fma(odd, square, coefficients[n + 1])
+    return fma(odd, x, even)
 
 
 @inlined
-def lemma2(z: Vector, t: Vector, series: Floats) -> Vector:
-    """Return L(z) of equation (6), given t = e^−|z|. Two chains hide half the latency."""
-    t2 = t * t
-    even = fma(series[18], t2, series[16])
-    odd = fma(series[19], t2, series[17])
-    for step in range(8):
-        n = uint64(14 - 2 * step)
-        even, odd = fma(even, t2, series[n]), fma(odd, t2, series[n + uint64(1)])
-    tail = t * fma(odd, t, even)
-    return if_less(0.0, z, fma(z * 0.5, z, _PI_SQUARED_SIXTH) - tail, tail)
+def benefits(z: Vector, t: Vector, plain: bool) -> tuple[Vector, Vector]:
+    """Return ln(1 + e^z), and L(z) of equation (6), given t = e^−|z|."""
+    s = t / (t + 2.0)
+    u = s * s
+    y = s * fma(u, _polynomial(u, u * u, _ATANH), 2.0)  # ln(1 + t)
+    if plain:
+        tail = t * _polynomial(t, t * t, _PLAIN)
+    else:
+        y2 = y * y
+        tail = fma(y2, fma(y, _polynomial(y2, y2 * y2, _DILOGARITHM), 0.25), y)
+    return larger(z, 0.0) + y, if_less(0.0, z, fma(z * 0.5, z, _PI_SQUARED_SIXTH) - tail, tail)
+
+
+@inlined
+def logistic(z: Vector) -> tuple[Vector, Vector, Vector]:
+    """Return e^−|z|, and the shares of transit and of the car at log-odds z."""
+    t = exp(0.0 - absolute(z))
+    more = 1.0 / (t + 1.0)
+    less = t * more
+    return t, if_less(z, 0.0, less, more), if_less(z, 0.0, more, less)

@@ -2,21 +2,18 @@
 
 from numba import prange
 
-from farekern_kernels.chain import block_rows, fill_slots, scratch, sum_block
-from farekern_kernels.choice import LOG_ODDS, MEAN_PRICE, SHARES, choose_tickets, logistic
-from farekern_kernels.elementary import lemma2, log1p
+from farekern_kernels import moments
+from farekern_kernels.chain import block_rows, fill_slots, scratch, stride, sum_block
+from farekern_kernels.choice import choose_for_rows, new_choice
 from farekern_kernels.jit import inner, kernel, parallel_kernel
 from farekern_kernels.layout import (
     BLOCK,
-    COUNTED,
     DAMPING,
     DEMAND,
     LEMMA2,
     LOGSUM,
-    PEOPLE,
     REVENUE,
     RHO,
-    SLOT,
     TOTALS,
     Floats,
     Partials,
@@ -25,105 +22,39 @@ from farekern_kernels.layout import (
     Request,
     Riders,
 )
-from farekern_kernels.program import run_backward, run_forward
 from farekern_kernels.queue import Queue, take_blocks
-from farekern_kernels.simd import LANES, fma, lane_sum, larger, load, splat, store
-
-# Rows of `factors`: what the slopes (8) share between tickets, weighted by w_k.
-_PEOPLE, _COUNTED, _LEAVING, _MARGIN, _SWITCHING, _SOFTPLUS, _FACTORS = range(7)
+from farekern_kernels.simd import LANES, lane_sum, load, store
 
 
 @inner
-def _choose_mode(
-    riders: Riders, row: int, benefit: bool, cells: Floats, factors: Floats, values: Floats
-) -> None:
-    """Equations (3), (4), (6) and (7)."""
-    weights, series = riders.weights, riders.series
-    mu = load(riders.rows, DAMPING, row) * riders.mu
-    switching = mu / -riders.nest
-    demand = revenue = paper = logsum = splat(0.0)
-    for trips in range(weights.shape[1]):
-        k, damping = trips * LANES, riders.damping[0, trips]
-        z, mean = load(cells, LOG_ODDS, k), load(cells, MEAN_PRICE, k)
-        t, transit, car = logistic(z)
-        people, counted = transit * weights[PEOPLE, trips], transit * weights[COUNTED, trips]
-        demand += counted
-        revenue = fma(people, mean, revenue)
-        store(factors, _PEOPLE, k, people)
-        store(factors, _COUNTED, k, counted)
-        store(factors, _LEAVING, k, counted * car * damping)
-        store(factors, _MARGIN, k, fma(car * mean, mu * -damping, 1.0))
-        store(factors, _SWITCHING, k, switching * damping)
-        softplus = splat(0.0)
-        if benefit:
-            softplus = (larger(z, 0.0) + log1p(t)) * weights[PEOPLE, trips]
-            worth = riders.damping[1, trips]
-            logsum = fma(softplus, worth, logsum)
-            paper = fma(lemma2(z, t, series), weights[PEOPLE, trips] * worth, paper)
-        store(factors, _SOFTPLUS, k, softplus)
-    rho = load(riders.rows, RHO, row)
-    store(values, DEMAND, row, rho * demand)
-    store(values, REVENUE, row, rho * revenue)
-    store(values, LEMMA2, row, rho * paper * (1.0 / mu))
-    store(values, LOGSUM, row, rho * logsum * (1.0 / mu))
-
-
-@inner
-def _slot_slopes(
+def _store_rows(
     program: Program,
     riders: Riders,
     row: int,
-    nodes: Floats,
-    by_node: Floats,
-    cells: Floats,
-    factors: Floats,
+    benefit: bool,
+    terms: Floats,
+    own: Floats,
     slopes: Floats,
+    out: Partials,
 ) -> None:
-    """Equation (8), carried from each ticket's price to its slots. Each slot has one node."""
     rho, at = load(riders.rows, RHO, row), row % BLOCK
-    mu = load(riders.rows, DAMPING, row) * -riders.mu
-    for a in range(len(program.ticket_nodes) - 1):
-        price = program.ticket_nodes[a + 1] - 1
-        for node in range(program.ticket_nodes[a], price + 1):
-            if program.nodes[node, 0] != SLOT:
-                continue
-            demand = revenue = paper = logsum = splat(0.0)
-            for k in range(0, cells.shape[1], LANES):
-                share = load(cells, SHARES + a, k) * load(by_node, node, k)
-                buyers = share * load(factors, _PEOPLE, k)
-                dearer = load(nodes, price, k) - load(cells, MEAN_PRICE, k)
-                demand = fma(share, load(factors, _LEAVING, k), demand)
-                gain = fma(dearer, load(factors, _SWITCHING, k), load(factors, _MARGIN, k))
-                revenue = fma(buyers, gain, revenue)
-                paper = fma(share, load(factors, _SOFTPLUS, k), paper)
-                logsum += buyers
-            first = program.nodes[node, 1] * TOTALS
-            store(slopes, first + DEMAND, at, rho * demand * mu)
-            store(slopes, first + REVENUE, at, rho * revenue)
-            store(slopes, first + LEMMA2, at, rho * paper * -1.0)
-            store(slopes, first + LOGSUM, at, rho * logsum * -1.0)
-
-
-@inner
-def _add_tickets(
-    program: Program,
-    riders: Riders,
-    row: int,
-    nodes: Floats,
-    cells: Floats,
-    factors: Floats,
-    by_ticket: Floats,
-) -> None:
-    rho = load(riders.rows, RHO, row)
-    for a in range(len(program.ticket_nodes) - 1):
-        price = program.ticket_nodes[a + 1] - 1
-        demand = revenue = splat(0.0)
-        for k in range(0, cells.shape[1], LANES):
-            share = load(cells, SHARES + a, k)
-            demand = fma(share, load(factors, _COUNTED, k), demand)
-            revenue = fma(share * load(factors, _PEOPLE, k), load(nodes, price, k), revenue)
-        by_ticket[row // BLOCK, a, DEMAND] += lane_sum(rho * demand)
-        by_ticket[row // BLOCK, a, REVENUE] += lane_sum(rho * revenue)
+    money = rho / (load(riders.rows, DAMPING, row) * riders.mu)
+    demand, revenue, paper, logsum = moments.totals(riders.by_cell, benefit, terms, own)
+    store(out.values, DEMAND, row, rho * demand)
+    store(out.values, REVENUE, row, rho * revenue)
+    store(out.values, LEMMA2, row, money * paper)
+    store(out.values, LOGSUM, row, money * logsum)
+    for slot in range(len(program.fare_slots)):
+        first, a = (
+            program.nodes[program.fare_slots[slot, 0], 1] * TOTALS,
+            program.fare_slots[slot, 1],
+        )
+        for total, slope in enumerate(moments.slopes(riders, slot, a, benefit, terms, own)):
+            store(slopes, first + total, at, rho * slope)
+    for a in range(len(riders.appeal) if benefit else 0):
+        demand, revenue = moments.ticket_totals(riders.by_cell, a, terms, own)
+        out.by_ticket[row // BLOCK, a, DEMAND] += lane_sum(rho * demand)
+        out.by_ticket[row // BLOCK, a, REVENUE] += lane_sum(rho * revenue)
 
 
 @kernel
@@ -137,11 +68,9 @@ def general_blocks(
     out: Partials,
 ) -> None:
     """Work the pending blocks from the queue."""
-    columns = riders.weights.shape[1] * LANES
-    slots = scratch(len(prices.base), BLOCK)
-    slopes = scratch(len(prices.base) * TOTALS, BLOCK)
-    nodes, by_node = scratch(len(program.nodes), columns), scratch(len(program.nodes), columns)
-    cells, factors = scratch(SHARES + len(riders.appeal), columns), scratch(_FACTORS, columns)
+    slots, slopes = scratch(len(prices.base), BLOCK), scratch(len(prices.base) * TOTALS, BLOCK)
+    choice = new_choice(program, riders, len(slots))
+    own = scratch(moments.MOMENTS, stride(riders))
     first, stop = take_blocks(queue)
     while first < stop:
         for block in range(first, stop):
@@ -150,13 +79,9 @@ def general_blocks(
             start, end = block_rows(prices, block)
             fill_slots(fares, prices, block, slots)
             for row in range(start, end, LANES):
-                run_forward(program, slots, row - start, nodes)
-                choose_tickets(program, riders, row, nodes, cells)
-                _choose_mode(riders, row, request.benefit, cells, factors, out.values)
-                run_backward(program, nodes, by_node)
-                _slot_slopes(program, riders, row, nodes, by_node, cells, factors, slopes)
-                if request.benefit:
-                    _add_tickets(program, riders, row, nodes, cells, factors, out.by_ticket)
+                choose_for_rows(program, riders, slots, row - start, row, choice)
+                moments.row_moments(riders, row, request.benefit, choice.terms, own)
+                _store_rows(program, riders, row, request.benefit, choice.terms, own, slopes, out)
             sum_block(prices, request, block, slopes, out)
         first, stop = take_blocks(queue)
 

@@ -2,18 +2,16 @@
 
 from numba import prange
 
-from farekern_kernels.chain import block_rows, fill_slots, scratch
-from farekern_kernels.choice import LOG_ODDS, MEAN_PRICE, SHARES, choose_tickets, logistic
-from farekern_kernels.elementary import log1p
+from farekern_kernels import moments
+from farekern_kernels.chain import block_rows, fill_slots, scratch, stride
+from farekern_kernels.choice import choose_for_rows, new_choice
 from farekern_kernels.jit import inner, kernel, parallel_kernel
 from farekern_kernels.layout import (
     BLOCK,
-    COUNTED,
     DAMPING,
     DEMAND,
     LEMMA2,
     LOGSUM,
-    PEOPLE,
     REVENUE,
     RHO,
     Bends,
@@ -22,89 +20,46 @@ from farekern_kernels.layout import (
     Program,
     Riders,
 )
-from farekern_kernels.program import run_backward, run_forward
 from farekern_kernels.queue import Queue, take_blocks
-from farekern_kernels.simd import LANES, fma, larger, load, splat, store
-
-# Rows of `factors`, the terms of equation (19) that all tickets share.
-_SIGMA, _SLOPE, _PAYING, _A, _B, _FACTORS = range(6)
-
-
-@inner
-def _cell_factors(riders: Riders, row: int, out: Bends, cells: Floats, factors: Floats) -> None:
-    rho, mu = load(riders.rows, RHO, row), load(riders.rows, DAMPING, row) * riders.mu
-    demand, revenue = rho * load(out.weights, DEMAND, row), rho * load(out.weights, REVENUE, row)
-    paper, logsum = (
-        rho * load(out.weights, LEMMA2, row) / mu,
-        rho * load(out.weights, LOGSUM, row) / mu,
-    )
-    sharpness = 1.0 / riders.nest
-    for trips in range(riders.weights.shape[1]):
-        k, people = trips * LANES, riders.weights[PEOPLE, trips]
-        z, m = load(cells, LOG_ODDS, k), mu * riders.damping[0, trips]
-        t, transit, car = logistic(z)
-        spread, worth = transit * car, people * riders.damping[1, trips]
-        paying = revenue * people
-        riding = fma(paying, load(cells, MEAN_PRICE, k), demand * riders.weights[COUNTED, trips])
-        first = fma(riding, spread, logsum * transit * worth)
-        second = fma(riding * spread, car - transit, logsum * spread * worth)
-        if out.lemma2:
-            first = fma(paper * worth, larger(z, 0.0) + log1p(t), first)
-            second = fma(paper * worth, transit, second)
-        sigma = m * sharpness
-        store(factors, _SIGMA, k, sigma)
-        store(factors, _SLOPE, k, m * first)
-        store(factors, _PAYING, k, paying * transit)
-        store(factors, _A, k, m * fma(m, second, 0.0 - sigma * first))
-        store(factors, _B, k, paying * fma(sigma, transit, 0.0 - m * spread))
-
-
-@inner
-def _ticket_factors(
-    program: Program, nodes: Floats, cells: Floats, factors: Floats, margins: Floats
-) -> None:
-    """Set each ticket's u_a of equation (19)."""
-    for a in range(len(program.ticket_nodes) - 1):
-        for k in range(0, cells.shape[1], LANES):
-            cheaper = load(cells, MEAN_PRICE, k) - load(nodes, program.ticket_nodes[a + 1] - 1, k)
-            store(margins, a, k, fma(load(factors, _SIGMA, k), cheaper, 1.0))
+from farekern_kernels.simd import LANES, load, store
 
 
 @inner
 def _store_bends(
-    row: int, by_node: Floats, cells: Floats, factors: Floats, margins: Floats, out: Bends
+    program: Program,
+    riders: Riders,
+    row: int,
+    terms: Floats,
+    own: Floats,
+    factors: Floats,
+    out: Bends,
 ) -> None:
-    """Equation (19), carried from the tickets' prices to each two slots."""
-    for pair in range(len(out.slot_pairs)):
-        node, a = out.slot_pairs[pair, 0], out.slot_pairs[pair, 1]
-        other, b = out.slot_pairs[pair, 2], out.slot_pairs[pair, 3]
-        total = splat(0.0)
-        for k in range(0, cells.shape[1], LANES):
-            margin = load(margins, a, k)
-            bend = fma(load(factors, _B, k), margin + load(margins, b, k), load(factors, _A, k))
-            bend *= load(cells, SHARES + b, k)
-            if a == b:
-                own = load(factors, _SLOPE, k) - load(factors, _PAYING, k) * (margin + 1.0)
-                bend = fma(load(factors, _SIGMA, k), own, bend)
-            through = load(by_node, node, k) * load(by_node, other, k)
-            total = fma(bend, load(cells, SHARES + a, k) * through, total)
-        store(out.by_slots, pair, row, total)
-    counts = cells.shape[1] // LANES
+    rho = load(riders.rows, RHO, row)
+    money = rho / (load(riders.rows, DAMPING, row) * riders.mu)
+    weights = (
+        rho * load(out.weights, DEMAND, row),
+        rho * load(out.weights, REVENUE, row),
+        money * load(out.weights, LEMMA2, row),
+        money * load(out.weights, LOGSUM, row),
+    )
+    moments.bend_factors(riders, weights, out.lemma2, terms, own, own, factors)
+    for first in range(len(program.fare_slots)):
+        for second in range(first + 1):
+            bend = moments.slot_bend(program, riders, first, second, terms, factors)
+            store(out.by_slots, first * (first + 1) // 2 + second, row, bend)
+    counts = riders.weights.shape[1]
     for cell in range(len(out.by_price)):
-        a, k = cell // counts, cell % counts * LANES
-        gain = load(factors, _PAYING, k) * load(margins, a, k) - load(factors, _SLOPE, k)
-        store(out.by_price, cell, row, gain * load(cells, SHARES + a, k))
+        slope = moments.price_slope(cell // counts, cell % counts * LANES, terms, factors)
+        store(out.by_price, cell, row, slope)
 
 
 @kernel
 def hessian_blocks(
     queue: Queue, program: Program, fares: Floats, prices: Prices, riders: Riders, out: Bends
 ) -> None:
-    columns, tickets = riders.weights.shape[1] * LANES, len(riders.appeal)
-    slots = scratch(len(prices.base), BLOCK)
-    nodes, by_node = scratch(len(program.nodes), columns), scratch(len(program.nodes), columns)
-    cells, factors = scratch(SHARES + tickets, columns), scratch(_FACTORS, columns)
-    margins = scratch(tickets, columns)
+    slots, columns = scratch(len(prices.base), BLOCK), stride(riders)
+    choice, own = new_choice(program, riders, len(slots)), scratch(moments.MOMENTS, columns)
+    factors = scratch(moments.FACTORS + len(riders.appeal), columns)
     first, stop = take_blocks(queue)
     while first < stop:
         for block in range(first, stop):
@@ -113,12 +68,9 @@ def hessian_blocks(
             start, end = block_rows(prices, block)
             fill_slots(fares, prices, block, slots)
             for row in range(start, end, LANES):
-                run_forward(program, slots, row - start, nodes)
-                run_backward(program, nodes, by_node)
-                choose_tickets(program, riders, row, nodes, cells)
-                _cell_factors(riders, row, out, cells, factors)
-                _ticket_factors(program, nodes, cells, factors, margins)
-                _store_bends(row, by_node, cells, factors, margins, out)
+                choose_for_rows(program, riders, slots, row - start, row, choice)
+                moments.row_moments(riders, row, out.lemma2, choice.terms, own)
+                _store_bends(program, riders, row, choice.terms, own, factors, out)
         first, stop = take_blocks(queue)
 
 

@@ -4,24 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern_kernels.affine import affine_blocks, affine_parallel
+from farekern_kernels.affine import Nest, affine_blocks, affine_parallel
 from farekern_kernels.affine_hessian import affine_hessian_blocks, affine_hessian_parallel
 from farekern_kernels.calibration import calibrate_blocks, calibrate_parallel
 from farekern_kernels.chain import add_partials
 from farekern_kernels.general import general_blocks, general_parallel
 from farekern_kernels.hessian import hessian_blocks, hessian_parallel
 from farekern_kernels.layout import (
+    BLOCK,
     LEMMA2,
     TOTALS,
     Bends,
     Floats,
-    Indices,
+    Grid,
+    Members,
     Partials,
     Prices,
     Program,
     Request,
     Riders,
+    Tabulation,
 )
+from farekern_kernels.pair_demand import MOST_UTILITY, demand_blocks, demand_parallel
+from farekern_kernels.simd import LANES, PARTS, WIDE
+from farekern_kernels.tabulate import STENCIL, STEP, find_ranges, tabulate_blocks, tabulate_parallel
+from farekern_kernels.tabulated import MOST_SPAN, tabulated_blocks, tabulated_parallel
 from farekern_kernels.threads import run, useful_threads
 
 # More tickets would not fit the registers, and each number of tickets is compiled apart.
@@ -35,13 +42,23 @@ class Sums(NamedTuple):
     by_slot: Floats  # (slots × 2, rows): slopes of demand and revenue; only if requested
 
 
+def by_cell(by_trips: Floats, rows_in_lanes: bool) -> Floats:
+    """Lay a table, (any, N), out by cell. The padding repeats the last k."""
+    repeats, count = LANES if rows_in_lanes else 1, by_trips.shape[1]
+    columns = np.arange(-(-count * repeats // WIDE) * WIDE) // repeats
+    return by_trips.take(np.minimum(columns, count - 1), axis=1)
+
+
 def _cells(riders: Riders) -> int:
     return int(riders.rows.shape[1] * riders.weights.shape[1])
 
 
-def _is_geometric(riders: Riders) -> bool:
-    tickets = len(riders.appeal)
-    return (riders.nest == 1 or tickets == 1) and tickets <= MOST_AFFINE_TICKETS
+def _nest(riders: Riders) -> Nest:
+    return None if riders.nest == 1 or len(riders.appeal) == 1 else riders.nest
+
+
+def slot_pairs(program: Program) -> int:
+    return len(program.fare_slots) * (len(program.fare_slots) + 1) // 2
 
 
 def sum_totals(
@@ -60,7 +77,7 @@ def sum_totals(
     """
     blocks, tickets = len(prices.block_runs) - 1, len(riders.appeal)
     measures = TOTALS + len(request.weights)
-    fast = affine and _is_geometric(riders)
+    fast = affine and tickets <= MOST_AFFINE_TICKETS
     out = Partials(
         np.empty((TOTALS, riders.rows.shape[1])),
         np.zeros((blocks, measures)),
@@ -70,8 +87,9 @@ def sum_totals(
         np.empty((2 * len(prices.base) * request.row_slopes, riders.rows.shape[1])),
     )
     threads, work = useful_threads(_cells(riders), threads), (fares, prices, riders, request, out)
-    job = (_cells(riders), tickets, request.benefit, fast)
-    if not fast or run(affine_blocks, affine_parallel, threads, blocks, job, (0,) * tickets, *work):
+    job = (_cells(riders), tickets, request.benefit, fast, _nest(riders) is None)
+    quick = (affine_blocks, affine_parallel, threads, blocks, job, (0,) * tickets, _nest(riders))
+    if not fast or run(*quick, *work):
         run(general_blocks, general_parallel, threads, blocks, job, program, *work)
     sums = Sums(
         np.zeros((measures, 1 + len(fares))), out.values, np.zeros((tickets, 2)), out.by_slot
@@ -86,7 +104,6 @@ def sum_bends(
     program: Program,
     riders: Riders,
     weights: Floats,
-    slot_pairs: Indices,
     *,
     by_price: bool,
     affine: bool,
@@ -94,20 +111,19 @@ def sum_bends(
 ) -> Bends:
     """Return the second derivatives (19) of the totals, each weighted row by row."""
     blocks, tickets, rows = len(prices.block_runs) - 1, len(riders.appeal), riders.rows.shape[1]
-    fast = affine and _is_geometric(riders) and not by_price
+    fast = affine and tickets <= MOST_AFFINE_TICKETS and not _nest(riders) and not by_price
     out = Bends(
         weights,
         bool(weights[LEMMA2].any()),
-        slot_pairs,
-        np.empty((len(slot_pairs), rows)),
+        np.empty((slot_pairs(program), rows)),
         np.empty((tickets * riders.weights.shape[1] * by_price, rows)),
         np.full(blocks, not fast),
     )
-    threads, work = useful_threads(_cells(riders), threads), (fares, prices, riders, out)
-    job = (_cells(riders), len(slot_pairs), out.lemma2, fast)
+    threads, work = useful_threads(_cells(riders), threads), (program, fares, prices, riders, out)
+    job = (_cells(riders), len(out.by_slots), out.lemma2, fast)
     quick = (affine_hessian_blocks, affine_hessian_parallel, threads, blocks, job, (0,) * tickets)
     if not fast or run(*quick, *work):
-        run(hessian_blocks, hessian_parallel, threads, blocks, job, program, *work)
+        run(hessian_blocks, hessian_parallel, threads, blocks, job, *work)
     return out
 
 
@@ -120,3 +136,38 @@ def calibrate(
     work = (program, fares, prices, riders, shifts)
     run(calibrate_blocks, calibrate_parallel, threads, blocks, (_cells(riders),), *work)
     return np.asarray(shifts[0])
+
+
+def find_grid(members: Members, trips: int) -> Grid | None:
+    """Return the grid that covers these pairs; None if their utilities are too extreme."""
+    least, most = np.empty((2, len(members.starts) - 1, -(-trips // LANES) * LANES))
+    find_ranges(members, trips, least, most)
+    spans = (most - least).reshape(-1, LANES).max(axis=1)
+    if not (spans.max() <= MOST_SPAN and max(-least.min(), most.max()) <= MOST_UTILITY):
+        return None
+    nodes = -(-(np.rint(spans / STEP).astype(np.int64) + STENCIL) // PARTS) * PARTS
+    return Grid(least, np.append(0, nodes.cumsum() * LANES), trips, int(nodes.max()))
+
+
+def tabulate(members: Members, grid: Grid, table: Floats, threads: int) -> None:
+    """Add the members to a table, (1, grid.starts[-1]). They must lie within the grid."""
+    cells = members.rows.shape[1] * grid.trips
+    launch = (useful_threads(cells, threads), len(grid.starts) - 1, (cells,))
+    run(tabulate_blocks, tabulate_parallel, *launch, members, grid, table)
+
+
+def sum_tables(
+    tables: Tabulation, weights: Floats, points: Floats, benefit: bool, out: Floats, threads: int
+) -> None:
+    """Add each point's measures to `out`, as `tabulated_blocks` describes."""
+    cells = weights.size * len(points)
+    launch = (useful_threads(cells, threads), len(points), (cells, benefit, out.shape))
+    run(tabulated_blocks, tabulated_parallel, *launch, tables, weights, points, benefit, out)
+
+
+def add_demand(
+    tables: Tabulation, members: Members, fares: Floats, demand: Floats, threads: int
+) -> None:
+    cells = demand.size * tables.grid.trips // 3  # each is about a third of the usual work
+    launch = (useful_threads(cells, threads), -(-demand.size // BLOCK), (cells,))
+    run(demand_blocks, demand_parallel, *launch, tables, members, fares, demand)

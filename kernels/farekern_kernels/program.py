@@ -1,9 +1,6 @@
-"""Run a tariff's price programs on one vector of rows, for every number of trips.
+"""Run a tariff's price programs on one wide vector of cells. Tables have a row for each node."""
 
-Tables here have a row for each node, and a vector for each number of trips side by side.
-"""
-
-from farekern_kernels.jit import inner
+from farekern_kernels.jit import inlined
 from farekern_kernels.layout import (
     ADD,
     CEIL,
@@ -19,88 +16,74 @@ from farekern_kernels.layout import (
     Program,
 )
 from farekern_kernels.simd import (
-    LANES,
     absolute,
     ceiling,
     if_less,
     larger,
     load,
+    load_wide,
     smaller,
-    splat,
     store,
+    widen,
 )
 
 
-@inner
-def run_forward(program: Program, slots: Floats, at: int, values: Floats) -> None:
-    """Set `values` for the rows at column `at` of `slots`."""
-    cells = range(0, values.shape[1], LANES)
-    for node in range(program.nodes.shape[0]):
+@inlined
+def run_forward(program: Program, slots: Floats, k: int, values: Floats) -> None:
+    """Set `values` for the cells from column k. `slots` has a vector for each."""
+    for node in range(len(program.nodes)):
         operation, a, b = program.nodes[node, 0], program.nodes[node, 1], program.nodes[node, 2]
         if operation == SLOT:
-            slot = load(slots, a, at)
-            for k in cells:
-                store(values, node, k, slot)
+            value = widen(load(slots, a, 0))
         elif operation == TABLE:
-            for trips in range(program.tables.shape[1]):
-                store(values, node, trips * LANES, program.tables[a, trips])
-        elif operation == ADD:
-            for k in cells:
-                store(values, node, k, load(values, a, k) + load(values, b, k))
-        elif operation == SUBTRACT:
-            for k in cells:
-                store(values, node, k, load(values, a, k) - load(values, b, k))
-        elif operation == MULTIPLY:
-            for k in cells:
-                store(values, node, k, load(values, a, k) * load(values, b, k))
-        elif operation == DIVIDE:
-            for k in cells:
-                store(values, node, k, load(values, a, k) / load(values, b, k))
-        elif operation == MIN:
-            for k in cells:
-                left, right = load(values, a, k), load(values, b, k)
-                store(values, node, k, smaller(left, right))
-        elif operation == MAX:
-            for k in cells:
-                left, right = load(values, a, k), load(values, b, k)
-                store(values, node, k, larger(left, right))
+            value = load_wide(program.tables, a, k)
         else:
-            for k in cells:
-                store(values, node, k, ceiling(load(values, a, k)))
+            left, right = load_wide(values, a, 0), load_wide(values, b, 0)
+            if operation == ADD:
+                value = left + right
+            elif operation == MULTIPLY:
+                value = left * right
+            elif operation == SUBTRACT:
+                value = left - right
+            elif operation == DIVIDE:
+                value = left / right
+            elif operation == MIN:
+                value = smaller(left, right)
+            elif operation == MAX:
+                value = larger(left, right)
+            else:
+                value = ceiling(left)
+        store(values, node, 0, value)
 
 
-@inner
+@inlined
 def run_backward(program: Program, values: Floats, slopes: Floats) -> None:
     """Set `slopes` to the slope of each ticket's price with respect to each of its nodes."""
-    cells = range(0, values.shape[1], LANES)
     for ticket in range(1, len(program.ticket_nodes)):
-        for k in cells:
-            store(slopes, program.ticket_nodes[ticket] - 1, k, 1.0)
-    for node in range(program.nodes.shape[0] - 1, -1, -1):
+        store(slopes, program.ticket_nodes[ticket] - 1, 0, widen(1.0))
+    for node in range(len(program.nodes) - 1, -1, -1):
         operation, a, b = program.nodes[node, 0], program.nodes[node, 1], program.nodes[node, 2]
-        if operation in (ADD, SUBTRACT):
-            sign = 1.0 if operation == ADD else -1.0
-            for k in cells:
-                store(slopes, a, k, load(slopes, node, k))
-                store(slopes, b, k, load(slopes, node, k) * sign)
+        if operation in (SLOT, TABLE):
+            continue
+        slope = load_wide(slopes, node, 0)
+        if operation == CEIL:
+            store(slopes, a, 0, widen(0.0))
+            continue
+        left, right = load_wide(values, a, 0), load_wide(values, b, 0)
+        if operation == ADD:
+            by_left, by_right = slope, slope
         elif operation == MULTIPLY:
-            for k in cells:
-                store(slopes, a, k, load(slopes, node, k) * load(values, b, k))
-                store(slopes, b, k, load(slopes, node, k) * load(values, a, k))
-        elif operation == DIVIDE:
-            for k in cells:
-                slope = load(slopes, node, k) / load(values, b, k)
-                store(slopes, a, k, slope)
-                store(slopes, b, k, slope * load(values, node, k) * -1.0)
+            by_left, by_right = slope * right, slope * left
         elif operation in (MIN, MAX):
+            # A tie is split evenly, as a central difference would split it.
+            gap, tie = left - right, smaller(absolute(left), absolute(right)) * TIE
             below = 1.0 if operation == MIN else 0.0
-            for k in cells:
-                left, right = load(values, a, k), load(values, b, k)
-                # A tie is split evenly, as a central difference would split it.
-                gap, tie = left - right, smaller(absolute(left), absolute(right)) * TIE
-                share = if_less(tie, gap, 1.0 - below, if_less(tie, 0.0 - gap, below, 0.5))
-                store(slopes, a, k, load(slopes, node, k) * share)
-                store(slopes, b, k, load(slopes, node, k) * (1.0 - share))
-        elif operation == CEIL:
-            for k in cells:
-                store(slopes, a, k, splat(0.0))
+            share = if_less(tie, gap, 1.0 - below, if_less(tie, 0.0 - gap, below, 0.5))
+            by_left, by_right = slope * share, slope * (1.0 - share)
+        elif operation == SUBTRACT:
+            by_left, by_right = slope, 0.0 - slope
+        else:
+            by_left = slope / right
+            by_right = 0.0 - by_left * load_wide(values, node, 0)
+        store(slopes, a, 0, by_left)
+        store(slopes, b, 0, by_right)

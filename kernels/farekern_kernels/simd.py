@@ -29,7 +29,8 @@ def _native_lanes() -> int:
 
 LANES = _native_lanes()
 # A wide vector is several registers. Their instructions alternate, which hides each one's latency.
-WIDE = 4 * LANES if LANES == 8 else 2 * LANES
+PARTS = LANES // 2
+WIDE = PARTS * LANES
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -125,6 +126,17 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     return builder.extract_element(vector, cgutils.int32_t(0))
 
 
+def _pick(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def _narrowed(builder: Any, wide: Any) -> Any:
+    while (half := wide.type.count // 2) >= LANES:
+        low, high = (_pick(builder, wide, wide, [*range(n, n + half)]) for n in (0, half))
+        wide = builder.fadd(low, high)
+    return wide
+
+
 def _power_of_two(builder: Any, biased: Any) -> Any:
     words = _integers(biased, 64)
     return builder.bitcast(builder.shl(builder.bitcast(biased, words), words(52)), biased.type)
@@ -156,10 +168,20 @@ larger = _operation(lambda builder, a, b: _if_less(builder, b, a, a, b))
 lane_numbers_from = _operation(
     lambda builder, first: builder.fadd(first, first.type([float(i) for i in range(LANES)]))
 )
+part_numbers_from = _operation(
+    lambda builder, first: builder.fadd(
+        _pick(builder, first, first, [0] * WIDE),
+        _WIDE_VECTOR.doubles([float(lane // LANES) for lane in range(WIDE)]),
+    ),
+    _WIDE_VECTOR,
+)
 lane_sum = _operation(lambda builder, x: _fold(builder, x, builder.fadd), types.float64)
 lane_max = _operation(
     lambda builder, x: _fold(builder, x, lambda a, b: _if_less(builder, b, a, a, b)), types.float64
 )
+# A vector repeated, and the sum of a wide vector's parts.
+widen = _operation(lambda builder, x: _pick(builder, x, x, [*range(LANES)] * PARTS), _WIDE_VECTOR)
+add_parts = _operation(_narrowed, _VECTOR)
 # 2^n, from a double whose lowest bits hold n + 1023.
 power_of_two = _operation(_power_of_two)
 # A positive, normal x is mantissa(x) * 2^exponent(x), with the mantissa in [√½, √2).
@@ -216,6 +238,26 @@ def _registers(typing: Any, items: Any) -> Any:
     return types.CPointer(_VECTOR)(items), lower
 
 
+def _transpose(typing: Any, vectors: Any, first: Any) -> Any:
+    """Transpose the square of `registers` that starts at `first`, in place."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.gep(values[0], [values[1]])
+        places = [builder.gep(start, [cgutils.int32_t(n)]) for n in range(LANES)]
+        rows = [builder.load(place) for place in places]
+        for bit in (1, 2, 4)[: LANES.bit_length() - 1]:
+            low = [n + (LANES - bit) * bool(n & bit) for n in range(LANES)]
+            for n in (n for n in range(LANES) if not n & bit):
+                both = rows[n], rows[n + bit]
+                rows[n] = _pick(builder, *both, low)
+                rows[n + bit] = _pick(builder, *both, [lane + bit for lane in low])
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place)
+
+    return types.void(vectors, types.intp), lower
+
+
+transpose = intrinsic(_transpose)
 load, load_wide = _loader(_VECTOR), _loader(_WIDE_VECTOR)
 store = intrinsic(_store)
 registers = intrinsic(_registers)

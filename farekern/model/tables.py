@@ -1,0 +1,132 @@
+"""A market's pairs as tables, from which totals cost the same however many pairs there are.
+
+docs/model.md derives them. They are right to about twelve digits, not to the last bit.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.model.derivatives import SecondOrder, through_prices
+from farekern.model.instance import Floats
+from farekern.model.market import Group, Market
+from farekern.model.pricing import Pricing, Rows
+from farekern_kernels import launch
+from farekern_kernels.chain import scratch
+from farekern_kernels.layout import DAMPING, RHO, ROW_MULTIPLE, TOTALS, Members, Tabulation
+from farekern_kernels.tabulate import STENCIL
+from farekern_kernels.tabulated import tabulated_bends
+
+LEAST_SAVING = 2  # times fewer cells than the direct kernels take; building tables has a cost too
+
+Measure = Sequence[Floats]  # a table for each segment
+
+
+class _Part(NamedTuple):
+    """One segment."""
+
+    group: Group
+    pricing: Pricing  # of the classes
+    members: Members
+    tabulation: Tabulation
+
+
+class Tables:
+    """Made by `tables_of`. A *stack* has each segment's tables of the totals and further measures."""
+
+    def __init__(self, market: Market, order: NDArray[np.intp], parts: Sequence[_Part]) -> None:
+        self.market, self._order, self._parts = market, order, parts
+        self.first_rows = order[parts[0].members.starts[:-1]]  # of the classes
+        self.totals_only = self.measure(None)
+
+    def measure(self, by_row: Floats | None) -> Measure:
+        """Return the tables of demand with these weights on the market's rows."""
+        kept, tables = slice(None), []
+        starts = self._parts[0].members.starts
+        if by_row is not None:
+            kept = np.flatnonzero(by_row := by_row[self._order])
+            by_row, starts = by_row[kept], np.searchsorted(kept, starts).astype(np.int32)
+        for _, _, (rows, _), tabulation in self._parts:
+            if by_row is not None:
+                rows = rows.take(kept, axis=1)
+                rows[RHO] *= by_row
+            tables.append(scratch(1, tabulation.grid.starts[-1]))
+            launch.tabulate(Members(rows, starts), tabulation.grid, tables[-1], self.market.threads)
+        return tables
+
+    def stack(self, further: Sequence[Measure]) -> Measure:
+        if not further:
+            return self.totals_only
+        by_segment = zip(self.totals_only, *further, strict=True)
+        return [np.concatenate(own, out=scratch(len(own), own[0].size)) for own in by_segment]
+
+    def sums(self, points: Floats, stack: Measure, benefit: bool, shape: tuple[int, int]) -> Floats:
+        """Return (segments, points, classes or 1, measures, 1 + fares or 1), as `shape` says."""
+        found = np.zeros((len(stack), len(points), shape[0], TOTALS - 1 + len(stack[0]), shape[1]))
+        for at, part in enumerate(self._parts):
+            launch.sum_tables(
+                part.tabulation, stack[at], points, benefit, found[at], self.market.threads
+            )
+        return found
+
+    def second_order(self, fares: Floats, stack: Measure, mixes: Floats) -> SecondOrder:
+        """Differentiate the sum of the measures with these weights, (segments, measures)."""
+        bends = []
+        for (group, pricing, _, tabulation), own, mix in zip(
+            self._parts, stack, mixes, strict=True
+        ):
+            cells = len(pricing.tickets) * tabulation.grid.trips * (not pricing.linear)
+            by_slots = np.empty((launch.slot_pairs(pricing.program), len(self.first_rows)))
+            by_price = np.empty((cells, len(self.first_rows)))
+            tabulated_bends(tabulation, own, fares, mix, by_slots, by_price)
+            bends.append((group.travellers, pricing, by_slots, by_price))
+        return through_prices(self.market, fares, bends)
+
+    def demand_by_pair(self, fares: Floats) -> Floats:
+        """Return it from the pairs themselves, with each class's choice of tickets made once."""
+        demand, market = np.zeros((1, len(self._order))), self.market
+        for _, _, members, tabulation in self._parts:
+            launch.add_demand(tabulation, members, fares, demand, market.threads)
+        return np.bincount(market.rows.pair_of_row[self._order], demand[0], market.rows.pairs)
+
+
+def tables_of(market: Market) -> Tables | None:
+    """Return None where tables would save too little work, or utilities are too extreme."""
+    rows, limit = market.rows, market.rows.pairs / LEAST_SAVING
+    if len(rows.class_starts) * STENCIL > limit:
+        return None
+    order, starts = np.arange(rows.pairs), rows.class_starts
+    if damped := [
+        g.riders.rows[DAMPING, order] for g in market.groups if g.travellers.cost_damping
+    ]:
+        keys = np.array([*damped, np.searchsorted(starts, order, side="right")])
+        order = np.lexsort(keys)
+        starts = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))
+        if len(starts) * STENCIL > limit:
+            return None
+    # Each class is padded to whole vectors with its last row, and no travellers.
+    ends = np.append(starts[1:], rows.pairs)
+    padding = (starts - ends) % ROW_MULTIPLE
+    repeats = np.ones(rows.pairs, np.intp)
+    repeats[ends - 1] += padding
+    places = np.repeat(np.arange(rows.pairs), repeats)
+    order, real = order[places], np.diff(places, prepend=-1)
+    starts = np.append(0, (ends - starts + padding).cumsum()).astype(np.int32)
+    classes, parts, work = Rows.of_classes(rows, order[starts[:-1]]), [], 0
+    for group in market.groups:
+        who, riders = group.travellers, group.riders
+        members = Members(riders.rows[:DAMPING].take(order, axis=1), starts)
+        members.rows[RHO] *= real
+        if (grid := launch.find_grid(members, len(who.trips))) is None:
+            return None
+        pricing = market.pricing(who, classes)
+        riders = riders._replace(
+            rows=riders.rows.take(order[starts[:-1]], axis=1),
+            by_cell=who.by_cell(rows_in_lanes=False),
+        )
+        tabulation = Tabulation(pricing.program, riders, pricing.class_prices(), grid)
+        parts.append(_Part(group, pricing, members, tabulation))
+        work += int(grid.starts[-1]) - limit * grid.trips
+    return Tables(market, order, parts) if work <= 0 else None
