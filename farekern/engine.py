@@ -15,6 +15,7 @@ from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
 from farekern.model.settings import Settings
+from farekern.model.tables import Tables, tables_of
 from farekern.model.tariff import build_tariff
 from farekern.model.travellers import find_travellers
 from farekern.optimise.context import Context
@@ -50,6 +51,7 @@ class Engine:
         today = calibrate(today, settings)
         self.travellers, self._markets = today.segments, {settings.baseline: today}
         self._contexts: dict[str, Context] = {}
+        self._tables: dict[str, Tables | None] = {}
         self._slopes_by_tariff: dict[str, Slopes] = {}
         self.remarks = Remarks(settings, instance, today)
         if settings.service.today_cost:
@@ -69,6 +71,13 @@ class Engine:
             parts = (self._tariffs[name], self.travellers, self.attributes, self.threads)
             self._markets.setdefault(name, Market(*parts))  # of two threads, the first wins
         return self._markets[name]
+
+    def tables(self, tariff: str | None = None) -> Tables | None:
+        """Return those of a tariff's market, unless the direct kernels serve better."""
+        market = self.market(tariff)
+        if market.tariff.name not in self._tables:
+            self._tables.setdefault(market.tariff.name, tables_of(market))
+        return self._tables[market.tariff.name]
 
     def subsidy(self, subsidy: float | str | None = None, change: float | None = None) -> float:
         """Return the whole subsidy, with either of these in place of the scenario's key."""
@@ -149,6 +158,6 @@ class Engine:
     def _context(self, tariff: str | None) -> Context:
         market = self.market(tariff)
         if market.tariff.name not in self._contexts:
-            parts = (market, self.market(), self.service, self.settings)
+            parts = (market, self.market(), self.service, self.settings, partial(self.tables, tariff))
             self._contexts.setdefault(market.tariff.name, Context(*parts))
         return self._contexts[market.tariff.name]

@@ -10,7 +10,6 @@ from farekern.model.settings import Settings
 from farekern.optimise.easing import Easing, Restate, least_easings, members_at_fault, rounded_up
 from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS
-from farekern.optimise.quantities import State
 from farekern.optimise.solve import Outcome, Status
 from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2
@@ -49,11 +48,13 @@ def make_solution(
     )
     easings = least_easings(outcome, restate) if infeasible else []
     funded = next((easing for easing in easings if [*easing.values] == ["budget"]), None)
-    point = programme.evaluate(funded.fares) if funded else found and found.point
-    if point:
-        state = programme.in_full(point.state, settings.benefit == "lemma2-plain")
-    else:
-        state = State(market, context.service, market.tariff.listed, context.request())
+    fares = funded.fares if funded else market.tariff.listed
+    point = found.point if found and not funded else programme.evaluate(fares)
+    if point is None:
+        raise market.not_finite()
+    state = programme.exactly(point).state
+    if settings.benefit == "lemma2-plain":
+        state = context.direct.state(point.x, context.direct.request(programme.by_row), plain=True)
     objective = float((programme.levels(state) * programme.scales)[: programme.objectives].min())
     binding, step_cost = {}, None
     if outcome.free and found and outcome.status == Status.OPTIMAL:

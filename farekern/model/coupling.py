@@ -19,15 +19,15 @@ class Blocks(NamedTuple):
     """Sets of fares of which no row pays two. One evaluation can try a change to each."""
 
     of_fare: Labels  # −1 for a fare in none
-    of_row: Labels
+    of_stretch: Labels  # of rows that pay the same fares
     size: int
 
 
-def _numbered(of_fare: Labels, of_row: Labels) -> Blocks:
-    used = np.unique(of_row[of_row >= 0])
+def _numbered(of_fare: Labels, of_stretch: Labels) -> Blocks:
+    used = np.unique(of_stretch[of_stretch >= 0])
     number = np.full(len(of_fare) + 1, -1)
     number[used] = np.arange(len(used))
-    return Blocks(number[of_fare], number[of_row], len(used))
+    return Blocks(number[of_fare], number[of_stretch], len(used))
 
 
 def ties(market: Market) -> Labels:
@@ -64,16 +64,16 @@ def independent_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks
     pricings = {id(group.pricing): group.pricing for group in market.groups}.values()
     fares = np.concatenate([pricing.term_fares[:, starts] for pricing in pricings])
     paid = np.where(free[fares], tie[fares], -1)  # (terms, classes)
-    tie, widths = np.where(free, tie, -1), np.diff(starts, append=len(market.rows))
+    tie = np.where(free, tie, -1)
 
     leader = paid.max(axis=0, initial=-1)
     group = components(paid[paid >= 0], np.broadcast_to(leader, paid.shape)[paid >= 0], count)
     group = np.append(group, -1)
-    groups = _numbered(group[tie], np.repeat(group[leader], widths))
+    groups = _numbered(group[tie], group[leader])
 
     colours = []
     while (leader := _leaders(paid)).max(initial=-1) >= 0:
-        colours.append(_numbered(tie, np.repeat(leader, widths)))
+        colours.append(_numbered(tie, leader))
         paid = np.where(np.isin(paid, leader), -1, paid)
     return groups, sorted(colours, key=lambda colour: -colour.size)
 

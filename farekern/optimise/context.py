@@ -1,6 +1,8 @@
 """What all solves on one tariff share. It holds nothing that depends on their order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,14 +16,18 @@ from farekern.model.market import Market
 from farekern.model.sensitivity import measure_sensitivity
 from farekern.model.settings import Settings
 from farekern.model.tariff import Rule
-from farekern.optimise.limits import Capacity, build_limits
+from farekern.optimise.limits import Capacity, Family, build_limits
 from farekern.optimise.local.region import Region
-from farekern.optimise.quantities import State, quantities
-from farekern.optimise.search.options import SMALL_PROBLEM_PAIRS, STARTS, STARTS_IF_SMALL
+from farekern.optimise.evaluators import Direct, DirectState, State, Tabulated
+from farekern.optimise.quantities import quantities
+from farekern.model.tables import Tables
+from farekern.optimise.search.options import TINY_PROBLEM_PAIRS, MOST_SURVEYED, SURVEYED_ROWS, SMALL_PROBLEM_PAIRS, STARTS, STARTS_IF_SMALL
 from farekern.optimise.service import Service
-from farekern_kernels.layout import DEMAND, LOGSUM, REVENUE, Request
+from farekern.optimise.survey import Survey
+from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
+MOST_TABULATED_FARES = int(__import__('os').environ.get('MTF',40))  # more take so many cuts that the arcs' own rows are quicker
 SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
@@ -31,7 +37,7 @@ UNPAID_WEIGHT, LEAST_WEIGHT = 1e-6, 1e-10  # a fare that is in no price gives wa
 
 class Context:
     def __init__(
-        self, market: Market, baseline: Market, service: Service, settings: Settings
+        self, market: Market, baseline: Market, service: Service, settings: Settings, tables: Callable[[], Tables | None]
     ) -> None:
         for ticket, price in market.tariff.formulas():
             if applies_to_fares(price, "ceil"):
@@ -43,30 +49,42 @@ class Context:
         self.sensitivity = sensitivity = measure_sensitivity(market)
         self.paid = sensitivity.unit > 0
         self.quantities = quantities(market, settings, sensitivity)
-        today = partial(State, baseline, service, baseline.tariff.listed, self.request())
+        today = partial(DirectState, baseline, service, baseline.tariff.listed)
         self.limits = build_limits(settings.limits, market, service, today)
+        self.direct = Direct(market, service)
+        by_row = any(isinstance(own, Family) and own.by_row for own in self.limits.values())
+        found = None if by_row or len(self.paid) > MOST_TABULATED_FARES else tables()
+        self.evaluator: Any = Tabulated(found, service) if found else self.direct
         self.kinked = any(applies_to_fares(p, "min", "max") for _, p in market.tariff.formulas())
         # A cap parts an optimum at each number of trips, and so does a sharp choice of tickets.
         self.rippled = self.kinked or min(who.nest for who in market.segments) < SHARP_NEST
         self.rough = self.kinked or bool(market.tariff.steps.any())
         self.ordinary = not self.rough and len(self.paid) <= MOST_ORDINARY_FARES
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS
+        self.tiny = market.rows.pairs <= TINY_PROBLEM_PAIRS
         self.usual_starts = STARTS if self.large else STARTS_IF_SMALL
         # A rule on one fare is a bound. The others are the region's rows.
         self.bounds = [rule for rule in market.tariff.rules if len(rule.coefficients) == 1]
         self.rules = [rule for rule in market.tariff.rules if len(rule.coefficients) != 1]
         self.region, self.rule_scales = self._region(self._units())
-        self.movable = self.region.lower < self.region.upper
+        self.movable = self.region.movable
         self.first_fares = self.region.nearest(market.tariff.listed)
 
-    def request(self, *by_row: Floats, benefit: bool = True, row_slopes: bool = False) -> Request:
-        weights = np.reshape(by_row, (len(by_row), len(self.market.rows)))
-        return Request(weights, np.full(len(by_row), DEMAND, np.int32), benefit, row_slopes)
+    @property
+    def tabulated(self) -> bool:
+        return self.evaluator is not self.direct
 
-    def state(self, fares: Floats, request: Request | None = None) -> State | None:
+    def without_tables(self) -> "Context":
+        other = copy(self)
+        other.evaluator = self.direct
+        for name in ("ladder", "survey", "_rung_fares"):
+            vars(other).pop(name, None)
+        return other
+
+    def state(self, fares: Floats, request: Any = None) -> State | None:
         """Return None where a price is not finite."""
         try:
-            return State(self.market, self.service, fares, request or self.request())
+            return self.evaluator.state(fares, request or self.evaluator.request())  # type: ignore[no-any-return]
         except InputError:
             return None
 
@@ -135,15 +153,47 @@ class Context:
                 break
         return states
 
+    @cached_property
+    def survey(self) -> Survey | None:
+        """Few fares without ripples have one."""
+        groups, colours = self.blocks
+        if not (self.ordinary and groups.size and self.ladder) or self.rippled:
+            return None
+        return self._survey(self._rung_fares, groups, colours, True)
+
+    def surveys(self, x: Floats, benefit: bool) -> Iterator[Survey | None]:
+        """Yield that, and then one along each colour, with the other fares as in x."""
+        yield self.survey
+        colours, stride = self.blocks[1], 1 if self._surveyed == MOST_SURVEYED else 2
+        for colour in colours if len(colours) > 1 else ():
+            rungs = np.where(colour.of_fare >= 0, self._rung_fares[::stride], x)
+            yield self._survey(rungs, colour, [colour], benefit)
+
+    @cached_property
+    def _rung_fares(self) -> Floats:
+        return np.array([state.fares for state in self.ladder])
+
+    @property
+    def _surveyed(self) -> int:
+        """As many points as the cost of an evaluation allows."""
+        return int(min(MOST_SURVEYED, SURVEYED_ROWS // self.evaluator.state_size))
+
+    def _survey(self, rungs: Floats, groups: Blocks, colours: list[Blocks], benefit: bool) -> Survey | None:
+        try:
+            scanner_of = partial(self.evaluator.scanner_of, benefit=benefit)
+            return Survey(rungs, groups, colours, self._surveyed, scanner_of)
+        except InputError:  # some price is not finite there
+            return None
+
     def deserted(self, state: State) -> NDArray[np.bool_]:
         """Return which fares are so dear that no higher value would change anything."""
-        at_stake = abs(state.totals.measures[REVENUE, 1:]) * self.region.reach(state.fares)
+        at_stake = abs(state.summed[REVENUE, 1:]) * self.region.reach(state.fares)
         return np.asarray(at_stake < DESERTED * self.sensitivity.money * self.region.weight)
 
     def out_of_use(self, state: State) -> NDArray[np.bool_]:
         """Return which fares are in some price, but are next to never paid."""
         # The log-sum falls with a fare by exactly what riders pay more.
-        paying = abs(state.totals.measures[LOGSUM, 1:])
+        paying = abs(state.summed[LOGSUM, 1:])
         return np.asarray(self.paid & (paying < OUT_OF_USE * self.sensitivity.exposure))
 
 

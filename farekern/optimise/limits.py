@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.matrices import Floats, Matrix, assembled, ranks
-from farekern.model.market import Market, Totals
+from farekern.model.market import Market
 from farekern.model.settings import LimitSettings
-from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair, sums_by_segment
+from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair
 from farekern.optimise.models import Combination
-from farekern.optimise.quantities import State
+from farekern.optimise.evaluators import DirectState, State
 from farekern.optimise.service import Service
 from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE
 
@@ -32,6 +32,7 @@ class Family(ABC):
 
     groups: Members  # of members that move alike
     near = np.inf  # the greatest slack at which a member becomes a row
+    by_row = True  # whether it needs each row's totals, which no table has
     by_pair = False  # whether each member is a pair, for which no other pair's fares can make up
 
     @abstractmethod
@@ -60,40 +61,40 @@ class Family(ABC):
 class Rise(Family):
     """What the average rider pays stays within a factor of today's."""
 
-    def __init__(self, market: Market, today: State, rise: float) -> None:
+    def __init__(self, market: Market, today: DirectState, rise: float) -> None:
         self._market, self.rise = market, rise
-        self.today = self.paid(today.market, today.totals)
+        self.today = self.paid(today)
         # Those who ride free today are judged against what others pay.
         others = np.nan_to_num(self.today).max() or 1.0
         self._scale = np.where(self.today > 0, self.today, others) * (1 + rise)
 
     @abstractmethod
-    def _sums(self, market: Market, totals: Totals) -> Floats:
+    def _sums(self, state: Any) -> Floats:
         """Return demand and revenue, (2, members)."""
 
     @abstractmethod
-    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix: ...
+    def _sums_slopes(self, state: Any, total: int, members: Members, sparse: bool) -> Matrix: ...
 
     @abstractmethod
     def _spread(self, members: Members, values: Floats, weights: Floats) -> None: ...
 
-    def paid(self, market: Market, totals: Totals) -> Floats:
-        return paid_by_rider(self._sums(market, totals))
+    def paid(self, state: State) -> Floats:
+        return paid_by_rider(self._sums(state))
 
     def slacks(self, state: State) -> Floats:
-        room = self.today * (1 + self.rise) - self.paid(state.market, state.totals)
+        room = self.today * (1 + self.rise) - self.paid(state)
         # A price at which today's riders have all left is beyond any limit.
         return np.where(np.isnan(self.today), 1.0, np.nan_to_num(room / self._scale, nan=-1.0))
 
     def attained(self, state: State) -> float:
-        paid = self.paid(state.market, state.totals)
+        paid = self.paid(state)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.where(np.isnan(paid), np.inf, paid) / self.today
         return float(np.nanmax(ratios)) - 1
 
     def _factors(self, state: State, members: Members) -> Floats:
         """Return how the slacks move with demand and with revenue."""
-        demand, revenue = self._sums(state.market, state.totals)[:, members]
+        demand, revenue = self._sums(state)[:, members]
         each = (demand > NOBODY) / np.maximum(demand, NOBODY)
         return np.asarray([revenue * each * each, -each] / self._scale[members])
 
@@ -119,13 +120,13 @@ class PairRise(Rise):
         rows = self._market.rows
         return np.searchsorted(rows.fare_starts, rows.row_of_pair, side="right")
 
-    def _sums(self, market: Market, totals: Totals) -> Floats:
-        return sums_by_pair(market, totals)
+    def _sums(self, state: Any) -> Floats:
+        return sums_by_pair(state.market, state.totals)
 
     def describe(self, member: int) -> str:
         return self._market.attributes.pair_name(member)
 
-    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
+    def _sums_slopes(self, state: Any, total: int, members: Members, sparse: bool) -> Matrix:
         return state.row_jacobian(total, sparse)[self._market.rows.row_of_pair[members]]
 
     def _spread(self, members: Members, values: Floats, weights: Floats) -> None:
@@ -133,19 +134,21 @@ class PairRise(Rise):
 
 
 class SegmentRise(Rise):
+    by_row = False
+
     @cached_property
     def groups(self) -> Members:  # type: ignore[override]
         return np.arange(len(self._market.groups))
 
-    def _sums(self, market: Market, totals: Totals) -> Floats:
-        return sums_by_segment(market, totals)
+    def _sums(self, state: Any) -> Floats:
+        return np.asarray(state.measures[:, :LEMMA2, 0].T)
 
     def describe(self, member: int) -> str:
         name = self._market.segments[member].name
         return f"the segment {name}" if name else "all riders as one"
 
-    def _sums_slopes(self, state: State, total: int, members: Members, sparse: bool) -> Matrix:
-        return np.array([sums.measures[total, 1:] for sums in state.totals.by_group])[members]
+    def _sums_slopes(self, state: Any, total: int, members: Members, sparse: bool) -> Matrix:
+        return state.measures[members, total, 1:]
 
     def _spread(self, members: Members, values: Floats, weights: Floats) -> None:
         weights[members, :LEMMA2] += values.T[:, :, None]
@@ -179,7 +182,7 @@ class Overload(Family):
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.nanmax(state.plan.loads[self.arcs] / self._room))
 
-    def slopes(self, state: State, members: Members, sparse: bool) -> Matrix:
+    def slopes(self, state: Any, members: Members, sparse: bool) -> Matrix:
         by_row = state.row_jacobian(DEMAND, sparse)
         # Picking a sparse matrix's rows takes longer than a small product.
         loads = self._crossing[members] @ by_row if sparse else (self._crossing @ by_row)[members]
@@ -216,7 +219,7 @@ RISES: dict[str, type[Rise]] = {"max_pair_rise": PairRise, "max_segment_rise": S
 
 
 def build_limits(
-    settings: LimitSettings, market: Market, service: Service, today: Callable[[], State]
+    settings: LimitSettings, market: Market, service: Service, today: Callable[[], DirectState]
 ) -> dict[str, Combination | Family]:
     limits: dict[str, Any] = {}
     for key, (total, against) in FLOORS.items():

@@ -8,20 +8,21 @@ keeps the paper's formulation, with each line's places and the arcs that are nea
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats, assembled
-from farekern.model.derivatives import nearest_kinks, second_order
+from farekern.matrices import NO_KINKS, Floats, assembled
+from farekern.model.derivatives import nearest_kinks
 from farekern.optimise.context import Context
 from farekern.optimise.limits import Family, Members
 from farekern.optimise.local.interface import DEFINITION, Curvature, Rows
 from farekern.optimise.local.nlopt import Method
 from farekern.optimise.local.options import KINKS, KINKS_PER_VARIABLE
 from farekern.optimise.models import Combination
-from farekern.optimise.quantities import State
-from farekern_kernels.layout import DEMAND, LEMMA2, TOTALS
+from farekern.optimise.evaluators import DirectState, State, Weighted
+from farekern_kernels.layout import LEMMA2, TOTALS
 
 OWN_TERMS = ("cost", "subsidy")  # those that are no sums over the pairs
 CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relatively
@@ -34,12 +35,19 @@ MOST_REMEMBERED_ROWS = 1_000_000  # about 50 MB
 
 class Cut(NamedTuple):
     constant: float
-    by_row: Floats  # weights on demand
+    by_arc: Floats  # prices of the loads
+    by_row: Floats  # the same as weights on demand
 
 
 class WorkingSet(NamedTuple):
+    """Each sum is a row, or with a cost one row for each cut. The families' members follow."""
+
     cuts: tuple[Cut, ...]
     members: tuple[Members, ...]  # of each family
+    request: Any
+    functions: Members  # of the sums' rows
+    weights: Floats  # (those rows, segments × measures)
+    constants: Floats  # that the cuts add to them
 
 
 class Programme:
@@ -75,7 +83,7 @@ class Programme:
         )
         weights = np.zeros((len(sums), len(context.market.groups), TOTALS + len(weighted)))
         cost, held = (np.array([terms.get(t, 0.0) for terms in sums]) for t in OWN_TERMS)
-        constants, scales = held * subsidy, abs(cost) * context.sensitivity.money
+        constants, scales = np.zeros(len(sums)), abs(cost) * context.sensitivity.money
         for term in named:
             factors, quantity = np.array([terms.get(term, 0.0) for terms in sums]), known[term]
             measure = TOTALS + weighted.index(term) if term in weighted else quantity.total
@@ -84,10 +92,13 @@ class Programme:
             scales = np.maximum(scales, abs(factors) * quantity.size)
         self.scales = scales = np.where(scales > 0, scales, 1.0)  # what one unit of each is worth
         self.weights, self.cost = weights / scales[:, None, None], cost / scales
-        self.constants, self.holds_subsidy = constants / scales, held != 0
-        self.by_cuts = bool(cost.any()) and not newton
-        if cost.any() and newton:
+        self._fixed, self._by_subsidy, self.holds_subsidy = constants / scales, held / scales, held != 0
+        self.constants = self._fixed + self._by_subsidy * subsidy
+        self.has_cost = bool(cost.any())
+        self.by_cuts = self.has_cost and (context.tabulated or not newton)
+        if self.has_cost and not self.by_cuts:
             self.families.append((DEFINITION, context.capacity))
+        self.small_step = np.append(1, SMALL_STEP * context.region.unit)
         self.needs_benefit = bool(weights[:, :, LEMMA2:TOTALS].any())
 
     def relieving(self, names: Sequence[str], **changed: Combination) -> "Programme":
@@ -98,87 +109,125 @@ class Programme:
             self.context, constraints, len(names), self.subsidy, self.method, self.work
         )
 
+    def with_subsidy(self, subsidy: float) -> "Programme":
+        other = copy(self)
+        other.subsidy, other.constants = subsidy, self._fixed + self._by_subsidy * subsidy
+        other.work, other.remembered, other._in_full = Counter(), {}, None
+        return other
+
+    def without_tables(self) -> "Programme":
+        parts = (self.functions, self.objectives, self.subsidy, self.method, self.work)
+        return Programme(self.context.without_tables(), *parts)
+
+    def working_set(self, cuts: Sequence[Cut], members: Sequence[Members]) -> WorkingSet:
+        count, further = self.weights.shape[2], [*self.by_row, *(cut.by_row for cut in cuts)]
+        rows = [(f, n) for f in self.sums for n in (self.cost[f] and range(len(cuts))) or [-1]]
+        weights, constants = np.zeros((len(rows), self.weights.shape[1], count + len(cuts))), []
+        for own, (function, cut) in zip(weights, rows, strict=True):
+            own[:, :count] = self.weights[function]
+            if cut >= 0:
+                own[:, count + cut] = self.cost[function]
+            constants.append(self.cost[function] * cuts[cut].constant if cut >= 0 else 0.0)
+        return WorkingSet(
+            tuple(cuts),
+            tuple(members),
+            self.context.evaluator.request(further, self.needs_benefit, bool(self.families)),
+            np.array([function for function, _ in rows], np.intp),
+            weights.reshape(len(rows), weights.shape[1] * weights.shape[2]),
+            np.array(constants),
+        )
+
     def evaluate(self, x: Floats, like: "Point | None" = None) -> "Point | None":
         nobody = (np.empty(0, np.intp),) * len(self.families)
-        return self._evaluate(x, like.working if like else WorkingSet((), nobody))
+        return self.evaluate_with(x, like.working if like else self.working_set((), nobody))
 
-    def _evaluate(self, x: Floats, working: WorkingSet) -> "Point | None":
+    def evaluate_with(self, x: Floats, working: WorkingSet) -> "Point | None":
         self.work["evaluations"] += 1
-        by_row = (*self.by_row, *(cut.by_row for cut in working.cuts))
-        wanted = {"benefit": self.needs_benefit, "row_slopes": bool(self.families)}
-        state = self.context.state(x, self.context.request(*by_row, **wanted))
+        state = self.context.state(x, working.request)
         return Point(self, state, working) if state else None
 
     def scanned(self, x: Floats) -> State | None:
         """Return the totals alone. A search returns to many fares, so it remembers them."""
         if (state := self.remembered.get(x.tobytes())) is None:
             self.work["evaluations"] += 1
-            state = self.context.state(x, self.context.request(benefit=self.needs_benefit))
-            rows = len(self.context.market.rows) * len(self.context.market.groups)
-            if state and len(self.remembered) * rows < MOST_REMEMBERED_ROWS:
+            evaluator = self.context.evaluator
+            state = self.context.state(x, evaluator.request(benefit=self.needs_benefit))
+            if state and len(self.remembered) * evaluator.state_size < MOST_REMEMBERED_ROWS:
                 self.remembered[x.tobytes()] = state
         return state
 
+    def missing_cut(self, at: "Point") -> Floats | None:
+        """Return what each of a point's cuts makes of its loads, if all fall short of their cost."""
+        if not self.by_cuts:
+            return None
+        plan = at.state.plan
+        costs = np.array([cut.constant + cut.by_arc @ plan.loads for cut in at.working.cuts])
+        return costs if costs.max(initial=-1) < plan.cost * (1 - CUT_TOLERANCE) else None
+
     def tighten(self, point: "Point", by: "Point") -> "Point":
-        cuts, costs = by.working.cuts, by.cut_costs[:, 0]
+        cuts, own = by.working.cuts, point.working
         listed = zip(self.families, by.working.members, by.slacks, strict=True)
         members = [np.union1d(old, family.tightest(slacks)) for (_, family), old, slacks in listed]
-        if self.by_cuts and costs.max(initial=-1) < (plan := by.state.plan).cost * (
-            1 - CUT_TOLERANCE
-        ):
+        if (costs := self.missing_cut(by)) is not None:
             kept = np.argsort(-costs)[: len(by.x) + SPARE_CUTS if point is by else None]
-            by_pair = self.context.service.network.along_paths(plan.arc_prices)
-            cut = Cut(plan.base_cost, by_pair[self.context.market.rows.pair_of_row])
-            cuts = (*(cuts[n] for n in sorted(kept)), cut)
+            plan, rows = by.state.plan, self.context.market.rows
+            by_row = self.context.service.network.along_paths(plan.arc_prices)[rows.pair_of_row]
+            cuts = (*(cuts[n] for n in sorted(kept)), Cut(plan.base_cost, plan.arc_prices, by_row))
             self.work["cuts"] += 1
-        working = WorkingSet(cuts, tuple(members))
-        if cuts is not point.working.cuts:
-            again = self._evaluate(point.x, working) or point
+        if cuts is not own.cuts:
+            again = self.evaluate_with(point.x, self.working_set(cuts, members)) or point
             again.state.plan = point.state.plan  # the same fares need the same service
             return again
-        same = all(map(np.array_equal, members, point.working.members))
-        return point if same else Point(self, point.state, working)
+        if all(map(np.array_equal, members, own.members)):
+            return point
+        return Point(self, point.state, own._replace(members=tuple(members)))
 
-    def lagrangian(self, state: State, like: "Point", multipliers: Floats) -> Floats:
-        """Return the rows of `like`, weighted, as weights on totals: (segments, TOTALS, rows)."""
-        sums, cut = like.copies
-        own = multipliers[: len(sums)]
-        mixed = np.tensordot(own, self.weights[sums], 1)
-        weights = np.repeat(mixed[:, :TOTALS, None], len(state.market.rows), axis=2)
-        weights[:, DEMAND] += (mixed[:, TOTALS:, None] * self.by_row).sum(axis=1)
-        for number, (_, by_row) in enumerate(like.working.cuts):
-            weights[:, DEMAND] += (own * self.cost[sums])[cut == number].sum() * by_row
+    def lagrangian(self, state: State, like: "Point", multipliers: Floats) -> Weighted:
+        """Return the sum of the rows of `like`, weighted."""
+        working, segments = like.working, self.weights.shape[1]
+        mixes = (multipliers[: len(working.weights)] @ working.weights).reshape(segments, -1)
+        weighted: Weighted = self.context.evaluator.weighted(mixes, working.request)
         for _, family, members, prices in like.members(multipliers):
-            family.weigh(state, members, prices, weights)
-        return weights
+            family.weigh(state, members, prices, weighted.weights)
+        return weighted
 
     def curvature(
         self, point: "Point", like: "Point", multipliers: Floats, reach: Floats
     ) -> Curvature:
         self.work["evaluations"] += 1
-        weights, count = self.lagrangian(point.state, like, multipliers), len(point.x)
-        hessian, kinks = second_order(self.context.market, point.x, weights)
-        nearest = nearest_kinks(kinks, reach, KINKS + KINKS_PER_VARIABLE * count)
+        weighted, count = self.lagrangian(point.state, like, multipliers), len(point.x)
+        hessian, kinks = self.context.evaluator.second_order(point.x, weighted)
+        most = KINKS + KINKS_PER_VARIABLE * count
+        nearest = nearest_kinks(kinks, reach, most) if kinks else NO_KINKS
         return Curvature(hessian.matrix((count, count), self.sparse), nearest)
 
-    def in_full(self, state: State, plain: bool = False) -> State:
-        """Return the state with the benefits. `plain` leaves Lemma 2's series unweighted."""
-        if state.has_benefit and not plain:
+    def in_full(self, state: State) -> State:
+        """Return the state with the benefits."""
+        if state.has_benefit:
             return state
-        if self._in_full and self._in_full.fares is state.fares and not plain:
-            return self._in_full
+        if not (self._in_full and self._in_full.fares is state.fares):
+            self.work["evaluations"] += 1
+            self._in_full = self.context.state(state.fares)
+        return self._in_full or state
+
+    def exactly(self, point: "Point") -> "Point":
+        """Return the point as the direct kernels give it, with the benefits."""
+        if isinstance(point.state, DirectState) and point.state.has_benefit:
+            return point
         self.work["evaluations"] += 1
-        context = self.context
-        full = State(context.market, context.service, state.fares, context.request(), plain)
-        full.plan, self._in_full = state.plan, None if plain else full
-        return full
+        direct, cuts = self.context.direct, point.working.cuts
+        further = [*self.by_row, *(cut.by_row for cut in cuts)]
+        state = direct.state(point.x, direct.request(further, row_slopes=bool(self.families)))
+        if isinstance(point.state, DirectState):
+            state.plan = point.state.plan
+        return Point(self, state, point.working)
 
     def levels(self, state: State) -> Floats:
-        """Return each function's true value in any state that has the totals."""
-        levels = self.constants + (self.cost * state.plan.cost if self.cost.any() else 0.0)
-        for own, sums in zip(self.weights.swapaxes(0, 1), state.totals.by_group, strict=True):
-            weighted = (self.by_row * sums.by_row[DEMAND]).sum(axis=1)
-            levels = levels + own @ np.append(sums.measures[:TOTALS, 0], weighted)
+        """Return each function's true value, in the state of a point."""
+        values = state.measures[:, : self.weights.shape[2], 0]
+        levels = self.constants + self.weights.reshape(len(self.cost), -1) @ values.ravel()
+        if self.has_cost:
+            levels += self.cost * state.plan.cost
         for function, family in self.families:
             if function != DEFINITION:
                 levels[function] = family.slacks(state).min()
@@ -189,48 +238,42 @@ class Point:
     """A state, seen through a working set."""
 
     def __init__(self, programme: Programme, state: State, working: WorkingSet) -> None:
-        self._programme, self.state, self.working, self.x = programme, state, working, state.fares
-        count = programme.weights.shape[2]
-        self._measures = np.array([sums.measures[:count] for sums in state.totals.by_group])
-        self.cut_costs = state.totals.measures[count:].copy()
-        self.cut_costs[:, 0] += [cut.constant for cut in working.cuts]
+        self.programme, self.state, self.working, self.x = programme, state, working, state.fares
 
     @cached_property
     def levels(self) -> Floats:
-        return self._programme.levels(self.state)
+        return self.programme.levels(self.state)
 
     @cached_property
     def slacks(self) -> list[Floats]:
-        return [family.slacks(self.state) for _, family in self._programme.families]
+        return [family.slacks(self.state) for _, family in self.programme.families]
 
     @cached_property
     def sizes(self) -> Floats:
-        programme, objectives = self._programme, self._programme.objectives
-        spans = abs(self._measures) @ np.append(1, SMALL_STEP * programme.context.region.unit)
-        sizes = (abs(programme.weights) * spans).sum(axis=(1, 2))
-        sizes += abs(programme.cost) * self.state.plan.cost if programme.cost.any() else 0.0
+        programme, objectives = self.programme, self.programme.objectives
+        measures, count = self.state.measures, programme.weights.shape[2]
+        spans = abs(measures[:, :count]) @ programme.small_step
+        sizes = abs(programme.weights).reshape(len(programme.cost), -1) @ spans.ravel()
+        if cuts := self.working.cuts:  # they spare pricing the loads
+            costs = measures[:, count:, 0].sum(axis=0) + [cut.constant for cut in cuts]
+            sizes += abs(programme.cost) * max(costs.max(), 0)
+        elif programme.has_cost:
+            sizes += abs(programme.cost) * self.state.plan.cost
         sizes[[function for function, _ in programme.families if function != DEFINITION]] = 1
         sizes[:objectives] = max(sizes[:objectives].max(), LEAST_SIZE)
         sizes[objectives:] += abs(programme.constants[objectives:]) + 1e-30
         return np.asarray(sizes)
 
     @cached_property
-    def copies(self) -> tuple[Members, ...]:
-        """Each sum is a row, or with a cost one row for each cut: the function and the cut."""
-        programme, cuts = self._programme, range(len(self.working.cuts))
-        rows = [(f, n) for f in programme.sums for n in (programme.cost[f] and cuts) or [-1]]
-        return tuple(np.array(rows, np.intp).reshape(-1, 2).T)
-
-    @cached_property
     def rows(self) -> Rows:
-        programme, state, (sums, cut) = self._programme, self.state, self.copies
-        context, cost, count = programme.context, programme.cost[sums], len(self.x)
-        own = np.tensordot(programme.weights[sums], self._measures, 2)
-        own[:, 0] += programme.constants[sums]
+        programme, state, working, count = self.programme, self.state, self.working, len(self.x)
+        sums, own = working.functions, working.weights @ state.measures.reshape(-1, 1 + count)
+        own[:, 0] += programme.constants[sums] + working.constants
+        if not (programme.families or programme.sparse):
+            return Rows(sums, own[:, 0], own[:, 1:])
         room, blocks = np.empty((2, 0)), [(own[:, 1:], 0, 0)]
-        if programme.by_cuts:
-            own += cost[:, None] * self.cut_costs[cut]
-        elif programme.cost.any():
+        if programme.has_cost and not programme.by_cuts:
+            context, cost = programme.context, programme.cost[sums]
             service, unit = context.service, context.capacity.unit
             own[:, 0] += cost * state.plan.cost
             room = (
@@ -250,7 +293,7 @@ class Point:
 
     def members(self, multipliers: Floats) -> Iterator[tuple[str, Family, Members, Floats]]:
         """Yield each family's name, and its members that are rows with their multipliers."""
-        programme, rest = self._programme, multipliers[len(self.copies[0]) :]
+        programme, rest = self.programme, multipliers[len(self.working.functions) :]
         for (function, family), members in zip(
             programme.families, self.working.members, strict=True
         ):

@@ -19,6 +19,7 @@ from farekern.optimise.search.continuation import are_one, follow
 from farekern.optimise.search.multistart import Multistart
 from farekern.optimise.search.options import STEP_GAP
 
+TABLE_ERROR, TABLE_SLOPE_ERROR = 1e-10, 1e-9  # that leave a status as it is
 ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 
 
@@ -50,6 +51,31 @@ def method_for(context: Context, algorithm: str) -> Method | None:
 
 def solve(programme: Programme, starts: int | None = None, first: Floats | None = None) -> Outcome:
     """Search from these `first` fares, by default the listed ones."""
+    outcome = _search(programme, starts, first)
+    if not (outcome.found and programme.context.tabulated):
+        return outcome
+    if found := confirmed(outcome.found):
+        return outcome._replace(found=found)
+    return _search(programme.without_tables(), starts, first)
+
+
+def confirmed(optimum: Optimum) -> Optimum | None:
+    """Return it as the direct kernels give it, if they bear out all that tables showed of it."""
+    steered = optimum.point
+    point, sizes = steered.programme.exactly(steered), steered.sizes
+    region, objectives = point.programme.context.region, point.programme.objectives
+    (function, values, jacobian, _), told = point.rows, steered.rows
+    errors = abs(values - told.values) / sizes[function]
+    slopes = abs(jacobian - told.jacobian) * region.reach(point.x) / sizes[function, None]
+    violation = -float((point.levels / sizes)[objectives:].min(initial=0))
+    same = errors.max() <= TABLE_ERROR and slopes.max() <= TABLE_SLOPE_ERROR
+    if not (same and (violation <= FEASIBILITY) == optimum.feasible):
+        return None
+    value = float(point.levels[:objectives].min())
+    return optimum._replace(point=point, value=value, violation=violation)
+
+
+def _search(programme: Programme, starts: int | None, first: Floats | None) -> Outcome:
     context, steps = programme.context, programme.context.market.tariff.steps
     if (first := context.first_fares if first is None else first) is None:
         return Outcome(Status.INFEASIBLE, programme, None, [])

@@ -40,6 +40,21 @@ class Point(Protocol):
         """The size of each function's terms, the same for all objectives."""
 
 
+class Multipliers(NamedTuple):
+    """What the objective gains if each row, rule or bound gives way by one of its own units."""
+
+    point: Any  # whose rows they belong to
+    rows: Floats
+    rules: Floats
+    bounds: Floats
+
+    @property
+    def by_function(self) -> Floats:
+        return np.bincount(self.point.rows.function + 1, self.rows, len(self.point.sizes) + 1)[
+            1:
+        ].astype(float)
+
+
 class Curvature(NamedTuple):
     hessian: Matrix
     kinks: Kinks

@@ -1,7 +1,4 @@
-"""One run of NLopt, in coordinates where the Lagrangian's exact Hessian is the identity.
-
-SLSQP's first step is then Newton's, and its later ones need no new Hessian.
-"""
+"""One run of NLopt on a point's rows, within a trust region."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +10,7 @@ import numpy as np
 from farekern.matrices import Floats
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import Point
-from farekern.optimise.local.sqp import Step, Subproblem
+from farekern.optimise.local.region import Region
 
 
 class Method(NamedTuple):
@@ -23,108 +20,113 @@ class Method(NamedTuple):
 
 
 SLSQP = Method(nlopt.LD_SLSQP)
-AUGLAG = Method(nlopt.LD_AUGLAG, nlopt.LD_LBFGS, 20 * options.NLOPT_EVALUATIONS)
+AUGLAG = Method(nlopt.LD_AUGLAG, nlopt.LD_LBFGS, 10 * options.NLOPT_EVALUATIONS)
 
 
-class _Run:
-    """NLopt's variables are u, with x = start + axes @ u, and a last one, the lead.
+class Run:
+    """NLopt's variables are the moves, in coordinates where the objective bends by about 1, and a
+    last one, the lead.
 
     It maximises the objective's row that is least at the start plus the lead, which may exceed
-    neither 0 nor what any other of the objectives' rows is ahead.
+    neither 0 nor what any other of the objectives' rows is ahead. `evaluate` may return None, to
+    end the run.
     """
 
     def __init__(
-        self, evaluate: Callable[[Floats], Point | None], at: Subproblem, step: Step, radius: float
+        self,
+        evaluate: Callable[[Floats], Point | None],
+        start: Point,
+        objectives: int,
+        region: Region,
+        radius: float,
     ) -> None:
-        self._evaluate, self._at, self.trail = evaluate, at, [at.point]
-        self.failure: BaseException | None = None
-        region, x, (function, values, _, _) = at.region, at.point.x, at.point.rows
-        rules, ruled = region.matrix(False), region.ruled(x)
-        equal, free = region.rule_lower == region.rule_upper, np.diag(at.scale)[:, at.scale > 0]
-        _, sizes, directions = np.linalg.svd(rules[equal] @ free)
-        basis = np.eye(len(x))[:, at.scale > 0] @ directions[(sizes > 1e-10).sum() :].T
-        sizes, directions = np.linalg.eigh(basis.T @ at.bend @ basis)
-        axes = at.scale[:, None] * (basis @ (directions / np.sqrt(sizes.clip(options.FLAT))))
-        self._axes = np.column_stack([axes, np.zeros(len(x))])
-
-        reach = radius * region.reach(x)
-        low, high = np.minimum(x - region.lower, reach), np.minimum(region.upper - x, reach)
-        walls = np.vstack([np.diag(1 / region.unit), np.diag(-1 / region.unit), rules, -rules])
-        slack = np.concatenate(
-            [
-                low / region.unit,
-                high / region.unit,
-                ruled - region.rule_lower,
-                region.rule_upper - ruled,
-            ]
-        )
-        walls = walls @ self._axes
-        kept = (abs(walls).max(axis=1) > 1e-9) & (slack < np.inf)
+        self._evaluate, self._start, self.trail = evaluate, start, [start]
+        self._failure: BaseException | None = None
+        x, (function, values, _, _), (rules, least, equalities) = start.x, start.rows, region.walls
+        movable, reach = region.movable, radius * region.reach(x)
+        self._axes = axes = region.axes
+        self._leading, self._sizes = function < objectives, start.sizes[function]
+        self._bounds = np.zeros((2, axes.shape[1]))
+        self._bounds[0, :-1] = np.maximum(region.lower - x, -reach)[movable] / axes.sum(axis=0)[:-1]
+        self._bounds[1, :-1] = np.minimum(region.upper - x, reach)[movable] / axes.sum(axis=0)[:-1]
+        self._bounds[0, -1] = -np.inf if self._leading.sum() > 1 else 0.0
         # Row 0 is the objective and the others are constraints, all negated for NLopt.
-        leading = np.flatnonzero(function < at.objectives)
-        mix, lead = np.eye(len(values) + 1, len(values), -1), np.zeros(len(values) + 1)
-        mix[1 + leading, leading[values[leading].argmin()]] -= 1
-        mix[0, leading[values[leading].argmin()]], lead[0], lead[1 + leading] = 1, 1, -1
-        self._mix = -mix / at.sizes
-        lifts = np.outer(lead, np.eye(1, axes.shape[1] + 1, axes.shape[1]))
-        self._linear = -np.vstack([lifts, walls[kept]])
-        allowance = np.append(0, (function >= at.objectives) * step.shortfall)
-        self._base = -np.concatenate([allowance, np.maximum(slack[kept], options.LEAST_SLACK)])
-        self.shape = self._linear.shape
-        self._update(np.zeros(self.shape[1]))
+        first, count = int(np.where(self._leading, values, np.inf).argmin()), len(values)
+        mix = np.eye(count)
+        mix[self._leading, first] = -1
+        mix[first, first], order = 1, [first, *range(first), *range(first + 1, count)]
+        self._mix = mix[order] / -self._sizes
+        self._slopes = np.vstack([np.zeros((count, axes.shape[1])), rules @ -axes])
+        self._slopes[:count, -1] = self._leading[order]
+        self._slopes[0, -1] = -1
+        self._linear, self._equalities = self._slopes.copy(), equalities
+        self._base = np.append(np.zeros(count), np.minimum(least - rules @ x, -options.LEAST_SLACK))
+        self._update(np.zeros(axes.shape[1]))
 
     def _update(self, u: Floats) -> None:
         _, values, jacobian, _ = self.trail[-1].rows
-        self._key = u.tobytes()
-        self._values, self._slopes = self._base + self._linear @ u, self._linear.copy()
-        self._values[: len(self._mix)] += self._mix @ values
-        self._slopes[: len(self._mix)] += self._mix @ jacobian @ self._axes
+        self._key, self._values = u.tobytes(), self._base + self._linear @ u
+        self._values[: len(values)] += self._mix @ values
+        self._slopes[: len(values), :-1] = (self._mix @ jacobian @ self._axes)[:, :-1]
 
     def _move(self, u: Floats) -> None:
         if u.tobytes() == self._key:  # NLopt asks for the objective and the constraints apart
             return
         try:
-            point = self._evaluate(self._at.point.x + self._axes @ u) if u @ u < 1e60 else None
+            point = self._evaluate(self._start.x + self._axes @ u) if u @ u < 1e60 else None
         except BaseException as failure:  # AUGLAG would turn it, Ctrl-C too, into its own error
-            self.failure, point = failure, None
+            self._failure, point = failure, None
         if point is None:
             raise nlopt.ForcedStop
         self.trail.append(point)
         self._update(u)
 
-    def objective(self, u: Floats, gradient: Floats) -> float:
+    def _objective(self, u: Floats, gradient: Floats) -> float:
         self._move(u)
-        gradient[:] = self._slopes[0, : gradient.size]
+        if gradient.size:
+            gradient[:] = self._slopes[0]
         return float(self._values[0])
 
-    def violations(self, result: Floats, u: Floats, gradient: Floats) -> None:
+    def _violations(self, result: Floats, u: Floats, gradient: Floats) -> None:
         self._move(u)
         result[:] = self._values[1:]
         if gradient.size:
             gradient[:] = self._slopes[1:]
 
+    def _mismatches(self, result: Floats, u: Floats, gradient: Floats) -> None:
+        result[:] = self._equalities @ u
+        if gradient.size:
+            gradient[:] = self._equalities
 
-def run_nlopt(
-    method: Method,
-    evaluate: Callable[[Floats], Point | None],
-    at: Subproblem,
-    step: Step,
-    radius: float,
-) -> list[Point]:
-    """Return every point visited. NLopt's own answer and return code prove nothing."""
-    run = _Run(evaluate, at, step, radius * options.NLOPT_RADII)
-    tolerance = float(np.clip(step.length**2 / 30, *options.NLOPT_TOLERANCES))
-    optimiser = nlopt.opt(method.outer, run.shape[1])
-    if method.inner is not None:
-        inner, tolerance = nlopt.opt(method.inner, run.shape[1]), tolerance / 100
-        inner.set_xtol_abs(tolerance)
-        optimiser.set_local_optimizer(inner)
-    optimiser.set_min_objective(run.objective)
-    optimiser.add_inequality_mconstraint(run.violations, [tolerance * 1e-3] * (run.shape[0] - 1))
-    optimiser.set_xtol_abs(tolerance)
-    optimiser.set_maxeval(method.evaluations)
-    with suppress(nlopt.RoundoffLimited, nlopt.runtime_error, nlopt.ForcedStop):
-        optimiser.optimize(np.zeros(run.shape[1]))
-    if run.failure:
-        raise run.failure
-    return run.trail
+    def optimise(self, method: Method) -> bool:
+        """Return whether NLopt came to its own end. Its answer and return code prove nothing."""
+        count, tolerance = self._axes.shape[1], options.NLOPT_TOLERANCE
+        optimiser = nlopt.opt(method.outer, count)
+        if method.inner is not None:
+            inner, tolerance = nlopt.opt(method.inner, count), tolerance / 100
+            inner.set_xtol_abs(tolerance)
+            optimiser.set_local_optimizer(inner)
+        optimiser.set_min_objective(self._objective)
+        if rows := len(self._base) - 1:
+            optimiser.add_inequality_mconstraint(self._violations, [tolerance * 1e-3] * rows)
+        if rows := len(self._equalities):
+            optimiser.add_equality_mconstraint(self._mismatches, [tolerance * 1e-3] * rows)
+        optimiser.set_lower_bounds(self._bounds[0].tolist())
+        optimiser.set_upper_bounds(self._bounds[1].tolist())
+        optimiser.set_xtol_abs(tolerance)
+        optimiser.set_maxeval(method.evaluations)
+        with suppress(nlopt.RoundoffLimited, nlopt.runtime_error, nlopt.ForcedStop):
+            optimiser.optimize([0.0] * count)
+        if self._failure:
+            raise self._failure
+        return bool(optimiser.last_optimize_result() == nlopt.XTOL_REACHED)
+
+    def best(self) -> Point:
+        """Return the point of the trail with the best objective, less a penalty on violations."""
+        values = np.array([point.rows.values for point in self.trail]) / self._sizes
+        violations = -values[:, ~self._leading].min(axis=1, initial=0)
+        charges = options.FIRST_PENALTY * np.maximum(violations - options.NLOPT_SLACK, 0)
+        merits = values[:, self._leading].min(axis=1) - charges
+        # Among points so near that only their violations differ, the last is the most exact.
+        last = merits[-1] >= merits.max() - options.FIRST_PENALTY * options.NLOPT_SLACK
+        return self.trail[-1 if last else int(merits.argmax())]

@@ -37,13 +37,16 @@ MOST_UPWARD = 300  # directions of upward bend that are examined; their matrix i
 REGULARISATION = 1e-13  # lets active rows repeat each other
 ACTIVE = 1e-7  # a smaller multiplier may be a rounded 0
 SAME_HESSIAN = 1e-3  # a move after which the last Hessian may serve once more, as in sweeps
+SIMILAR_HESSIAN, SHORT_STEP = 0.1, 3e-3  # and one after which it may, for a step that is longer
 KINKS, KINKS_PER_VARIABLE = 12, 3  # the nearest, which the subproblem holds exactly
 
 # NLopt.
-SIMILAR_HESSIAN = 0.1  # a move after which the last Hessian still serves as coordinates
-FLAT = 1e-4  # the least curvature that those coordinates allow for
 NLOPT_RADII = 3.0  # a run has a line search, so it may go further than one Newton step
 LEAST_SLACK = 1e-13  # keeps two opposite rules from shutting each other out by rounding
-NLOPT_EVALUATIONS = 30
-NLOPT_TOLERANCES = (1e-7, 1e-2)  # near an optimum, and far from it, where the rows will yet change
-NLOPT_LEAST_STEP = 3e-3  # a shorter one is Newton's: it needs no line search
+NLOPT_EVALUATIONS, MOST_RUNS = 60, 30
+NLOPT_TOLERANCE, NLOPT_SLACK = 1e-3, 1e-6  # of a step and a violation: Newton's method does the rest
+
+# Newton's method on the active set.
+NEARLY_ACTIVE = 1e-5
+REGULAR = 1e-6  # the least eigenvalue, in size, of a system that is trusted
+MOST_REFINEMENTS = 10

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from farekern.linear import make_whole, quiet_highs
-from farekern.matrices import Entries, Floats, Matrix, entries
+from farekern.matrices import Entries, Flags, Floats, Matrix, entries
 from farekern.optimise.local.options import RULE_TOLERANCE, WHOLE
 
 
@@ -36,6 +36,31 @@ class Region:
 
     def matrix(self, sparse: bool) -> Matrix:
         return self.rules.matrix((len(self.rule_lower), len(self.unit)), sparse)
+
+    @cached_property
+    def movable(self) -> Flags:
+        return self.lower < self.upper
+
+    @cached_property
+    def dense_rules(self) -> Floats:
+        return np.asarray(self.matrix(False))
+
+    @cached_property
+    def axes(self) -> Floats:
+        """For NLopt: a column for each movable variable, and one of zeros."""
+        moves = np.diag(self.unit / np.sqrt(self.weight))[:, self.movable]
+        return np.column_stack([moves, np.zeros(len(moves))])
+
+    @cached_property
+    def walls(self) -> tuple[Floats, Floats, Floats]:
+        """For NLopt: rows that are at least some values, and independent equalities on `axes`."""
+        rules, equal = self.dense_rules, self.rule_lower == self.rule_upper
+        walls = ~equal & (self.rule_lower > -np.inf) & rules[:, self.movable].any(axis=1)
+        equalities = rules[equal] @ self.axes
+        if equal.any():
+            _, sizes, directions = np.linalg.svd(equalities, full_matrices=False)
+            equalities = directions[sizes > 1e-10]
+        return rules[walls], self.rule_lower[walls], equalities
 
     def allows(self, x: Floats) -> bool:
         tolerance, ruled = RULE_TOLERANCE * abs(x / self.unit).max(initial=1), self.ruled(x)

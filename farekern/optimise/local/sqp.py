@@ -1,30 +1,15 @@
 """The Newton step at a point: one quadratic programme within a trust region."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from farekern.matrices import Flags, Floats, assembled, dense, diagonal, is_sparse
 from farekern.optimise.local import options
-from farekern.optimise.local.interface import DEFINITION, Curvature, Point
+from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Point
 from farekern.optimise.local.kkt import residuals
 from farekern.optimise.local.quadratic import Answer, Face, Quadratic, convexified, solve_quadratic
 from farekern.optimise.local.region import Region
-
-
-class Multipliers(NamedTuple):
-    """What the objective gains if each row, rule or bound gives way by one of its own units."""
-
-    point: Any  # whose rows they belong to
-    rows: Floats
-    rules: Floats
-    bounds: Floats
-
-    @property
-    def by_function(self) -> Floats:
-        return np.bincount(self.point.rows.function + 1, self.rows, len(self.point.sizes) + 1)[
-            1:
-        ].astype(float)
 
 
 class Step(NamedTuple):

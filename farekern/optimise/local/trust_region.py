@@ -1,16 +1,17 @@
 """The local solve: propose a step, keep it if it pays, and stop where the KKT check passes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from farekern.matrices import NO_KINKS, Floats, diagonal, is_sparse
 from farekern.optimise.local import options
-from farekern.optimise.local.interface import Curvature, Point, Programme
-from farekern.optimise.local.nlopt import Method, run_nlopt
+from farekern.optimise.local.active_set import ActiveSet
+from farekern.optimise.local.interface import Curvature, Multipliers, Point, Programme
+from farekern.optimise.local.nlopt import Method, Run
 from farekern.optimise.local.region import Region
-from farekern.optimise.local.sqp import Multipliers, Step, Subproblem
+from farekern.optimise.local.sqp import Step, Subproblem
 
 
 class Optimum(NamedTuple):
@@ -38,8 +39,11 @@ class Optimum(NamedTuple):
         return bool(self.value > other.value + margin)
 
 
+Meeting = Callable[[Floats], Optimum | None]  # returns the known optimum that x has come near
+
+
 class LocalSolver:
-    """NLopt's `method` proposes the steps while it gains; without one, all are Newton's."""
+    """NLopt's `method`, if there is one, comes near an optimum. Newton's method does the rest."""
 
     def __init__(self, programme: Programme, region: Region, method: Method | None) -> None:
         self._programme, self._region, self._method = programme, region, method
@@ -54,36 +58,99 @@ class LocalSolver:
     ) -> Optimum:
         """Start from an allowed point. Return one of the `known` optima on coming near it, and
         give up once the objective is settling below `bar`."""
-        found, escapes = self._ascend(start, multipliers, known, bar, radius)
+        region, ended = self._region, [o for o in known if o.proven or o.given_up]
+        places = np.reshape([other.point.x for other in ended], (len(ended), len(start.x)))
+        # A start beside a known optimum looks for another, which only a kink may part from it.
+        apart = (abs(places - start.x) / region.reach(start.x)).max(axis=1)
+        near = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)[:, None]
+
+        def met(x: Floats) -> Optimum | None:
+            if ended and (same := (abs(places - x) <= near * region.reach(x)).all(axis=1)).any():
+                return ended[int(same.argmax())]
+            return None
+
+        if self._method and region.movable.any():
+            start, optimum = self._approach(self._method, start, met, bar, radius)
+            if optimum:
+                return optimum
+        found, escapes = self._ascend(start, multipliers, met, bar, radius)
         while escapes:
             point = self._programme.evaluate(escapes.pop(0), found.point)
             # Off the constraints, it is the Lagrangian that shows a gain.
             if point and found.multipliers.by_function @ (point.levels - found.point.levels) > 0:
-                other, further = self._ascend(point, found.multipliers, (), found.value)
+                other, further = self._ascend(point, found.multipliers, lambda _: None, found.value)
                 if other.beats(found):
                     found, escapes = other, further
         return found
+
+    def refine(self, point: Point, like: Multipliers | None = None) -> Optimum | None:
+        """Return the regular optimum of the point's rows beside it, if there is one. `like` are
+        the multipliers of a nearby optimum. Whether the rows are all that matter is left open."""
+        active = ActiveSet(self._programme, self._region, point, like)
+        guess = like or ((step := active.step(point)) and step[1])
+        if not (guess and (found := active.refine(point, guess))):
+            return None
+        return Optimum(found.point, self._by_rows(found.point)[0], 0.0, True, found)
+
+    def _by_rows(self, point: Point) -> tuple[float, float]:
+        """Return the objective and the violation, as far as the point's rows show them."""
+        function, values, _, _ = point.rows
+        leading = function < self._programme.objectives
+        violation = -(values / point.sizes[function])[~leading].min(initial=0)
+        return float(values[leading].min()), float(violation)
+
+    def _approach(
+        self, method: Method, point: Point, met: Meeting, bar: float, radius: float
+    ) -> tuple[Point, Optimum | None]:
+        """Run NLopt until the rows are all that matter. Return the point, and any verdict."""
+        programme, region = self._programme, self._region
+        point, reached = programme.tighten(point, point), []
+
+        def evaluate(x: Floats) -> Point | None:
+            reached.extend(filter(None, [met(x)]))
+            return None if reached else programme.evaluate(x, point)
+
+        for _ in range(options.MOST_RUNS):
+            walls = radius * options.NLOPT_RADII
+            run = Run(evaluate, point, programme.objectives, region, walls)
+            settled = run.optimise(method)
+            if reached:
+                return point, reached[0]
+            x = region.nearest(region.snap((end := run.best()).x))
+            if x is None or (x != end.x).any():
+                end = (x is not None and programme.evaluate(x, point)) or point
+            if region.distance(point.x, end.x) > walls * (1 - options.NLOPT_TOLERANCE):
+                settled, radius = False, min(radius * options.GROW, options.MOST_RADIUS)
+            value, violation = self._by_rows(end)
+            if (settled := settled and violation < options.NEARLY_ACTIVE) and value < bar:
+                # Further rows could only lower it.
+                lower = self.refine(end)
+                if lower and lower.value < bar - options.ESCAPE_GAIN * end.sizes[0]:
+                    return end, lower._replace(violation=np.inf, proven=False)
+            moved, point = end is not point, programme.tighten(end, end)
+            if point is end and settled and (found := self.refine(end)):
+                if (point := programme.tighten(found.point, found.point)) is found.point:
+                    return point, self._ended(point, found.multipliers, True)
+            elif point is end and (settled or not moved or violation >= options.NEARLY_ACTIVE):
+                break
+        return point, None
 
     def _ascend(
         self,
         point: Point,
         multipliers: Multipliers | None,
-        known: Sequence[Optimum],
+        met: Meeting,
         bar: float,
         radius: float = options.FIRST_RADIUS,
     ) -> tuple[Optimum, list[Floats]]:
-        programme, region, method = self._programme, self._region, self._method
-        point, movable = programme.tighten(point, point), region.lower < region.upper
+        programme, region = self._programme, self._region
+        point, movable = programme.tighten(point, point), region.movable
         if multipliers and not movable.any():
             return self._ended(point, multipliers, True), []
         penalty, current = options.FIRST_PENALTY, bool(multipliers)
         guess = -point.sizes[0] * region.weight / region.unit**2
         curvature = Curvature(diagonal(guess, is_sparse(point.rows.jacobian)), NO_KINKS)
         curved_at, reused, violation, stalls = np.full(len(point.x), np.inf), False, np.inf, 0
-        # A start beside a known optimum looks for another, which only a kink may part from it.
-        apart = np.array([region.distance(point.x, other.point.x) for other in known])
-        same = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)
-
         proven: tuple[Optimum, list[Floats]] | None = None
 
         def newton() -> tuple[Subproblem, Step]:
@@ -92,16 +159,14 @@ class LocalSolver:
             return at, at.step(radius, penalty)
 
         for _ in range(options.MOST_ITERATIONS):
-            for other, near in zip(known, same, strict=True):
-                ended = other.proven or other.given_up
-                if ended and region.distance(point.x, other.point.x) <= near:
-                    return other, []
+            if other := met(point.x):
+                return other, []
             moved = region.distance(point.x, curved_at)
             stale = moved > (0 if len(curvature.kinks.gaps) or reused else options.SAME_HESSIAN)
             if not (current and stale):  # the multipliers come first, since the Hessian needs them
                 at, step = newton()
                 multipliers = step.multipliers
-                stale &= moved > options.SIMILAR_HESSIAN or step.length < options.NLOPT_LEAST_STEP
+                stale &= moved > options.SIMILAR_HESSIAN or step.length < options.SHORT_STEP
             reused = not stale
             if stale and multipliers:
                 reach = region.reach(point.x) * movable
@@ -127,11 +192,6 @@ class LocalSolver:
             violation = at.violation
             if stalls > options.MOST_STALLS or radius < options.LEAST_RADIUS:
                 break
-            if method and step.length > options.NLOPT_LEAST_STEP:
-                end, paid = self._run(method, at, step, radius)
-                tightened, current = programme.tighten(end if paid else point, end), not paid
-                point, method = tightened, None if tightened is point else method
-                continue
             allowed, current = region.nearest(step.x), True  # PIQP may have stopped short
             trial = None if allowed is None else programme.evaluate(allowed, point)
             ratio = self._come_true(point, trial, step) if trial else -np.inf
@@ -179,23 +239,3 @@ class LocalSolver:
         promised = by_x @ (trial.x - point.x) + step.curved + charged - charge(step.shortfall)
         noise = options.QP_TOLERANCE * price * (1 + abs(point.levels[0] / size))
         return float((after - before + noise) / (max(promised, 0) + noise))
-
-    def _run(self, method: Method, at: Subproblem, step: Step, radius: float) -> tuple[Point, bool]:
-        """Return the best allowed point of a run of NLopt, and whether it gains enough."""
-        start, programme = at.point, self._programme
-        price = options.PENALTY_MARGIN * step.pressure if step.pressure > options.ACTIVE else 1.0
-        trail = run_nlopt(method, lambda x: programme.evaluate(x, start), at, step, radius)
-        values = np.array([point.rows.values for point in trail]) / at.sizes
-        leading = start.rows.function < programme.objectives
-        merits = values[:, leading].min(axis=1) + price * values[:, ~leading].min(axis=1, initial=0)
-        moves = np.array([self._region.distance(start.x, point.x) for point in trail])
-        inside = moves <= options.NLOPT_RADII * radius * options.GROW  # its walls are soft
-        end = trail[int(np.where(inside, merits, -np.inf).argmax())]
-        x = self._region.nearest(self._region.snap(end.x))
-        if x is None or (x != end.x).any():
-            end = (x is not None and programme.evaluate(x, start)) or start
-        gain, worse = np.subtract(
-            self._standing(end, start.sizes), self._standing(start, start.sizes)
-        )
-        promised = step.gain + price * (at.violation - step.shortfall)
-        return end, bool(gain - price * worse > options.POOR_STEP * max(promised, 0))

@@ -109,7 +109,7 @@ class BranchAndBound:
         if not open_.any():
             self._offer(counts, found.point.x, found)
             return []
-        totals = found.point.state.totals.measures[:2]
+        totals = found.point.state.summed[:2]
         effect = (abs(totals[:, 1:]) / (abs(totals[:, :1]) + 1e-300)).sum(axis=0) * self._steps
         fare = int(np.where(open_, effect, -1).argmax())
         own, at = np.arange(len(low)) == fare, counts[fare].round()

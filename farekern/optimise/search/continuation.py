@@ -27,7 +27,7 @@ def follow(programmes: Sequence[Programme], first: Optimum) -> list[Optimum]:
         start = ahead if context.region.allows(ahead) else last.point.x
         search = Multistart.from_fares(programme, start, last)
         optima.append(search.run(starts=1))
-        rivals = [programme.levels(state) for state in context.ladder]
+        rivals = [programme.evaluate(state.fares).levels for state in context.ladder]
         count, bar = programme.objectives, search.best.value + ESCAPE_GAIN * last.point.sizes[0]
         beaten = any(own[:count].min() > bar and (own[count:] >= 0).all() for own in rivals)
         if beaten or not are_one(search.optima):

@@ -13,9 +13,8 @@ import numpy as np
 from farekern.matrices import Flags, Floats
 from farekern.model.coupling import Blocks, Labels
 from farekern.optimise.programme import Programme
-from farekern.optimise.quantities import State
+from farekern.optimise.evaluators import State, Weighted
 from farekern.optimise.search import options
-from farekern_kernels.layout import LEMMA2
 
 
 def by_block(labels: Labels, count: int, table: Floats) -> Floats:
@@ -30,25 +29,29 @@ class Scan:
     def __init__(self, programme: Programme, blocks: Blocks, states: Sequence[State]) -> None:
         self.blocks, self.shape = blocks, (len(states), blocks.size)
         self.fares = np.array([state.fares for state in states])
-        self._used = used = slice(None if programme.needs_benefit else LEMMA2)
-        self._totals = np.array([[g.by_row[used] for g in s.totals.by_group] for s in states])
+        self._scan = programme.context.evaluator.scanner(states, programme.needs_benefit)
         at_most = (self.fares >= programme.context.region.upper).astype(float)
         self._bounded = by_block(blocks.of_fare, blocks.size, at_most).any(axis=0)
-        self._slacks = np.full((len(states), len(blocks.of_row)), np.inf)
+        rows = programme.context.market.rows
+        self._slacks = np.full((len(states), len(blocks.of_stretch)), np.inf)
         for family, (trial, state) in product(programme.pair_limits.values(), enumerate(states)):
-            own = family.slacks(state)[state.market.rows.pair_of_row]
+            own = np.minimum.reduceat(family.slacks(state)[rows.pair_of_row], rows.fare_starts)
             self._slacks[trial] = np.minimum(self._slacks[trial], own)
         self.allowed = self.within_limits(options.OVER_LIMIT)
 
     def within_limits(self, tolerance: float) -> Flags:
         """Return where all of a block's rows meet their own limits, (trials, blocks)."""
         broken = (self._slacks < -tolerance).astype(float)
-        return np.equal(by_block(self.blocks.of_row, self.blocks.size, broken), 0)
+        return np.equal(by_block(self.blocks.of_stretch, self.blocks.size, broken), 0)
 
-    def gains(self, weights: Floats) -> Floats:
+    def height(self, weighted: Weighted) -> float:
+        """Return a weighted sum of the totals in the first trial."""
+        return float(self._scan(weighted)[0].sum())
+
+    def gains(self, weighted: Weighted) -> Floats:
         """Return those in a weighted sum of the totals, (trials, blocks)."""
-        by_row = np.einsum("tsmr,smr->tr", self._totals, weights[:, self._used])
-        gains = by_block(self.blocks.of_row, self.blocks.size, by_row - by_row[0])
+        parts = self._scan(weighted)
+        gains = by_block(self.blocks.of_stretch, self.blocks.size, parts - parts[0])
         return np.where(self.allowed, gains, gains.min(axis=0))
 
     def chosen(self, trials: Labels) -> Floats:
@@ -56,7 +59,7 @@ class Scan:
         trial = np.append(trials, 0)[self.blocks.of_fare]
         return np.where(trial > 0, self.fares[trial, np.arange(len(trial))], np.nan)
 
-    def maxima(self, weights: Floats, unit: Floats | None) -> Floats:
+    def maxima(self, weights: Weighted, unit: Floats | None) -> Floats:
         """Return each sampled maximum's gain, against its block's range; elsewhere −∞.
 
         With the fares' `unit`, the optimum stands among the trials, so its own maximum is no news.

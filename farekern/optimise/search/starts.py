@@ -14,7 +14,8 @@ from farekern.matrices import Floats
 from farekern.model.coupling import Blocks
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
-from farekern.optimise.quantities import State
+from farekern.optimise.evaluators import State, Weighted
+from farekern.optimise.survey import Lagrangian
 from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.scan import Scan, line, rising
@@ -40,16 +41,16 @@ def starts_around(
     (groups, colours), unit = context.blocks, context.region.unit
     if not groups.size:
         return
+    if best.proven and context.survey:
+        lagrangian, settled = lagrangian_of(programme, best), not context.tiny
+        for survey in context.surveys(x, programme.needs_benefit):
+            gains = survey.gains(lagrangian) if survey else np.ones((1, 1))
+            peaks = survey.peaks(lagrangian, gains) if survey else []
+            yield from peaks[: options.MOST_PEAKS]
+            settled &= len(peaks) <= options.MOST_PEAKS and not shortfall(best, gains)
+        if settled:
+            return
     weights, several = _weights(programme, best), len(colours) > 1
-    if context.ordinary and context.large and len(optima) == 1:
-        # Many pairs and few fares seldom have a second optimum. Look for a sign of one first.
-        ladder = Scan(programme, groups, [here, *context.ladder])
-        found = ladder.maxima(weights, None if several else unit)
-        idle = context.out_of_use(programme.in_full(here)).any()
-        if not idle and ((found > -np.inf).sum(axis=0) <= several).all():
-            yield ladder.chosen(found.argmax(axis=0))
-            if len(optima) == 1:
-                return
     (cells, main), near = context.cells, options.RIPPLES if context.rippled else options.NEAR
     shared = [colour for colour in colours if (cells.of_fare[colour.of_fare >= 0] < 0).any()]
     axes = [(colour, _axis(programme, colour, x, near), unit) for colour in (*main, *shared)]
@@ -75,6 +76,20 @@ def starts_around(
     yield from moves
 
 
+def lagrangian_of(programme: Programme, at: Optimum) -> Lagrangian:
+    region, x = programme.context.region, at.point.x
+    here = programme.context.evaluator.scanner([at.point.state], programme.needs_benefit)
+    by_fare, reach = at.multipliers.rules @ region.dense_rules, options.RULE_REACH * region.reach(x)
+    weighted = _weights(programme, at)
+    return Lagrangian(x, weighted, here(weighted), by_fare, reach)
+
+
+def shortfall(at: Optimum, gains: Floats) -> float:
+    """Return how much better the survey leaves it possible that other fares are, relatively."""
+    possible = float(gains.max(axis=0).clip(0).sum() / at.point.sizes[0])
+    return possible if possible > options.FLAT else 0.0
+
+
 def closures(programme: Programme) -> Iterator[Floats]:
     """Price out one cell at a time, and whatever the rules hold above it. Scans miss these: each
     cell alone may lose, and only all together free a line or lower an average."""
@@ -83,7 +98,7 @@ def closures(programme: Programme) -> Iterator[Floats]:
         yield np.where(cells.of_fare == cell, dearest, np.nan)
 
 
-def _weights(programme: Programme, at: Optimum) -> Floats:
+def _weights(programme: Programme, at: Optimum) -> Weighted:
     return programme.lagrangian(at.point.state, at.multipliers.point, at.multipliers.rows)
 
 
@@ -134,15 +149,15 @@ def _sampled(programme: Programme, best: Optimum) -> list[Floats]:
     colour_of = np.argmax([colour.of_fare >= 0 for colour in colours], axis=0)
     samples = rungs[drawn.clip(0)[:, colour_of], np.arange(len(colour_of))]  # 0 more often
     merits = {}
-    for state in filter(None, map(programme.scanned, samples)):
-        levels = programme.levels(state) / best.point.sizes
+    for point in filter(None, (programme.evaluate(x, best.point) for x in np.unique(samples, axis=0))):
+        levels = point.levels / best.point.sizes
         merit = levels[:first].min() + options.SAMPLE_PENALTY * levels[first:].min(initial=0)
-        merits[round(merit / options.SAME_LEVEL)] = state.fares
+        merits[round(merit / options.SAME_LEVEL)] = point.x
     return [merits[merit] for merit in sorted(merits)[::-1][: options.SAMPLES_TRIED]]
 
 
 def _levels(
-    programme: Programme, best: Optimum, weights: Floats, shared: Sequence[Blocks]
+    programme: Programme, best: Optimum, weights: Weighted, shared: Sequence[Blocks]
 ) -> list[Floats]:
     """Move the shared fares, with each cell at its best for them. Return the highest levels.
 
@@ -158,7 +173,7 @@ def _levels(
             if states := [state for own in lines for state in own]:
                 scan = Scan(programme, cells, [states[0], *states])
                 gains = scan.gains(weights)[1:]
-                heights.append(states[0].by_row(weights).sum() + gains.max(axis=0).sum())
+                heights.append(scan.height(weights) + gains.max(axis=0).sum())
                 starts.append(np.where(moved, rung, scan.chosen(1 + gains.argmax(axis=0))))
                 unused = all(context.deserted(state)[moved].all() for state in states)
                 if unused and (rung >= best.point.x)[moved].all():
