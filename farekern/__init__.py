@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from farekern.errors import FarekernError, InputError, OutputError
 
 if TYPE_CHECKING:
+    from farekern.evaluations import Evaluations
     from farekern.importers.agency import import_gtfs
     from farekern.importers.lintim import import_lintim
     from farekern.importers.synthetic import synthetic_city
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Evaluations",
     "FarekernError",
     "InputError",
     "Instance",
@@ -41,6 +43,7 @@ __all__ = [
 
 # Imported on first use, so that `farekern --help` does not wait for Numba.
 _HOMES = {
+    "Evaluations": "evaluations",
     "Instance": "model.instance",
     "Problem": "problem",
     "Result": "results",

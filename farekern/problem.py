@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import msgspec
+import numpy as np
 
 from farekern.cores import available_cores
 from farekern.engine import Engine
 from farekern.errors import InputError
+from farekern.evaluations import Evaluations
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, read_scenario, with_overrides
 from farekern.model.settings import Settings
@@ -57,6 +59,21 @@ class Problem:
         Rules are not enforced. Without `tariff`, the baseline is used.
         """
         return self._engine.evaluate({} if fares is None else fares, tariff, gradient, hessian)
+
+    def evaluate_many(
+        self, fares: Any, *, tariff: str | None = None, gradient: bool = False, cost: bool = False
+    ) -> Evaluations:
+        """Return arrays of the totals at many fares, much sooner than one by one.
+
+        fares  a (points, fares) array, with columns in the order of a result's `fares`; or a
+               DataFrame or dictionary of named columns, beside which other fares are as listed
+
+        Without `cost`, totals may come from tables, and are then right to about 1e-11.
+        """
+        found = self._engine.evaluate_many(fares, tariff, gradient, cost)
+        if (wrong := np.isnan(found.demand)).any():
+            raise InputError(f"point {wrong.argmax()}: {self._engine.market(tariff).not_finite()}")
+        return found
 
     def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "auto") -> Solution:
         """Return the best fares for max-r, max-p, max-d, max-b, max-s or a scenario's own model.

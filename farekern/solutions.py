@@ -52,10 +52,11 @@ def make_solution(
     point = found.point if found and not funded else programme.evaluate(fares)
     if point is None:
         raise market.not_finite()
-    state = programme.exactly(point).state
+    own = point.programme  # that of phase one, if the model is infeasible
+    state = own.exactly(point).state
     if settings.benefit == "lemma2-plain":
-        state = context.direct.state(point.x, context.direct.request(programme.by_row), plain=True)
-    objective = float((programme.levels(state) * programme.scales)[: programme.objectives].min())
+        state = context.direct.state(point.x, context.direct.request(own.by_row), plain=True)
+    objective = float((own.levels(state) * own.scales)[: own.objectives].min())
     binding, step_cost = {}, None
     if outcome.free and found and outcome.status == Status.OPTIMAL:
         binding = _by_own_unit(shadow_prices(programme, outcome.free), settings, state.plan.cost)

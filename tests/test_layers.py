@@ -20,6 +20,7 @@ LAYERS = [
     ["analyses", "sweeps"],
     ["problem"],
     ["engine"],
+    ["evaluations"],
     ["solutions", "slopes"],
     ["importers", "storage"],
     ["results"],

@@ -1,5 +1,6 @@
 """Demand and revenue over a grid of fares: the paper's Figures 3 and 4."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 from numbers import Integral
@@ -51,13 +52,15 @@ def fare_surface(
         raise InputError(f"points must be a whole number of 2 or more, not {points!r:.80}.")
     names = [market.tariff.fare_names[position] for position in positions]
     sizes, vector = _sizes(problem, around), market.tariff.vector(around.fares)
-    rows: list[list[Cell]] = []
-    for values in product(*(np.linspace(0, 2 * sizes[name], points) for name in names)):
-        vector[positions] = values
-        try:
-            rows.append([*values, *market.demand_and_revenue(vector)])
-        except InputError:  # a formula may divide by a fare of 0
-            rows.append([*values, None, None])
+    grid = np.array([*product(*(np.linspace(0, 2 * sizes[name], points) for name in names))])
+    every = np.tile(vector, (len(grid), 1))
+    every[:, positions] = grid
+    found = engine_of(problem).evaluate_many(every, around.tariff, gradient=False, cost=False)
+    # A formula may divide by a fare of 0.
+    rows: list[list[Cell]] = [
+        [None if math.isnan(cell) else cell for cell in row]
+        for row in np.column_stack([grid, found.demand, found.revenue]).tolist()
+    ]
     columns = [f"fare {name}" for name in names]
     return Table(
         "Demand and revenue over the fares",

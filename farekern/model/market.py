@@ -92,6 +92,11 @@ class Market:
         other.groups = tuple(map(self._group, segments))
         return other
 
+    def on_threads(self, threads: int) -> "Market":
+        other = copy(self)
+        other.threads = threads
+        return other
+
     def calibrated(self) -> "Market":
         """Return the market with y found by equation (5), taking the listed fares as today's."""
         return self.serving([self._calibrated(group) for group in self.groups])
@@ -138,11 +143,6 @@ class Market:
                 by_ticket[group.tickets] += sums.by_ticket
         self.check_finite(measures)
         return Totals(measures, by_row, by_ticket, by_group)
-
-    def demand_and_revenue(self, fares: Floats) -> list[float]:
-        """Return these two alone, which is much quicker than with the benefits."""
-        totals = self.sums(fares, self._totals_only._replace(benefit=False))
-        return list(totals.measures[:LEMMA2, 0].tolist())
 
     def check_finite(self, values: Floats) -> None:
         if not np.isfinite(values).all():

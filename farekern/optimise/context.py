@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from typing import Any
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +15,28 @@ from farekern.model.expression import applies_to_fares
 from farekern.model.market import Market
 from farekern.model.sensitivity import measure_sensitivity
 from farekern.model.settings import Settings
-from farekern.model.tariff import Rule
+from farekern.model.tables import Tables
+from farekern.model.tariff import Rule, Tariff
+from farekern.optimise.evaluators import Direct, DirectState, State, Tabulated
 from farekern.optimise.limits import Capacity, Family, build_limits
 from farekern.optimise.local.region import Region
-from farekern.optimise.evaluators import Direct, DirectState, State, Tabulated
 from farekern.optimise.quantities import quantities
-from farekern.model.tables import Tables
-from farekern.optimise.search.options import TINY_PROBLEM_PAIRS, MOST_SURVEYED, SURVEYED_ROWS, SMALL_PROBLEM_PAIRS, STARTS, STARTS_IF_SMALL
+from farekern.optimise.search.options import (
+    MOST_SURVEYED,
+    SMALL_PROBLEM_PAIRS,
+    STARTS,
+    STARTS_IF_SMALL,
+    SURVEYED_ROWS,
+    TINY_PROBLEM_PAIRS,
+)
 from farekern.optimise.service import Service
 from farekern.optimise.survey import Survey
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
-MOST_TABULATED_FARES = int(__import__('os').environ.get('MTF',40))  # more take so many cuts that the arcs' own rows are quicker
+MOST_TABULATED_FARES = int(
+    __import__("os").environ.get("MTF", 40)
+)  # more take so many cuts that the arcs' own rows are quicker
 SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
@@ -35,9 +44,26 @@ LEVELS = (0.0, 0.05, 0.15, *(0.3 * 1.5**n for n in range(28)))  # of prices, in 
 UNPAID_WEIGHT, LEAST_WEIGHT = 1e-6, 1e-10  # a fare that is in no price gives way first
 
 
+def _is_kinked(tariff: Tariff) -> bool:
+    return any(applies_to_fares(price, "min", "max") for _, price in tariff.formulas())
+
+
+def is_rough(tariff: Tariff) -> bool:
+    return _is_kinked(tariff) or bool(tariff.steps.any())
+
+
+def is_ordinary(tariff: Tariff) -> bool:
+    return len(tariff.listed) <= MOST_ORDINARY_FARES and not is_rough(tariff)
+
+
 class Context:
     def __init__(
-        self, market: Market, baseline: Market, service: Service, settings: Settings, tables: Callable[[], Tables | None]
+        self,
+        market: Market,
+        baseline: Market,
+        service: Service,
+        settings: Settings,
+        tables: Callable[[], Tables | None],
     ) -> None:
         for ticket, price in market.tariff.formulas():
             if applies_to_fares(price, "ceil"):
@@ -55,11 +81,10 @@ class Context:
         by_row = any(isinstance(own, Family) and own.by_row for own in self.limits.values())
         found = None if by_row or len(self.paid) > MOST_TABULATED_FARES else tables()
         self.evaluator: Any = Tabulated(found, service) if found else self.direct
-        self.kinked = any(applies_to_fares(p, "min", "max") for _, p in market.tariff.formulas())
         # A cap parts an optimum at each number of trips, and so does a sharp choice of tickets.
-        self.rippled = self.kinked or min(who.nest for who in market.segments) < SHARP_NEST
-        self.rough = self.kinked or bool(market.tariff.steps.any())
-        self.ordinary = not self.rough and len(self.paid) <= MOST_ORDINARY_FARES
+        sharp = min(who.nest for who in market.segments) < SHARP_NEST
+        self.rippled = sharp or _is_kinked(market.tariff)
+        self.rough, self.ordinary = is_rough(market.tariff), is_ordinary(market.tariff)
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS
         self.tiny = market.rows.pairs <= TINY_PROBLEM_PAIRS
         self.usual_starts = STARTS if self.large else STARTS_IF_SMALL
@@ -178,7 +203,9 @@ class Context:
         """As many points as the cost of an evaluation allows."""
         return int(min(MOST_SURVEYED, SURVEYED_ROWS // self.evaluator.state_size))
 
-    def _survey(self, rungs: Floats, groups: Blocks, colours: list[Blocks], benefit: bool) -> Survey | None:
+    def _survey(
+        self, rungs: Floats, groups: Blocks, colours: list[Blocks], benefit: bool
+    ) -> Survey | None:
         try:
             scanner_of = partial(self.evaluator.scanner_of, benefit=benefit)
             return Survey(rungs, groups, colours, self._surveyed, scanner_of)

@@ -61,7 +61,7 @@ def least_easings(outcome: Outcome, restate: Restate) -> list[Easing]:
         solved = found.point if len(names) == 1 and not stepped else None  # by phase one
         if (point := _roomiest(programme, name, found.point.x, solved)) is None:
             continue
-        values = {name: _attained(programme, name, point)}
+        values = {name: _attained(name, point)}
         # More service costs more, which may break another constraint.
         if name != "max_frequency" or not _broken(restate(values), point.x):
             easings.append(Easing(values, point.x, programme.subsidy))
@@ -96,7 +96,7 @@ def _together(outcome: Outcome, first: Floats, restate: Restate) -> Iterator[Eas
         if name not in tight or "max_frequency" in values:
             others = restate(values | {other: broken[other] for other in broken if other != name})
             if point := _roomiest(others, name, fares):
-                now, way = _attained(others, name, point), 1 if name in FLOORS else -1
+                now, way = _attained(name, point), 1 if name in FLOORS else -1
                 fares = point.x if way * now > way * broken[name] else fares
         if name in (broken := _broken(programme, fares)):
             subsidy, values[name] = programme.subsidy, broken[name]
@@ -118,20 +118,21 @@ def _roomiest(
         if name != "min_cost_recovery" or abs(point.levels[0]) <= FEASIBILITY * point.sizes[0]:
             break
         # Dinkelbach's method for a ratio.
-        ratio = {"revenue": 1.0, "cost": -_attained(programme, name, point)}
+        ratio = {"revenue": 1.0, "cost": -_attained(name, point)}
         relief, first, solved = programme.relieving([name], **{name: ratio}), point.x, None
     return point
 
 
-def _attained(programme: Programme, name: str, point: Point) -> float:
+def _attained(name: str, point: Point) -> float:
     """Return the tightest value of a constraint that these fares meet."""
+    programme = point.programme
     number = [own for own, _ in programme.functions].index(name)
     function, state = programme.functions[number][1], point.state
     if isinstance(function, Family):
         value = function.attained(state)
         # The cost is worked out from this factor, so it must be the one that is printed.
         return rounded_up(value)[0] if name == "max_frequency" and value < np.inf else value
-    room = float(programme.levels(state)[number] * programme.scales[number])
+    room = float(point.levels[number] * programme.scales[number])
     if name not in FLOORS:
         return programme.subsidy - room
     against = FLOORS[name][1]
@@ -144,7 +145,7 @@ def _broken(programme: Programme, fares: Floats) -> dict[str, float]:
         raise programme.context.market.not_finite()
     short = (point.levels < -FEASIBILITY * point.sizes)[programme.objectives :]
     named = zip(programme.constraints, short, strict=True)
-    return {name: _attained(programme, name, point) for name, broken in named if broken}
+    return {name: _attained(name, point) for name, broken in named if broken}
 
 
 def members_at_fault(outcome: Outcome, name: str, eased: Floats | None) -> list[str]:

@@ -47,7 +47,12 @@ class State:
 
 class DirectState(State):
     def __init__(
-        self, market: Market, service: Service, fares: Floats, request: Request | None = None, plain: bool = False
+        self,
+        market: Market,
+        service: Service,
+        fares: Floats,
+        request: Request | None = None,
+        plain: bool = False,
     ) -> None:
         self.market, self.fares, self._service = market, fares, service
         self.totals: Totals = market.sums(fares, request, plain=plain)
@@ -117,7 +122,9 @@ class _TableState(State):
     ) -> None:
         self._tables, self._service = tables, service
         self.fares, self.has_benefit = fares, request.benefit
-        self.measures = tables.sums(fares[None], request.stack, request.benefit, (1, 1 + len(fares)))[:, 0, 0]
+        self.measures = tables.sums(
+            fares[None], request.stack, request.benefit, (1, 1 + len(fares))
+        )[:, 0, 0]
         tables.market.check_finite(self.measures)
 
     @cached_property

@@ -3,10 +3,10 @@
 import numpy as np
 
 from farekern.optimise.context import Context, bound_of
+from farekern.optimise.evaluators import State
 from farekern.optimise.local.options import ACTIVE
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
-from farekern.optimise.evaluators import State
 
 
 def shadow_prices(programme: Programme, optimum: Optimum) -> dict[str, float]:

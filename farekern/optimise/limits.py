@@ -12,8 +12,8 @@ from farekern.matrices import Floats, Matrix, assembled, ranks
 from farekern.model.market import Market
 from farekern.model.settings import LimitSettings
 from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair
-from farekern.optimise.models import Combination
 from farekern.optimise.evaluators import DirectState, State
+from farekern.optimise.models import Combination
 from farekern.optimise.service import Service
 from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE
 

@@ -7,8 +7,8 @@ keeps the paper's formulation, with each line's places and the arcs that are nea
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
 from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +16,12 @@ import numpy as np
 from farekern.matrices import NO_KINKS, Floats, assembled
 from farekern.model.derivatives import nearest_kinks
 from farekern.optimise.context import Context
+from farekern.optimise.evaluators import DirectState, State, Weighted
 from farekern.optimise.limits import Family, Members
-from farekern.optimise.local.interface import DEFINITION, Curvature, Rows
+from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Rows
 from farekern.optimise.local.nlopt import Method
 from farekern.optimise.local.options import KINKS, KINKS_PER_VARIABLE
 from farekern.optimise.models import Combination
-from farekern.optimise.evaluators import DirectState, State, Weighted
 from farekern_kernels.layout import LEMMA2, TOTALS
 
 OWN_TERMS = ("cost", "subsidy")  # those that are no sums over the pairs
@@ -46,6 +46,7 @@ class WorkingSet(NamedTuple):
     members: tuple[Members, ...]  # of each family
     request: Any
     functions: Members  # of the sums' rows
+    cut_of_row: Members  # or −1
     weights: Floats  # (those rows, segments × measures)
     constants: Floats  # that the cuts add to them
 
@@ -92,7 +93,11 @@ class Programme:
             scales = np.maximum(scales, abs(factors) * quantity.size)
         self.scales = scales = np.where(scales > 0, scales, 1.0)  # what one unit of each is worth
         self.weights, self.cost = weights / scales[:, None, None], cost / scales
-        self._fixed, self._by_subsidy, self.holds_subsidy = constants / scales, held / scales, held != 0
+        self._fixed, self._by_subsidy, self.holds_subsidy = (
+            constants / scales,
+            held / scales,
+            held != 0,
+        )
         self.constants = self._fixed + self._by_subsidy * subsidy
         self.has_cost = bool(cost.any())
         self.by_cuts = self.has_cost and (context.tabulated or not newton)
@@ -132,7 +137,7 @@ class Programme:
             tuple(cuts),
             tuple(members),
             self.context.evaluator.request(further, self.needs_benefit, bool(self.families)),
-            np.array([function for function, _ in rows], np.intp),
+            *np.array(rows, np.intp).reshape(-1, 2).T.copy(),
             weights.reshape(len(rows), weights.shape[1] * weights.shape[2]),
             np.array(constants),
         )
@@ -145,6 +150,29 @@ class Programme:
         self.work["evaluations"] += 1
         state = self.context.state(x, working.request)
         return Point(self, state, working) if state else None
+
+    def resumed(self, x: Floats, old: Multipliers) -> tuple["Point | None", Multipliers | None]:
+        """Return a like programme's optimum as a point of this one, with its cuts that bind. Its
+        multipliers come too, if this programme has the same rows."""
+        before, working, context = old.point.programme, old.point.working, self.context
+        alike = before.weights.shape == self.weights.shape and before.by_cuts == self.by_cuts
+        alike = alike and np.array_equal(before.cost != 0, self.cost != 0)
+        alike = alike and len(old.rules) == len(context.rules)
+        if before.context is not context:
+            alike = alike and not (self.families or before.families)
+            alike = alike and before.context.market.rows is context.market.rows
+            alike = alike and not (working.cuts and before.context.service is not context.service)
+        if (start := context.region.nearest(x)) is None or not alike:
+            return None if start is None else self.evaluate(start), None
+        cuts, rows = working.cut_of_row, old.rows
+        binding = np.unique(cuts[(cuts >= 0) & (rows[: len(cuts)] != 0)]) if working.cuts else []
+        if 0 < len(binding) < len(working.cuts):
+            rows = np.delete(rows, np.flatnonzero((cuts >= 0) & ~np.isin(cuts, binding)))
+            working = self.working_set([working.cuts[n] for n in binding], working.members)
+        elif before.context is not context:
+            working = self.working_set(working.cuts, working.members)
+        point = self.evaluate_with(start, working)
+        return point, point and old._replace(point=point, rows=rows)
 
     def scanned(self, x: Floats) -> State | None:
         """Return the totals alone. A search returns to many fares, so it remembers them."""

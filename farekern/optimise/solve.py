@@ -1,8 +1,6 @@
 """Solve one model on one tariff, and give an honest status."""
 
-from collections.abc import Sequence
 from enum import StrEnum
-from functools import partial
 from typing import NamedTuple
 
 from farekern.errors import InputError, suggest
@@ -15,11 +13,10 @@ from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.models import Model
 from farekern.optimise.programme import Programme
 from farekern.optimise.search.branch_and_bound import BranchAndBound
-from farekern.optimise.search.continuation import are_one, follow
+from farekern.optimise.search.continuation import confirmed
 from farekern.optimise.search.multistart import Multistart
 from farekern.optimise.search.options import STEP_GAP
 
-TABLE_ERROR, TABLE_SLOPE_ERROR = 1e-10, 1e-9  # that leave a status as it is
 ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 
 
@@ -59,20 +56,13 @@ def solve(programme: Programme, starts: int | None = None, first: Floats | None 
     return _search(programme.without_tables(), starts, first)
 
 
-def confirmed(optimum: Optimum) -> Optimum | None:
-    """Return it as the direct kernels give it, if they bear out all that tables showed of it."""
-    steered = optimum.point
-    point, sizes = steered.programme.exactly(steered), steered.sizes
-    region, objectives = point.programme.context.region, point.programme.objectives
-    (function, values, jacobian, _), told = point.rows, steered.rows
-    errors = abs(values - told.values) / sizes[function]
-    slopes = abs(jacobian - told.jacobian) * region.reach(point.x) / sizes[function, None]
-    violation = -float((point.levels / sizes)[objectives:].min(initial=0))
-    same = errors.max() <= TABLE_ERROR and slopes.max() <= TABLE_SLOPE_ERROR
-    if not (same and (violation <= FEASIBILITY) == optimum.feasible):
+def infeasible(programme: Programme, roomiest: Optimum, optima: list[Optimum]) -> Outcome | None:
+    """Return the outcome, if phase one's best optimum shows that no fares will do."""
+    if not (roomiest.proven and roomiest.value < -FEASIBILITY * roomiest.point.sizes[0]):
         return None
-    value = float(point.levels[:objectives].min())
-    return optimum._replace(point=point, value=value, violation=violation)
+    shares = zip(programme.constraints, roomiest.multipliers.by_function, strict=True)
+    unmet = tuple(name for name, share in shares if share > ACTIVE)
+    return Outcome(Status.INFEASIBLE, programme, roomiest, optima, unmet=unmet)
 
 
 def _search(programme: Programme, starts: int | None, first: Floats | None) -> Outcome:
@@ -88,10 +78,8 @@ def _search(programme: Programme, starts: int | None, first: Floats | None) -> O
         # Phase one. Whatever `starts` is, "infeasible" takes a full search for fares that would do.
         phase_one = Multistart.from_fares(programme.relieving(names), first)
         roomiest = phase_one.run(max(starts, context.usual_starts), enough=0)
-        if roomiest.proven and roomiest.value < -FEASIBILITY * roomiest.point.sizes[0]:
-            shares = zip(names, roomiest.multipliers.by_function, strict=True)
-            unmet = tuple(name for name, share in shares if share > ACTIVE)
-            return Outcome(Status.INFEASIBLE, programme, roomiest, [], unmet=unmet)
+        if outcome := infeasible(programme, roomiest, phase_one.optima):
+            return outcome
         # The feasible fares span about the root of this room, and a longer step could lose them.
         room = max(roomiest.value / roomiest.point.sizes[0], FEASIBILITY)
         search.attempt(roomiest.point.x, min(room**0.5, FIRST_RADIUS))
@@ -122,35 +110,3 @@ def programme_of(context: Context, model: Model, subsidy: float, algorithm: str)
     objectives = [("", terms) for terms in model.objectives]
     functions = [*objectives, *model.constraints.items(), *context.limits.items()]
     return Programme(context, functions, len(objectives), subsidy, method_for(context, algorithm))
-
-
-def solve_along(
-    context: Context, model: Model, subsidies: Sequence[float], algorithm: str
-) -> list[Outcome]:
-    """Solve for each of some rising subsidies."""
-    starts = context.settings.starts
-    in_full = partial(solve, starts=starts)
-    waiting = [programme_of(context, model, subsidy, algorithm) for subsidy in subsidies]
-
-    def is_alone(outcome: Outcome) -> bool:
-        return outcome.status == Status.OPTIMAL and are_one(outcome.optima)
-
-    done = [in_full(waiting.pop(0))]
-    if not done[0].programme.holds_subsidy.any():
-        return done * len(subsidies)
-    while waiting and done[-1].status == Status.INFEASIBLE:
-        done.append(in_full(waiting.pop(0)))
-    # Few pairs make many optima, and with one start a lone solve may itself end on a lower one.
-    smooth = context.large and starts != 1 and not context.rough
-    if not (smooth and len(waiting) > 1 and is_alone(done[-1])):
-        return [*done, *map(in_full, waiting)]
-    last = in_full(waiting[-1])
-    warm = follow(waiting, done[-1].optima[0]) if is_alone(last) else []
-    if not (warm and are_one([warm[-1], *last.optima])):
-        return [*done, *map(in_full, waiting[:-1]), last]
-    between = zip(waiting[:-1], warm, strict=False)
-    return [
-        *done,
-        *(Outcome(Status.OPTIMAL, p, found, [found], found) for p, found in between),
-        last,
-    ]

@@ -41,7 +41,9 @@ def _places(rungs: int, colours: int, most: int) -> tuple[Labels, Labels]:
     places = np.vstack([together, apart]).astype(np.intp)
     places = places[np.unique(places @ rungs ** np.arange(colours), return_index=True)[1]]
     distances = sum((own[:, None] - own) ** 2 for own in places.T.astype(np.int16))
-    return places, np.argsort(distances, axis=1, kind="stable")[:, 1 : min(3**colours, 4 * colours + 1)].copy()
+    return places, np.argsort(distances, axis=1, kind="stable")[
+        :, 1 : min(3**colours, 4 * colours + 1)
+    ].copy()
 
 
 class Survey:
@@ -66,7 +68,9 @@ class Survey:
 
     def gains(self, of: Lagrangian, fares: Floats | None = None) -> Floats:
         """Return those over the optimum, (points, groups), at the survey's fares or at these."""
-        fares, scan = (self._fares, self._scan) if fares is None else (fares, self._scanner_of(fares))
+        fares, scan = (
+            (self._fares, self._scan) if fares is None else (fares, self._scanner_of(fares))
+        )
         # A binding rule keeps its fares in order however far they move, so no move need count in
         # full. If it did, pricing a ticket out of use would seem to gain without end.
         moves = np.clip(fares - of.x, -of.reach, of.reach)

@@ -33,7 +33,7 @@ class Batch:
     digest: str
     label: str  # of the instance
     tasks: tuple[Task, ...]
-    chain: bool = False  # the tasks differ only in subsidy, which rises
+    chain: bool = False  # each tariff's and model's tasks differ only in one key, which rises
 
     @property
     def rows(self) -> tuple[int, ...]:

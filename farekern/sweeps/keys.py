@@ -29,6 +29,7 @@ from farekern.model.settings import (
 )
 from farekern.model.tariff import Tariff, build_tariff, located
 from farekern.model.travellers import find_travellers
+from farekern.optimise.context import is_ordinary, is_rough
 from farekern.optimise.models import TERMS, model_name, models_of
 from farekern.optimise.service import frequency_bounds
 from farekern.sweeps.values import Axis
@@ -198,6 +199,7 @@ class Checker:
         self.fares: dict[str, None] = {}  # in order of appearance
         self.segments: dict[str, None] = {}
         self.stepped = False  # whether some point is solved on steps
+        self.ordinary, self.rough = True, False  # whether all tariffs are so, and whether one is
         self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
         for label, city in instances.items():
             with located(label):
@@ -242,6 +244,8 @@ class Checker:
             _check_access(settings, built[name])
             self.fares |= dict.fromkeys(built[name].fare_names)
             self.stepped |= self._solving and bool(settings.tariffs[name].steps)
+            self.ordinary &= is_ordinary(built[name])
+            self.rough |= is_rough(built[name])
             paths = []
             for key in self._keys:
                 if key.is_fare:

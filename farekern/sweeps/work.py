@@ -3,30 +3,33 @@
 import json
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any, TypeAlias
 
-from farekern.engine import Engine
+from farekern.engine import Engine, solve_chain
 from farekern.errors import FarekernError
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, with_overrides
 from farekern.results import Result, Solution
 from farekern.sweeps.batch import Batch, Task
 from farekern.sweeps.keys import SUBSIDY_KEYS
-from farekern.sweeps.plan import ROW_TOTALS, Plan
+from farekern.sweeps.plan import CHAIN_LENGTH, ROW_TOTALS, Plan
 
 Row: TypeAlias = dict[str, Any]
 
 KEPT_ENGINES = 3
+KEPT_PAIRS = (
+    200_000  # within this many together, more engines are kept: a chain's models share them
+)
 
 
 class _Kept(threading.local):
     """The latest engines of each thread, so that none evicts another's."""
 
     def __init__(self) -> None:
-        self.engines: dict[str, Engine] = {}
+        self.engines: dict[Hashable, Engine] = {}
 
 
 _kept = _Kept()
@@ -34,15 +37,28 @@ _kept = _Kept()
 
 def run_batch(batch: Batch, instance: Instance, threads: int) -> list[tuple[int, Row]]:
     """Return each row with its number. A point that fails is a row too."""
-    if not batch.chain and len(batch.tasks) > 1:
-        return [row for one in batch.split() for row in run_batch(one, instance, threads)]
+    return [row for part in _parts(batch) for row in _run_part(part, instance, threads)]
+
+
+def _parts(batch: Batch) -> list[Batch]:
+    """Return each chain, each run of evaluations on one engine, and each lone solve."""
+    if batch.tasks[0].model and not batch.chain:
+        return batch.split()
+    parts: dict[Any, list[Task]] = {}
+    for task in batch.tasks:
+        engine = None if batch.chain else repr(_overrides(batch, task))
+        parts.setdefault((engine, task.tariff, task.model), []).append(task)
+    return [replace(batch, tasks=tuple(tasks)) for tasks in parts.values()]
+
+
+def _run_part(batch: Batch, instance: Instance, threads: int) -> list[tuple[int, Row]]:
     try:
-        results = _results(batch, instance, threads)
-        return [(t.row, _row(batch, t, r)) for t, r in zip(batch.tasks, results, strict=True)]
+        found = ((batch.tasks[at], result) for at, result in _results(batch, instance, threads))
+        return sorted({task.row: _row(batch, task, result) for task, result in found}.items())
     except Exception as error:
         _kept.engines.clear()  # one may have been left half changed
         if len(batch.tasks) > 1:
-            return run_batch(replace(batch, chain=False), instance, threads)
+            return [row for one in batch.split() for row in _run_part(one, instance, threads)]
         ours = isinstance(error, FarekernError)
         return failed_rows(batch, str(error) if ours else f"{type(error).__name__}: {error}")
 
@@ -80,38 +96,51 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
     _kept.engines.clear()
 
 
-def _results(batch: Batch, instance: Instance, threads: int) -> Sequence[Result]:
-    """Return the results of a chain, or of a lone task."""
-    task, keys = batch.tasks[0], batch.recipe.keys
-    engine = _engine(batch, instance, threads)
-    if task.model is None:
-        fares = {k.fare: value for k, value in zip(keys, task.values, strict=True) if k.is_fare}
-        return [engine.evaluate(fares, task.tariff, gradient=False)]
+def _results(batch: Batch, instance: Instance, threads: int) -> Iterator[tuple[int, Result]]:
+    """Yield each task's place and result. A later one replaces an earlier."""
+    first, keys, scenario = batch.tasks[0], batch.recipe.keys, repr(batch.recipe.scenario)
+
+    def engine_at(place: int) -> Engine:
+        return _engine(batch, batch.tasks[place], scenario, instance, threads)
+
+    if first.model is None:
+        points = (zip(keys, task.values, strict=True) for task in batch.tasks)
+        fares = [{key.fare: value for key, value in point if key.is_fare} for point in points]
+        return enumerate(engine_at(0).evaluate_each(fares, first.tariff))
     varied = {key.parts[0]: at for at, key in enumerate(keys) if key.sets_subsidy}
-    subsidies = [
-        engine.subsidy(*(each.values[varied[k]] if k in varied else None for k in SUBSIDY_KEYS))
-        for each in batch.tasks
-    ]
-    return engine.solve_along(task.model, subsidies, task.tariff, batch.recipe.algorithm)
+
+    def case_at(place: int) -> tuple[Engine, float]:
+        engine, values = engine_at(place), batch.tasks[place].values
+        return engine, engine.subsidy(
+            *(values[varied[k]] if k in varied else None for k in SUBSIDY_KEYS)
+        )
+
+    return solve_chain(case_at, len(batch.tasks), first.model, first.tariff, batch.recipe.algorithm)
 
 
-def _engine(batch: Batch, instance: Instance, threads: int) -> Engine:
-    """Return the first task's engine, but for its subsidy and any fares to be evaluated."""
-    task, scenario = batch.tasks[0], batch.recipe.scenario
-    point = list(zip(batch.recipe.keys, task.values, strict=True))
-    overrides = {k.name.strip(): v for k, v in point if not (k.is_fare or k.sets_subsidy)}
+def _overrides(batch: Batch, task: Task) -> dict[str, Any]:
+    point = zip(batch.recipe.keys, task.values, strict=True)
+    return {k.name.strip(): v for k, v in point if not (k.is_fare or k.sets_subsidy)}
+
+
+def _engine(batch: Batch, task: Task, scenario: str, instance: Instance, threads: int) -> Engine:
+    """Return a task's engine, but for its subsidy and any fares to be evaluated."""
+    overrides, kept = _overrides(batch, task), _kept.engines
+    point = zip(batch.recipe.keys, task.values, strict=True)
     listed = [(key, value) for key, value in point if key.is_fare and task.model]
-    name = repr((batch.digest, threads, scenario, overrides, listed and (listed, task.tariff)))
-    engine = _kept.engines.pop(name, None)
+    name = (batch.digest, threads, scenario, repr((overrides, listed and (listed, task.tariff))))
+    engine = kept.pop(name, None)
     if engine is None:
-        content = with_overrides(scenario, overrides)
+        content = with_overrides(batch.recipe.scenario, overrides)
         if listed:
             tariff = task.tariff or check_scenario(content).baseline
             content = with_overrides(content, {k.in_scenario(tariff): v for k, v in listed})
-        engine = Engine(check_scenario(content), instance, threads)
-    _kept.engines[name] = engine
-    if len(_kept.engines) > KEPT_ENGINES:
-        del _kept.engines[next(iter(_kept.engines))]
+        like = next(reversed(kept.values()), None)
+        engine = Engine(check_scenario(content), instance, threads, like)
+    kept[name] = engine
+    most = min(KEPT_PAIRS // len(instance.pairs.origin), CHAIN_LENGTH) if batch.chain else 0
+    while len(kept) > max(KEPT_ENGINES, most):
+        del kept[next(iter(kept))]
     return engine
 
 

@@ -14,7 +14,7 @@ from numba import prange, uint64
 
 from farekern_kernels.chain import block_rows, fill_slots, scratch, stride, sum_block
 from farekern_kernels.elementary import benefits, exp, log, logistic
-from farekern_kernels.jit import inlined, inner, kernel, parallel_kernel
+from farekern_kernels.jit import inlined, inner, parallel_kernel, shared_kernel
 from farekern_kernels.layout import (
     BLOCK,
     DEMAND,
@@ -290,7 +290,7 @@ def _totals(
         out.by_ticket[start // BLOCK, a, REVENUE] = lane_sum(ticket_revenue[a])
 
 
-@kernel
+@shared_kernel
 def affine_blocks(
     queue: Queue,
     tickets: Tickets,

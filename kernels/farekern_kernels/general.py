@@ -5,7 +5,7 @@ from numba import prange
 from farekern_kernels import moments
 from farekern_kernels.chain import block_rows, fill_slots, scratch, stride, sum_block
 from farekern_kernels.choice import choose_for_rows, new_choice
-from farekern_kernels.jit import inner, kernel, parallel_kernel
+from farekern_kernels.jit import inner, parallel_kernel, shared_kernel
 from farekern_kernels.layout import (
     BLOCK,
     DAMPING,
@@ -57,7 +57,7 @@ def _store_rows(
         out.by_ticket[row // BLOCK, a, REVENUE] += lane_sum(rho * revenue)
 
 
-@kernel
+@shared_kernel
 def general_blocks(
     queue: Queue,
     program: Program,

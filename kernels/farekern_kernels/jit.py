@@ -51,10 +51,10 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return njit(cache=True, **options)(function)
 
 
-def kernel(function: Function, *, parallel: bool = False) -> Function:
+def kernel(function: Function, **more: bool) -> Function:
     """Compile a function that Python calls, and cache it wherever a folder is writable."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    options = {"parallel": parallel, **_OPTIONS}
+    options = _OPTIONS | more
     with suppress(Exception):  # none of Numba's own folders is writable
         return cast(Function, _cached(function, options))
     with suppress(Exception):  # no folder to trust: each process compiles
@@ -68,6 +68,11 @@ def kernel(function: Function, *, parallel: bool = False) -> Function:
 
 def parallel_kernel(function: Function) -> Function:
     return kernel(function, parallel=True)
+
+
+def shared_kernel(function: Function) -> Function:
+    """A kernel that runs long enough to let Python's other threads go on meanwhile."""
+    return kernel(function, nogil=True)
 
 
 def inner(function: Function) -> Function:

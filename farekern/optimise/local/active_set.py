@@ -32,7 +32,9 @@ class ActiveSet:
             rows = self._slacks(values) < options.NEARLY_ACTIVE
             rules = region.dense_rules @ x - region.rule_lower < options.NEARLY_ACTIVE
         self._rows = np.flatnonzero(rows)
-        self._rules = np.flatnonzero((rules | self._equal) & region.dense_rules[:, free].any(axis=1))
+        self._rules = np.flatnonzero(
+            (rules | self._equal) & region.dense_rules[:, free].any(axis=1)
+        )
         self._normals = region.dense_rules[self._rules]
         self._first_row, self._first_rule = len(free) + 1, len(free) + 1 + len(self._rows)
         self._system = np.zeros((self._first_rule + len(self._rules),) * 2)  # its lower triangle
@@ -108,7 +110,9 @@ class ActiveSet:
 
     def _is_optimal(self, point: Point, multipliers: Multipliers) -> bool:
         slacks, size = self._slacks(point.rows.values), point.sizes[0]
-        slopes = multipliers.rows @ point.rows.jacobian + multipliers.rules @ self._region.dense_rules
+        slopes = (
+            multipliers.rows @ point.rows.jacobian + multipliers.rules @ self._region.dense_rules
+        )
         wasted = multipliers.rows * self._sizes @ abs(slacks) / size
         ruled = self._normals @ point.x - self._region.rule_lower[self._rules]
         return bool(

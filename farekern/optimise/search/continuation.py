@@ -1,35 +1,44 @@
-"""Solve one model for rising subsidies, each from where the last one ended.
+"""Follow an optimum from one programme to a like one."""
 
-A warm start stays on its optimum even when another has grown higher. So both ends are solved in
-full, and the points between are warm-started only if there is no sign of a second optimum.
-"""
-
-from collections.abc import Sequence
-
-from farekern.optimise.local.options import ESCAPE_GAIN
-from farekern.optimise.local.trust_region import Optimum
+from farekern.optimise.local.options import FEASIBILITY
+from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
+from farekern.optimise.search import options
 from farekern.optimise.search.multistart import Multistart
 
 
-def are_one(optima: Sequence[Optimum]) -> bool:
-    """Return whether these are all proven, and of one height."""
-    values, size = [optimum.value for optimum in optima], optima[0].point.sizes[0]
-    return all(o.proven for o in optima) and max(values) - min(values) <= ESCAPE_GAIN * size
+def confirmed(optimum: Optimum) -> Optimum | None:
+    """Return it as the direct kernels give it, if they bear out all that tables showed of it."""
+    steered = optimum.point
+    point, sizes = steered.programme.exactly(steered), steered.sizes
+    region, objectives = point.programme.context.region, point.programme.objectives
+    if point.programme.context.tabulated:
+        (function, values, jacobian, _), told = point.rows, steered.rows
+        error = (abs(values - told.values) / sizes[function]).max()
+        slope = (
+            abs(jacobian - told.jacobian) * region.reach(point.x) / sizes[function, None]
+        ).max()
+        if not (error <= options.TABLE_ERROR and slope <= options.TABLE_SLOPE_ERROR):
+            return None
+    violation = -float((point.levels / sizes)[objectives:].min(initial=0))
+    if (violation <= FEASIBILITY) != optimum.feasible:
+        return None
+    value = float(point.levels[:objectives].min())
+    return optimum._replace(point=point, value=value, violation=violation)
 
 
-def follow(programmes: Sequence[Programme], first: Optimum) -> list[Optimum]:
-    """Return the warm-started optima; none if any of them is in doubt."""
-    optima = [first]
-    for programme in programmes:
-        context, last = programme.context, optima[-1]
-        ahead = 2 * last.point.x - optima[-2:][0].point.x
-        start = ahead if context.region.allows(ahead) else last.point.x
-        search = Multistart.from_fares(programme, start, last)
-        optima.append(search.run(starts=1))
-        rivals = [programme.evaluate(state.fares).levels for state in context.ladder]
-        count, bar = programme.objectives, search.best.value + ESCAPE_GAIN * last.point.sizes[0]
-        beaten = any(own[:count].min() > bar and (own[count:] >= 0).all() for own in rivals)
-        if beaten or not are_one(search.optima):
-            return []
-    return optima[1:]
+def follow(programme: Programme, last: Optimum) -> Optimum | None:
+    """Return the optimum that continues one of a like programme; None if it is in doubt.
+
+    Newton's first step from the old fares is the Hessian's prediction of the new ones.
+    """
+    point, like = programme.resumed(last.point.x, last.multipliers)
+    if point is None:
+        return None
+    solver = LocalSolver(programme, programme.context.region, programme.method)
+    if like and programme.method and (found := solver.refine(point, like)):
+        exact, point = confirmed(found), found.point
+        if exact and programme.tighten(exact.point, exact.point) is exact.point:
+            return exact
+    found = Multistart(programme, solver.solve(point, like)).run(starts=1)
+    return confirmed(found) if found.proven else None

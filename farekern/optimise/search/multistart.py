@@ -21,12 +21,11 @@ class Multistart:
         self._tried = {np.full(len(first.point.x), np.nan).tobytes()}
 
     @classmethod
-    def from_fares(cls, programme: Programme, fares: Floats, near: Optimum | None = None) -> Self:
-        """`near` is the optimum of a like programme."""
-        if (point := programme.evaluate(fares, near.point if near else None)) is None:
+    def from_fares(cls, programme: Programme, fares: Floats) -> Self:
+        if (point := programme.evaluate(fares)) is None:
             raise programme.context.market.not_finite()
         solver = LocalSolver(programme, programme.context.region, programme.method)
-        return cls(programme, solver.solve(point, near.multipliers if near else None))
+        return cls(programme, solver.solve(point))
 
     def attempt(self, fares: Floats, radius: float = FIRST_RADIUS) -> None:
         """NaN stands for a fare's best value so far."""

@@ -22,7 +22,9 @@ POSSIBLE = -0.1  # a sample can miss its maximum by this much
 MOST_SURVEYED, SURVEYED_ROWS = 150, 200_000
 ON_THE_WAY = (0.1, 0.25, 0.5, 0.75)  # from the optimum to a sampled maximum, to look for a valley
 RULE_REACH = 0.25  # of a move, beyond which a binding rule charges no more for it
-TINY_PROBLEM_PAIRS = int(__import__('os').environ.get('TINY',300))  # with so few, each pair can make a peak too narrow for it
+TINY_PROBLEM_PAIRS = int(
+    __import__("os").environ.get("TINY", 300)
+)  # with so few, each pair can make a peak too narrow for it
 MOST_PEAKS = 4  # that are tried. More call for the whole search
 
 # Starts.
@@ -50,3 +52,11 @@ BETWEEN = (0.003, 0.01, 0.03, 0.1)  # moves that it tries for a fare without ste
 NARROW = 7  # values of each fare in a first, quick mix
 MOST_CUT_SHORT = 4  # mixes, which are the slow ones: in the tree, and again after it
 MOST_MIXES = 4  # of one scan, each with the rows that the last broke
+
+# The tables' relative errors that leave a status as it is.
+TABLE_ERROR, TABLE_SLOPE_ERROR = 1e-10, 1e-9
+
+# Chains. A span is the largest relative change in a fare or the objective, from end to end.
+SPAN = 0.2
+SAFE_LEAD = 0.02  # an optimum that is less far ahead of another is contested
+CONTESTED_SPAN, CONTESTED_STEPS = 0.05, 8

@@ -12,8 +12,8 @@ import numpy as np
 
 from farekern.matrices import Flags, Floats
 from farekern.model.coupling import Blocks, Labels
-from farekern.optimise.programme import Programme
 from farekern.optimise.evaluators import State, Weighted
+from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 
 

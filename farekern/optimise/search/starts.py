@@ -12,13 +12,13 @@ import numpy as np
 
 from farekern.matrices import Floats
 from farekern.model.coupling import Blocks
+from farekern.optimise.evaluators import State, Weighted
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
-from farekern.optimise.evaluators import State, Weighted
-from farekern.optimise.survey import Lagrangian
 from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.scan import Scan, line, rising
+from farekern.optimise.survey import Lagrangian
 
 
 def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
@@ -42,12 +42,13 @@ def starts_around(
     if not groups.size:
         return
     if best.proven and context.survey:
-        lagrangian, settled = lagrangian_of(programme, best), not context.tiny
+        lagrangian, settled = _lagrangian(programme, best), not context.tiny
         for survey in context.surveys(x, programme.needs_benefit):
             gains = survey.gains(lagrangian) if survey else np.ones((1, 1))
+            programme.work["evaluations"] += len(gains) * (survey is not context.survey)
             peaks = survey.peaks(lagrangian, gains) if survey else []
             yield from peaks[: options.MOST_PEAKS]
-            settled &= len(peaks) <= options.MOST_PEAKS and not shortfall(best, gains)
+            settled &= len(peaks) <= options.MOST_PEAKS and not _shortfall(best, gains)
         if settled:
             return
     weights, several = _weights(programme, best), len(colours) > 1
@@ -76,7 +77,7 @@ def starts_around(
     yield from moves
 
 
-def lagrangian_of(programme: Programme, at: Optimum) -> Lagrangian:
+def _lagrangian(programme: Programme, at: Optimum) -> Lagrangian:
     region, x = programme.context.region, at.point.x
     here = programme.context.evaluator.scanner([at.point.state], programme.needs_benefit)
     by_fare, reach = at.multipliers.rules @ region.dense_rules, options.RULE_REACH * region.reach(x)
@@ -84,7 +85,14 @@ def lagrangian_of(programme: Programme, at: Optimum) -> Lagrangian:
     return Lagrangian(x, weighted, here(weighted), by_fare, reach)
 
 
-def shortfall(at: Optimum, gains: Floats) -> float:
+def doubt(at: Optimum) -> float:
+    """Return an optimum's shortfall over the survey, or 0 if there is none."""
+    programme = at.point.programme
+    survey = programme.context.survey
+    return _shortfall(at, survey.gains(_lagrangian(programme, at))) if survey else 0.0
+
+
+def _shortfall(at: Optimum, gains: Floats) -> float:
     """Return how much better the survey leaves it possible that other fares are, relatively."""
     possible = float(gains.max(axis=0).clip(0).sum() / at.point.sizes[0])
     return possible if possible > options.FLAT else 0.0
@@ -149,7 +157,9 @@ def _sampled(programme: Programme, best: Optimum) -> list[Floats]:
     colour_of = np.argmax([colour.of_fare >= 0 for colour in colours], axis=0)
     samples = rungs[drawn.clip(0)[:, colour_of], np.arange(len(colour_of))]  # 0 more often
     merits = {}
-    for point in filter(None, (programme.evaluate(x, best.point) for x in np.unique(samples, axis=0))):
+    for point in filter(
+        None, (programme.evaluate(x, best.point) for x in np.unique(samples, axis=0))
+    ):
         levels = point.levels / best.point.sizes
         merit = levels[:first].min() + options.SAMPLE_PENALTY * levels[first:].min(initial=0)
         merits[round(merit / options.SAME_LEVEL)] = point.x
