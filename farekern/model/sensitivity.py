@@ -1,6 +1,5 @@
 """How strongly each fare moves prices, whatever its value: the solver's sense of scale."""
 
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,36 +23,38 @@ class Sensitivity(NamedTuple):
 
 def measure_sensitivity(market: Market) -> Sensitivity:
     """At a logit's revenue peak the Hessian is −Σ μ′ · buyers · ∇price ∇priceᵀ."""
-    count, rows = len(market.tariff.listed), len(market.rows)
+    count, starts = len(market.tariff.listed), market.rows.class_starts
     # Where fares multiply one another, a fare of 0 would hide the other's effect.
     fares = np.where(market.tariff.listed > 0, market.tariff.listed, 1.0)
 
-    def summed(index: Any, values: Floats, size: int) -> Floats:
-        return np.asarray(np.bincount(np.broadcast_to(index, rows), values, size), float)
+    def summed(index: Any, values: Floats) -> Floats:
+        """`values` are by sampled number of trips, and class."""
+        return np.asarray(np.bincount(index + 0 * starts, values.sum(axis=0), count), float)
 
     curvature, money = np.zeros(count), 0.0
     payers, exposure, company, squares = np.zeros((4, count))
     for travellers, pricing, riders, _ in market.groups:
         people = riders.rows[RHO] * travellers.share[market.rows.pair_of_row]
-        samples = _typical_trips(travellers.weights[0])
-        buyers = people / (len(samples) * len(pricing.tickets))
-        for price, sample in product(pricing.tickets.values(), samples):
-            damping = riders.rows[DAMPING] * np.interp(
-                sample, travellers.trips, travellers.trip_damping
-            )
-            mu = travellers.mu * damping
-            slopes = linearise(price, fares, sample, both_sides=True).slopes
-            slopes = [(fare, np.nan_to_num(slope, posinf=0, neginf=0)) for fare, slope in slopes]
+        samples = np.array(_typical_trips(travellers.weights[0]))[:, None]
+        mu = travellers.mu * np.interp(samples, travellers.trips, travellers.trip_damping)
+        damping, each = riders.rows[DAMPING], np.full((2, 1), 0.5 / len(pricing.tickets))
+        # The buyers, and the same times μ′ and its square.
+        buyers, once, twice = (
+            each * mu**power * np.add.reduceat(own, starts)
+            for power, own in enumerate((people, people * damping, people * damping * damping))
+        )
+        for price in pricing.class_tickets.values():
+            slopes = linearise(price, fares, samples, both_sides=True).slopes
+            slopes = [(fare, np.where(np.isfinite(slope), slope, 0)) for fare, slope in slopes]
             for fare, slope in slopes:
-                paying = summed(fare.index, buyers * (slope != 0), count)
+                paying = summed(fare.index, buyers * (slope != 0))
                 payers += paying
                 company += paying * len(slopes)
-                exposure += summed(fare.index, buyers * abs(slope), count)
-                for other, other_slope in slopes:
-                    bend = buyers * slope * other_slope * (fare.index == other.index)
-                    curvature += summed(fare.index, bend * mu, count)
-                    squares += summed(fare.index, bend * mu * mu, count)
-        money += float((people / riders.rows[DAMPING]).sum()) / travellers.mu
+                exposure += summed(fare.index, buyers * abs(slope))
+                bend = slope * sum(own * (fare.index == other.index) for other, own in slopes)
+                curvature += summed(fare.index, bend * once)
+                squares += summed(fare.index, bend * twice)
+        money += float((people / damping).sum()) / travellers.mu
     paid = squares > 0
     return Sensitivity(
         riders=float(sum(group.travellers.riders_today.sum() for group in market.groups)),

@@ -65,14 +65,16 @@ class Chain:
         (first, outcome), (last, end) = left, right
         assert outcome.found and end.found
         most_doubt, context = 2 * max(doubt(outcome.found), doubt(end.found)), end.programme.context
+        surveyed = outcome.found.point.x
         for place in range(first + 1, last + 1):
             programme = end.programme if place == last else self._programme_at(place)
             if not ((followed := _followed(programme, outcome)) and followed.found):
                 return False
-            # Without tables, a survey for each point would take longer than the rest.
-            cheap = programme.context is context or context.tabulated or not context.large
-            if cheap and doubt(followed.found) > most_doubt:
-                return False
+            moved = context.region.distance(surveyed, followed.found.point.x)
+            if place < last and (moved > options.SURVEY_SPAN or not (place - first) % options.SURVEY_STEPS):
+                surveyed = followed.found.point.x
+                if doubt(followed.found) > most_doubt:
+                    return False
             if place == last:
                 return not (followed.found.beats(end.found) or end.found.beats(followed.found))
             yield self._recorded(place, outcome := followed)

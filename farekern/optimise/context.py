@@ -29,7 +29,7 @@ from farekern.optimise.search.options import (
     SURVEYED_ROWS,
     TINY_PROBLEM_PAIRS,
 )
-from farekern.optimise.service import Service
+from farekern.optimise.service import Plan, Service
 from farekern.optimise.survey import Survey
 from farekern_kernels.layout import LOGSUM, REVENUE
 
@@ -102,7 +102,7 @@ class Context:
     def without_tables(self) -> "Context":
         other = copy(self)
         other.evaluator = self.direct
-        for name in ("ladder", "survey", "_rung_fares"):
+        for name in ("first_plan", "ladder", "survey", "_rung_fares"):
             vars(other).pop(name, None)
         return other
 
@@ -144,6 +144,11 @@ class Context:
         return Region(lower, upper, rules, low, high, unit, weight), scales
 
     @cached_property
+    def first_plan(self) -> Plan | None:
+        state = None if self.first_fares is None else self.state(self.first_fares, self.evaluator.request(benefit=False))
+        return state.plan if state else None
+
+    @cached_property
     def capacity(self) -> Capacity:
         return Capacity(self.market, self.service)
 
@@ -158,23 +163,23 @@ class Context:
     def rungs(self) -> Iterator[Floats]:
         """Yield ever higher fares, from 0, at which every ticket costs about the same."""
         balanced = self.region.unit / self.sensitivity.fares_per_ticket
-        last = balanced * np.nan
-        for level in LEVELS:
-            fares = np.where(self.paid, level * balanced, self.market.tariff.listed)
-            rung = self.region.nearest(fares)
-            if rung is not None and not np.allclose(rung, last, 1e-9, 0):
+        wanted = np.where(self.paid, np.outer(LEVELS, balanced), self.market.tariff.listed)
+        last = balanced - np.inf
+        for rung in self.region.nearest_each(wanted):
+            if rung is not None and (abs(rung - last) > 1e-9 * rung).any():
                 yield (last := rung)
 
     @cached_property
     def ladder(self) -> list[State]:
         """The rungs' states, until nobody rides. They hold for every model and subsidy."""
         states: list[State] = []
-        for state in filter(None, map(self.state, self.rungs())):
+        request = self.evaluator.request(benefit=not self.tabulated)  # tables scan them anew
+        balanced = self.region.unit / self.sensitivity.fares_per_ticket
+        for state in filter(None, (self.state(rung, request) for rung in self.rungs())):
             # A fare that the rules hold down, such as a fixed cap, is never deserted.
             rising = self.paid & (state.fares > states[-1].fares) if states else self.paid
             states.append(state)
-            dear = (state.fares > self.region.unit / self.sensitivity.fares_per_ticket).any()
-            if dear and self.deserted(state)[rising].all():
+            if (state.fares > balanced).any() and self.deserted(state)[rising].all():
                 break
         return states
 

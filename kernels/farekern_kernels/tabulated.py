@@ -62,21 +62,25 @@ def choose_for_class(tables: Tabulation, fares: Floats, own: int, choice: Choice
 
 
 @inner
-def _sum_logistic(
-    first: int, stop: int, z: Vector, tables: Floats, row: int, k: int, out: Floats
-) -> None:
-    """Set the moments in column k, but for the benefits', from one row of the tables."""
+def _sum_shares(first: int, stop: int, z: Vector, tables: Floats, k: int, cars: Floats, out: Floats) -> None:
+    """Set each table's moments in column k, but for the benefits'. `cars` is room for each node."""
     odds = if_less(z, _LEAST_START, 0.0, exp(smaller(z, _MOST_START)))
-    riding = spread = skew = widen(0.0)
-    for node in range(first, stop, WIDE):
-        car = 1.0 / (odds + 1.0)
-        riders = odds * car * load_wide(tables, row, node)
-        leaving = riders * car
-        riding, spread, skew = riding + riders, spread + leaving, fma(leaving, car, skew)
-        odds *= _RATIO
-    store(out, RIDING, k, add_parts(riding))
-    store(out, SPREAD, k, add_parts(spread))
-    store(out, SKEW, k, add_parts(skew * 2.0 - spread))
+    for row in range(len(tables)):
+        riding = spread = skew = widen(0.0)
+        for node in range(first, stop, WIDE):
+            if row:
+                car, transit = load_wide(cars, 0, node - first), load_wide(cars, 1, node - first)
+            else:
+                car = 1.0 / (odds + 1.0)
+                transit, odds = odds * car, odds * _RATIO
+                store(cars, 0, node - first, car)
+                store(cars, 1, node - first, transit)
+            riders = transit * load_wide(tables, row, node)
+            leaving = riders * car
+            riding, spread, skew = riding + riders, spread + leaving, fma(leaving, car, skew)
+        store(out, row * MOMENTS + RIDING, k, add_parts(riding))
+        store(out, row * MOMENTS + SPREAD, k, add_parts(spread))
+        store(out, row * MOMENTS + SKEW, k, add_parts(skew * 2.0 - spread))
 
 
 @inner
@@ -97,14 +101,15 @@ def _sum_benefits(first: int, stop: int, z: Vector, table: Floats, k: int, out: 
 
 @inner
 def _class_moments(
-    grid: Grid, tables: Floats, row: int, own: int, benefit: bool, terms: Floats, out: Floats
+    grid: Grid, tables: Floats, own: int, benefit: bool, terms: Floats, cars: Floats, out: Floats
 ) -> None:
+    """Fill `out` with each table's moments in turn. Only the first has those of the benefits."""
     for k in range(0, grid.least.shape[1], LANES):
         job = (own * grid.least.shape[1] + k) // LANES
         first, stop = grid.starts[job], grid.starts[job + 1]
         least = widen(load(grid.least, own, k) + load(terms, VALUE, k))
         z = fma(part_numbers_from((1 - STENCIL) / 2), STEP, least)
-        _sum_logistic(first, stop, z, tables, row, k, out)
+        _sum_shares(first, stop, z, tables, k, cars, out)
         if benefit:
             _sum_benefits(first, stop, z, tables, k, out)
 
@@ -138,17 +143,18 @@ def tabulated_blocks(
     weights  (1 + further measures, nodes × LANES)  the riders' own table, then any others
     """
     program, riders, prices, grid = tables
-    choice, found = new_choice(program, riders, len(prices.base)), scratch(MOMENTS, stride(riders))
+    choice, cars = new_choice(program, riders, len(prices.base)), scratch(2, grid.longest * LANES)
+    found = scratch(MOMENTS * len(weights), stride(riders))
     first, stop = take_blocks(queue)
     while first < stop:
         for point in range(first, stop):
             for own in range(len(grid.least)):
                 choose_for_class(tables, points[point], own, choice)
                 sums = out[point, own % out.shape[1]]
+                _class_moments(grid, weights, own, benefit, choice.terms, cars, found)
                 for row in range(len(weights)):
-                    wanted = benefit and not row
-                    _class_moments(grid, weights, row, own, wanted, choice.terms, found)
-                    _add_class(tables, own, row, wanted, choice.terms, found, sums)
+                    wanted, part = benefit and not row, found[row * MOMENTS :]
+                    _add_class(tables, own, row, wanted, choice.terms, part, sums)
         first, stop = take_blocks(queue)
 
 
@@ -178,24 +184,19 @@ def tabulated_bends(
     """Fill these two as in `Bends`, with classes for rows. `mix` weights each measure."""
     program, riders, prices, grid = tables
     choice, columns = new_choice(program, riders, len(prices.base)), stride(riders)
-    found, further, of_demand = (
-        scratch(MOMENTS, columns),
-        scratch(MOMENTS, columns),
-        scratch(MOMENTS, columns),
-    )
+    found, of_demand = scratch(MOMENTS * len(weights), columns), scratch(MOMENTS, columns)
+    cars = scratch(2, grid.longest * LANES)
     factors, terms = scratch(moments.FACTORS + len(riders.appeal), columns), choice.terms
     has_series, trips, lanes = mix[LEMMA2] != 0, grid.trips, scratch(1, LANES)
     for own in range(len(grid.least)):
         choose_for_class(tables, fares, own, choice)
-        for row in range(len(weights)):
-            into, part = (further, mix[TOTALS - 1 + row]) if row else (found, mix[DEMAND])
-            if row and part == 0:
-                continue
-            _class_moments(grid, weights, row, own, has_series and not row, terms, into)
-            for moment in range(SPREAD, SKEW + 1):
-                for k in range(0, columns, LANES):
-                    before = load(of_demand, moment, k) if row else splat(0.0)
-                    store(of_demand, moment, k, fma(load(into, moment, k), part, before))
+        _class_moments(grid, weights, own, has_series, terms, cars, found)
+        for moment in range(SPREAD, SKEW + 1):
+            for k in range(0, columns, LANES):
+                total = load(found, moment, k) * mix[DEMAND]
+                for row in range(1, len(weights)):
+                    total = fma(load(found, row * MOMENTS + moment, k), mix[TOTALS - 1 + row], total)
+                store(of_demand, moment, k, total)
         money = 1.0 / (riders.rows[DAMPING, own] * riders.mu)
         parts = (
             splat(1.0),

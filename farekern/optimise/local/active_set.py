@@ -13,109 +13,109 @@ from farekern.optimise.local.region import Region
 
 
 class ActiveSet:
-    """The unknowns are the free variables' moves, the objective's rise and the multipliers."""
+    """The unknowns are the free variables' moves, the objective's rise, and the multipliers of the
+    rows and rules that bind. Rows and rules are scaled alike, and go by one name: limits."""
 
     def __init__(
         self, programme: Programme, region: Region, point: Point, like: Multipliers | None
     ) -> None:
-        """The limits are those with multipliers in `like`, or else those that nearly bind."""
+        """The limits that bind are those with multipliers in `like`, or else the nearly met."""
         self._programme, self._region, x = programme, region, point.x
-        function, values, _, _ = point.rows
-        self._sizes, self._leading = point.sizes[function], function < programme.objectives
-        self._scale = region.reach(x) / np.sqrt(region.weight)
-        self._at_lower, self._at_upper = x <= region.lower, x >= region.upper
-        self._free = free = np.flatnonzero(~(self._at_lower | self._at_upper))
-        self._equal = region.rule_lower == region.rule_upper
-        if like:
-            rows, rules = like.rows != 0, like.rules != 0
-        else:
-            rows = self._slacks(values) < options.NEARLY_ACTIVE
-            rules = region.dense_rules @ x - region.rule_lower < options.NEARLY_ACTIVE
-        self._rows = np.flatnonzero(rows)
-        self._rules = np.flatnonzero(
-            (rules | self._equal) & region.dense_rules[:, free].any(axis=1)
-        )
-        self._normals = region.dense_rules[self._rules]
-        self._first_row, self._first_rule = len(free) + 1, len(free) + 1 + len(self._rows)
-        self._system = np.zeros((self._first_rule + len(self._rules),) * 2)  # its lower triangle
-        self._system[self._first_row : self._first_rule, len(free)] = -1.0 * self._leading[rows]
-        self._system[self._first_rule :, : len(free)] = (self._normals * self._scale)[:, free]
-        self._system[: len(free), : len(free)] = -np.eye(len(free))
+        function, rules = point.rows.function, region.dense_rules
+        self._size, self._count = point.sizes[0], len(function)
+        self._sizes = np.append(point.sizes[function], np.ones(len(rules)))
+        self._leading = np.append(function < programme.objectives, np.zeros(len(rules), bool))
+        self._signed = np.append(np.ones(len(function), bool), region.rule_lower < region.rule_upper)
+        self._slopes = np.vstack([point.rows.jacobian, rules])
+        self._reach = region.reach(x)
+        self._scale = self._reach / np.sqrt(region.weight)
+        self._side = 1 * (x <= region.lower) - (x >= region.upper)
+        self._is_free = (region.lower < x) & (x < region.upper)
+        self._free = free = np.flatnonzero(self._is_free)
+        binding = np.append(like.rows, like.rules) != 0 if like else self._slacks(point) < options.NEARLY_ACTIVE
+        binding |= ~self._signed
+        binding[len(function) :] &= rules[:, free].any(axis=1)
+        self._binding = np.flatnonzero(binding)
+        self._system = np.zeros((len(free) + 1 + len(self._binding),) * 2)  # its lower triangle
+        self._system[len(free) + 1 :, len(free)] = -1.0 * self._leading[binding]
+        self._system.flat[: len(free) * (len(self._system) + 1) : len(self._system) + 1] = -1
+        self._inverse: Floats | None = None
 
-    def _slacks(self, values: Floats) -> Floats:
-        scaled = values / self._sizes
+    def _slacks(self, point: Point) -> Floats:
+        region = self._region
+        ruled = region.dense_rules @ point.x - region.rule_lower
+        scaled = np.concatenate([point.rows.values, ruled]) / self._sizes
         return np.asarray(scaled - self._leading * scaled[self._leading].min())
 
-    def step(self, point: Point) -> tuple[Floats, Multipliers] | None:
-        """Return the move, and the multipliers after it."""
-        system, rows, free, size = self._system, self._rows, self._free, point.sizes[0]
-        _, values, jacobian, _ = point.rows
-        slopes = jacobian[rows] / self._sizes[rows, None]
-        system[self._first_row : self._first_rule, : len(free)] = (slopes * self._scale)[:, free]
-        bends, axes = np.linalg.eigh(system)
-        down, up = bends[len(free)], bends[self._first_row : self._first_row + 1].min(initial=1)
-        # This inertia is the second-order condition, and shows that the limits are independent.
-        if not (down < -options.REGULAR and up > options.REGULAR):
-            return None
-        sides = np.zeros(len(system))
-        sides[len(free)], sides[self._first_row : self._first_rule] = 1, self._slacks(values)[rows]
-        sides[self._first_rule :] = self._normals @ point.x - self._region.rule_lower[self._rules]
-        solved = axes @ (sides @ axes / -bends)
-        move, by_row = np.zeros(len(point.x)), np.zeros(len(values))
-        by_rule, size = np.zeros(len(self._equal)), self._sizes[self._leading][0]
-        move[free] = solved[: len(free)] * self._scale[free]
-        by_row[rows] = solved[self._first_row : self._first_rule] * size / self._sizes[rows]
-        by_rule[self._rules] = solved[self._first_rule :] * size
-        by_bound = -(by_row @ jacobian + by_rule @ self._region.dense_rules)
-        by_bound[free] = 0
-        return move, Multipliers(point, by_row, by_rule, by_bound)
+    def _linearise(self, point: Point, anew: bool) -> bool:
+        """Return whether the system has the inertia of a regular optimum."""
+        self._slopes[: self._count], count = point.rows.jacobian, len(self._free)
+        self._scaled = self._slopes * self._scale / self._sizes[:, None]
+        if anew:
+            self._system[count + 1 :, :count] = self._scaled[self._binding][:, self._free]
+            bends, axes = np.linalg.eigh(self._system)
+            if not (len(bends) > count + 1 and bends[count] < -options.REGULAR < options.REGULAR < bends[count + 1]):
+                return False
+            self._inverse = axes / -bends @ axes.T
+        return True
 
-    def has_right_signs(self, multipliers: Multipliers) -> bool:
-        """A bound's must be clearly so, or moving off it might gain at second order."""
-        _, by_row, by_rule, by_bound = multipliers
-        side = 1 * self._at_lower - self._at_upper
-        pushes = (by_bound * side * self._scale)[side != 0] / multipliers.point.sizes[0]
-        pulls = np.append(by_row, by_rule[~self._equal])
-        return bool(pulls.min() >= 0 and pushes.min(initial=1) > options.ACTIVE)
+    def _step(self, slacks: Floats, prices: Floats) -> tuple[Floats, Floats]:
+        """Return the move, and the limits' scaled multipliers after it."""
+        count, move, prices = len(self._free), np.zeros(len(self._scale)), prices.copy()
+        errors = (prices @ self._scaled)[self._free], [1 - prices @ self._leading], slacks[self._binding]
+        solved = self._inverse @ np.concatenate(errors)
+        move[self._free] = solved[:count]
+        prices[self._binding] += solved[count + 1 :]
+        return move * self._scale, prices
 
-    def refine(self, point: Point, guess: Multipliers) -> Multipliers | None:
+    def _multipliers(self, point: Point, prices: Floats) -> Multipliers:
+        own = prices * self._size / self._sizes
+        by_bound = np.where(self._is_free, 0, -(own @ self._slopes))
+        return Multipliers(point, own[: self._count], own[self._count :], by_bound)
+
+    def refine(self, point: Point, like: Multipliers | None) -> Multipliers | None:
         """Return the multipliers, and with them the point, of an optimum of the rows."""
-        programme, region, free = self._programme, self._region, self._free
-        moved, reach, scale = np.inf, region.reach(point.x), self._scale[free]
+        programme, free, scale = self._programme, self._free, self._scale[self._free]
+        slacks, prices, moved = self._slacks(point), np.zeros(len(self._sizes)), np.inf
+        if like:
+            prices[self._binding] = (np.append(like.rows, like.rules) * self._sizes / self._size)[self._binding]
+        elif self._linearise(point, True):
+            prices = self._step(slacks, prices)[1]
+        else:
+            return None
         for _ in range(options.MOST_REFINEMENTS):
             if moved > options.SAME_HESSIAN and free.size:
-                hessian, kinks = programme.curvature(point, guess.point, guess.rows, reach)
+                by_row = (prices * self._size / self._sizes)[: self._count]
+                hessian, kinks = programme.curvature(point, point, by_row, self._reach)
                 if kinks.gaps.size:
                     return None
-                bend = hessian[free][:, free] * scale * (scale / point.sizes[0])[:, None]
-                self._system[: len(free), : len(free)], moved = bend, 0.0
-            if (step := self.step(point)) is None or not self.has_right_signs(guess := step[1]):
+                self._system[: len(free), : len(free)] = hessian[free][:, free] * scale * (scale / self._size)[:, None]
+            if not self._linearise(point, anew := moved > options.SAME_HESSIAN):
                 return None
-            length = float(abs(step[0] / reach).max())
-            if length < options.LAST_DIGITS and self._is_optimal(point, guess):
-                return guess
-            x, moved = point.x + step[0], moved + length
-            allowed = length < options.FIRST_RADIUS and region.allows(x)
-            if not (allowed and (found := programme.evaluate(x, point))):
+            move, prices = self._step(slacks, prices)
+            length = float(abs(move / self._reach).max())
+            if prices[self._signed].min() < 0 or length > options.FIRST_RADIUS:
                 return None
-            if length > options.SAME_OPTIMUM and self._loses(point, found, guess):
+            if length < options.LAST_DIGITS and self._is_met(slacks, prices):
+                return self._multipliers(point, prices) if self._is_held(prices) else None
+            x, moved = point.x + move, length + (0 if anew else moved)
+            if not ((x >= self._region.lower) & (x <= self._region.upper)).all():
                 return None
-            point = found
+            if not (found := programme.evaluate(x, point)):
+                return None
+            rise = (prices / self._sizes)[: self._count] @ (found.rows.values - point.rows.values)
+            if length > options.SAME_OPTIMUM and rise < 0 < slacks.min() + options.NEARLY_ACTIVE:
+                return None  # a long step from a feasible point must raise the Lagrangian
+            point, slacks = found, self._slacks(found)
         return None
 
-    def _loses(self, point: Point, trial: Point, multipliers: Multipliers) -> bool:
-        """Return whether a step from a feasible point lowers the Lagrangian."""
-        change = multipliers.rows @ (trial.rows.values - point.rows.values)
-        return bool(change < 0 and self._slacks(point.rows.values).min() > -options.NEARLY_ACTIVE)
+    def _is_met(self, slacks: Floats, prices: Floats) -> bool:
+        """Return whether the Karush-Kuhn-Tucker conditions hold for the free variables."""
+        slope = abs(prices @ self._scaled)[self._free].max(initial=0)
+        error = max(abs(prices) @ abs(slacks), -slacks.min(), abs(slacks[self._binding]).max())
+        return bool(error <= options.GAIN and slope <= options.STATIONARITY)
 
-    def _is_optimal(self, point: Point, multipliers: Multipliers) -> bool:
-        slacks, size = self._slacks(point.rows.values), point.sizes[0]
-        slopes = (
-            multipliers.rows @ point.rows.jacobian + multipliers.rules @ self._region.dense_rules
-        )
-        wasted = multipliers.rows * self._sizes @ abs(slacks) / size
-        ruled = self._normals @ point.x - self._region.rule_lower[self._rules]
-        return bool(
-            max(wasted, -slacks.min(), abs(ruled).max(initial=0)) <= options.GAIN
-            and abs(slopes * self._scale)[self._free].max(initial=0) <= options.STATIONARITY * size
-        )
+    def _is_held(self, prices: Floats) -> bool:
+        """Each bound must clearly push, or moving off it might gain at second order."""
+        pushes = -(prices @ self._scaled) * self._side
+        return bool(pushes[self._side != 0].min(initial=1) > options.ACTIVE)

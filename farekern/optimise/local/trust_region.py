@@ -86,9 +86,8 @@ class LocalSolver:
     def refine(self, point: Point, like: Multipliers | None = None) -> Optimum | None:
         """Return the regular optimum of the point's rows beside it, if there is one. `like` are
         the multipliers of a nearby optimum. Whether the rows are all that matter is left open."""
-        active = ActiveSet(self._programme, self._region, point, like)
-        guess = like or ((step := active.step(point)) and step[1])
-        if not (guess and (found := active.refine(point, guess))):
+        found = ActiveSet(self._programme, self._region, point, like).refine(point, like)
+        if not (found and self._region.allows(found.point.x)):
             return None
         return Optimum(found.point, self._by_rows(found.point)[0], 0.0, True, found)
 
@@ -127,7 +126,9 @@ class LocalSolver:
                 lower = self.refine(end)
                 if lower and lower.value < bar - options.ESCAPE_GAIN * end.sizes[0]:
                     return end, lower._replace(violation=np.inf, proven=False)
-            moved, point = end is not point, programme.tighten(end, end)
+            # After a short run the rows seldom change, so the last digits come before the check.
+            short = settled and region.distance(point.x, end.x) < options.SAME_OPTIMUM
+            moved, point = end is not point, end if short else programme.tighten(end, end)
             if point is end and settled and (found := self.refine(end)):
                 if (point := programme.tighten(found.point, found.point)) is found.point:
                     return point, self._ended(point, found.multipliers, True)

@@ -24,7 +24,10 @@ class Multistart:
     def from_fares(cls, programme: Programme, fares: Floats) -> Self:
         if (point := programme.evaluate(fares)) is None:
             raise programme.context.market.not_finite()
-        solver = LocalSolver(programme, programme.context.region, programme.method)
+        context = programme.context
+        if programme.has_cost and fares is context.first_fares and context.first_plan:
+            point.state.plan = context.first_plan
+        solver = LocalSolver(programme, context.region, programme.method)
         return cls(programme, solver.solve(point))
 
     def attempt(self, fares: Floats, radius: float = FIRST_RADIUS) -> None:

@@ -60,3 +60,4 @@ TABLE_ERROR, TABLE_SLOPE_ERROR = 1e-10, 1e-9
 SPAN = 0.2
 SAFE_LEAD = 0.02  # an optimum that is less far ahead of another is contested
 CONTESTED_SPAN, CONTESTED_STEPS = 0.05, 8
+SURVEY_SPAN, SURVEY_STEPS = 0.05, 8  # after either, a followed optimum is set against the survey
