@@ -94,7 +94,7 @@ class Engine:
     def _has_service_of(self, other: "Engine") -> bool:
         mine, theirs = ((own.settings.service, own.settings.demand.days) for own in (self, other))
         scaled = mine[0].today_cost or mine[0].variable_share is not None
-        riders = (own.market().riders_today for own in (self, other))
+        riders = self.market().riders_today, other.market().riders_today
         return mine == theirs and (not scaled or np.array_equal(*riders))
 
     @cached_property

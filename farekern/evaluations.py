@@ -20,7 +20,8 @@ from farekern.results import TOTAL_ROWS
 from farekern.slopes import Slopes
 from farekern_kernels.layout import DEMAND, TOTALS
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 POINTS_AT_ONCE = 20_000  # from tables: a part of a second, so that Ctrl-C is heard
 POINTS_A_THREAD = 4  # that may wait or be finished, since each holds arrays by pair

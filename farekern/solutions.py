@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
 from farekern.optimise.easing import Easing, Restate, least_easings, members_at_fault, rounded_up
+from farekern.optimise.evaluators import DirectState
 from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS
 from farekern.optimise.solve import Outcome, Status
@@ -53,9 +55,9 @@ def make_solution(
     if point is None:
         raise market.not_finite()
     own = point.programme  # that of phase one, if the model is infeasible
-    state = own.exactly(point).state
+    state = cast(DirectState, own.exactly(point).state)
     if settings.benefit == "lemma2-plain":
-        state = context.direct.state(point.x, context.direct.request(own.by_row), plain=True)
+        state = context.direct.state(point.x, context.direct.request([*own.by_row]), plain=True)
     objective = float((own.levels(state) * own.scales)[: own.objectives].min())
     binding, step_cost = {}, None
     if outcome.free and found and outcome.status == Status.OPTIMAL:

@@ -144,7 +144,9 @@ def _fare_bands(results: list[Result]) -> dict[str, Floats]:
     """The cheapest and the dearest twentieth of the riders have bands of their own."""
     market = detail_of(results[0]).market
     listed, rows = market.tariff.listed, market.rows.row_of_pair
-    prices = np.concatenate([CheapestTrip(w, market.offer(w))(listed) for w in market.segments])
+    prices = np.concatenate(
+        [CheapestTrip(w, market.offer(w), market.rows)(listed) for w in market.segments]
+    )
     prices = prices.round(9)
     demand = np.array(
         [[own.by_row[DEMAND, rows] for own in detail_of(r).sums.by_group] for r in results]

@@ -1,11 +1,14 @@
 """Notes for a result that goes further than the evidence does."""
 
 from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.evidence.spreadsheet import REAL_SHARE, Spreadsheet, price_ratio
-from farekern.model.choice import choose, ticket_prices, ticket_utilities
+from farekern.model.choice import choose, choose_tickets, riding, ticket_prices, ticket_utilities
 from farekern.model.expression import Expression, on_pairs
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
@@ -20,6 +23,28 @@ CAPTIVE_SHARE, CAPTIVE_RISE = 0.2, 0.1
 SAMPLED_PAIRS = 256
 
 
+class _Kinds(NamedTuple):
+    """Sampled pairs, with those that are alike today and under some tariff as one."""
+
+    who: Travellers
+    tickets: dict[str, Expression]
+    riders: Floats  # today, by number of trips and kind
+    price_today: Floats
+
+
+def _tickets(market: Market, who: Travellers, pairs: NDArray[np.intp]) -> dict[str, Expression]:
+    return {name: on_pairs(price, pairs) for name, price in market.offer(who).items()}
+
+
+def _price(who: Travellers, tickets: dict[str, Expression], fares: Floats) -> Floats:
+    """Return the price of the ticket that each traveller likes best."""
+    prices = ticket_prices(tickets, fares, who.trips, len(who.rho))
+    if tickets.keys().isdisjoint(who.ticket_constants):
+        return np.asarray(prices.min(axis=0))
+    best = ticket_utilities(who, tickets, prices, who.trips).argmax(axis=0, keepdims=True)
+    return np.asarray(np.take_along_axis(prices, best, axis=0)[0])
+
+
 class _Sample:
     """One segment's travellers on pairs drawn at even steps through its riders, by distance."""
 
@@ -27,37 +52,45 @@ class _Sample:
         riders = who.riders_today
         self._pairs, stands_for = np.flatnonzero(riders), 1.0
         if len(self._pairs) > SAMPLED_PAIRS:
-            order = np.argsort(baseline.attributes.numbers("km"), kind="stable")
+            order = baseline.attributes.by_distance
             step = riders.sum() / SAMPLED_PAIRS
             marks = np.searchsorted(riders[order].cumsum(), (np.arange(SAMPLED_PAIRS) + 0.5) * step)
             self._pairs, times = np.unique(order[marks], return_counts=True)
             stands_for = times * step / riders[self._pairs]
         self._who = who.on_pairs(self._pairs)
         self._weights = who.weights[:, :, None] * stands_for
-        listed, tickets = baseline.tariff.listed, self._tickets(baseline)
-        self.tickets_today = len(tickets)
-        self.riders = self._weights[COUNTED] * choose(self._who, tickets, listed, who.trips).people
-        self._price_today = self._price(baseline, listed)
+        examples, kinds = baseline.rows.alike(baseline.rows, self._pairs)
+        tickets = _tickets(baseline, who, self._pairs[examples])
+        today = choose_tickets(
+            self._who.on_pairs(examples), tickets, baseline.tariff.listed, who.trips
+        )
+        self.tickets_today, self._baseline = len(tickets), baseline
+        self._riders = self._weights[COUNTED] * riding(self._who, today[2][:, kinds], who.trips)
+        self.riders = float(self._riders.sum())
+        self._kinds = WeakKeyDictionary[Market, _Kinds]()
 
-    def _tickets(self, market: Market) -> dict[str, Expression]:
-        return {n: on_pairs(price, self._pairs) for n, price in market.offer(self._who).items()}
-
-    def _price(self, market: Market, fares: Floats) -> Floats:
-        """Return the price of the ticket that each traveller likes best."""
-        who, tickets = self._who, self._tickets(market)
-        prices = ticket_prices(tickets, fares, who.trips, len(who.rho))
-        if tickets.keys().isdisjoint(who.ticket_constants):
-            return np.asarray(prices.min(axis=0))
-        best = ticket_utilities(who, tickets, prices, who.trips).argmax(axis=0, keepdims=True)
-        return np.asarray(np.take_along_axis(prices, best, axis=0)[0])
+    def _kinds_in(self, market: Market) -> _Kinds:
+        if market not in self._kinds:
+            today, (examples, kinds) = (
+                self._baseline,
+                market.rows.alike(self._baseline.rows, self._pairs),
+            )
+            who, pairs = self._who.on_pairs(examples), self._pairs[examples]
+            riders = np.zeros((len(examples), len(self._riders)))
+            np.add.at(riders, kinds, self._riders.T)
+            price = _price(who, _tickets(today, who, pairs), today.tariff.listed)
+            self._kinds[market] = _Kinds(who, _tickets(market, who, pairs), riders.T, price)
+        return self._kinds[market]
 
     def riders_moved_far(self, market: Market, fares: Floats) -> float:
-        move = abs(price_ratio(self._price_today, self._price(market, fares)) - 1)
-        return float(self.riders[move > LARGE_MOVE + 1e-9].sum())
+        who, tickets, riders, price_today = self._kinds_in(market)
+        move = abs(price_ratio(price_today, _price(who, tickets, fares)) - 1)
+        return float(riders[move > LARGE_MOVE + 1e-9].sum())
 
     def totals(self, market: Market, fares: Floats, consider: int | None) -> Floats:
         """Return demand and revenue."""
-        choice = choose(self._who, self._tickets(market), fares, self._who.trips, consider)
+        tickets = _tickets(market, self._who, self._pairs)
+        choice = choose(self._who, tickets, fares, self._who.trips, consider)
         riders, people = (self._weights[row] * choice.people for row in (COUNTED, PEOPLE))
         return np.array([riders.sum(), (people * choice.paid).sum()])
 
@@ -71,8 +104,8 @@ class Cautions:
         return [_Sample(who, self._baseline) for who in self._baseline.segments]
 
     @cached_property
-    def _today(self) -> Totals:
-        return self._baseline.sums(self._baseline.tariff.listed)
+    def _captive(self) -> NDArray[np.intp]:
+        return np.flatnonzero(np.any([who.captive for who in self._baseline.segments], axis=0))
 
     def notes(self, market: Market, fares: Floats, sums: Totals, optimised: bool) -> list[str]:
         if market is self._baseline and (fares == market.tariff.listed).all():
@@ -83,10 +116,11 @@ class Cautions:
 
     def _extrapolation(self, market: Market, fares: Floats, sums: Totals) -> str:
         moved = sum(sample.riders_moved_far(market, fares) for sample in self._samples)
-        share = moved / sum(sample.riders.sum() for sample in self._samples)
+        share = moved / sum(sample.riders for sample in self._samples)
         if share < REAL_SHARE:
             return ""
-        today, forecast = self._today.measures[:, 0], self._spreadsheet.forecast(market, fares)
+        today = self._spreadsheet.totals_today.measures[:, 0]
+        forecast = self._spreadsheet.total_forecast(market, fares)
 
         def in_words(riders: float, revenue: float) -> str:
             change = f" ({revenue / today[REVENUE] - 1:+z.0%})" if today[REVENUE] > 0 else ""
@@ -95,14 +129,14 @@ class Cautions:
                 f"{revenue:z,.0f}{change}"
             )
 
-        if np.isnan(forecast.riders).any():
+        if np.isnan(forecast[0]):
             theirs = (
                 "a spreadsheet with a constant elasticity has no forecast to or from free travel"
             )
         else:
             theirs = (
                 f"a spreadsheet with a constant elasticity of {self._spreadsheet.elasticity:.2f} "
-                f"gives {in_words(forecast.riders.sum(), forecast.revenue.sum())}"
+                f"gives {in_words(*forecast)}"
             )
         return (
             f"This is an extrapolation: the price of a trip moves by more than {LARGE_MOVE:.0%} "
@@ -133,17 +167,17 @@ class Cautions:
         )
 
     def _captives(self, market: Market, fares: Floats, sums: Totals) -> str:
-        captive = np.any([who.captive for who in market.segments], axis=0)
-        if not captive.any():
+        if not (captive := self._captive).size:
             return ""
         before, after = (
-            float(totals.by_row[REVENUE, own.rows.row_of_pair][captive].sum())
-            for own, totals in ((self._baseline, self._today), (market, sums))
+            float(totals.by_row[REVENUE, own.rows.row_of_pair[captive]].sum())
+            for own, totals in ((self._baseline, self._spreadsheet.totals_today), (market, sums))
         )
         if after <= (1 + CAPTIVE_RISE) * before:
             return ""
         # The log-sum falls with a fare by exactly what riders pay more.
-        weights = np.array([captive[market.rows.pair_of_row]], float)
+        weights = np.zeros((1, len(market.rows)))
+        weights[0, market.rows.row_of_pair[captive]] = 1
         slopes = -market.sums(fares, Request(weights, np.array([LOGSUM], np.int32), True)).measures
         theirs, everyones = slopes[-1, 1:] * fares, slopes[LOGSUM, 1:] * fares
         in_use = everyones > 1e-3 * sums.measures[REVENUE, 0]
@@ -153,7 +187,7 @@ class Cautions:
         names = [market.tariff.fare_names[fare] for fare in decided[:3]]
         return (
             f"Pairs with no drivers decide {', '.join(names)}{' and more' * (len(decided) > 3)}: "
-            f"they are {int(captive.sum()):,} of {len(captive):,}, and bring "
+            f"they are {len(captive):,} of {market.rows.pairs:,}, and bring "
             f"{after / sums.measures[REVENUE, 0]:.0%} of this revenue. Their share of transit was "
             "clipped at demand.share_floor, so the model has them pay almost any fare. Check "
             "their car trips, or raise share_floor."

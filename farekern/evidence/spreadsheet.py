@@ -1,15 +1,17 @@
 """The forecast that a planner would make without us: a constant elasticity, pair by pair."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.model.calibration import point_elasticities, scalable
 from farekern.model.choice import CheapestTrip, choose
 from farekern.model.instance import Floats
-from farekern.model.market import Market
+from farekern.model.market import Market, Totals
 from farekern_kernels.layout import COUNTED, DEMAND, REVENUE
 
 REAL_SHARE = 0.05  # of today's riders
@@ -60,7 +62,8 @@ def _forecast(groups: Iterable[tuple[_Today, Floats, float]], pairs: int) -> For
 class Spreadsheet:
     def __init__(self, baseline: Market) -> None:
         self._baseline = baseline
-        self._prices: dict[Market, list[CheapestTrip]] = {}
+        self._prices = WeakKeyDictionary[Market, list[CheapestTrip]]()
+        self._kinds = WeakKeyDictionary[Market, tuple[NDArray[np.intp], list[_Today]]]()
 
     @cached_property
     def _paying(self) -> list[float]:
@@ -83,22 +86,45 @@ class Spreadsheet:
         """Of all paying riders."""
         return float(np.dot(self._elasticities, self._paying)) / (sum(self._paying) or 1.0)
 
-    def _trip_prices(self, market: Market, fares: Floats) -> Iterator[Floats]:
+    def _cheapest(self, market: Market) -> list[CheapestTrip]:
         if market not in self._prices:
-            self._prices[market] = [CheapestTrip(who, market.offer(who)) for who in market.segments]
-        return (price(fares) for price in self._prices[market])
+            offers = ((who, market.offer(who)) for who in market.segments)
+            self._prices[market] = [CheapestTrip(*offer, market.rows) for offer in offers]
+        return self._prices[market]
+
+    @cached_property
+    def totals_today(self) -> Totals:
+        return self._baseline.demand_and_revenue(self._baseline.tariff.listed)
 
     @cached_property
     def _today(self) -> list[_Today]:
         market, listed = self._baseline, self._baseline.tariff.listed
-        totals = (own.by_row[:, market.rows.row_of_pair] for own in market.sums(listed).by_group)
-        both = zip(totals, self._trip_prices(market, listed), strict=True)
-        return [_Today(own[DEMAND], own[REVENUE], price) for own, price in both]
+        totals = (own.by_row[:, market.rows.row_of_pair] for own in self.totals_today.by_group)
+        both = zip(totals, self._cheapest(market), strict=True)
+        return [_Today(own[DEMAND], own[REVENUE], price(listed)) for own, price in both]
 
     def forecast(self, market: Market, fares: Floats) -> Forecast:
         """Return it by pair, from the price of a trip on the cheapest ticket."""
-        groups = zip(self._today, self._trip_prices(market, fares), self._elasticities, strict=True)
+        prices = (price(fares) for price in self._cheapest(market))
+        groups = zip(self._today, prices, self._elasticities, strict=True)
         return _forecast(groups, market.rows.pairs)
+
+    def total_forecast(self, market: Market, fares: Floats) -> tuple[float, float]:
+        """Return the sums of its riders and revenue, sooner: like pairs are forecast as one."""
+        if market not in self._kinds:
+            examples, kinds = market.rows.alike(self._baseline.rows)
+            summed: Callable[[Floats], Any] = partial(np.bincount, kinds)
+            self._kinds[market] = (
+                market.rows.class_of_pair[examples],
+                [
+                    _Today(summed(riders), summed(revenue), price[examples])
+                    for riders, revenue, price in self._today
+                ],
+            )
+        classes, today = self._kinds[market]
+        prices = (price.by_class(fares)[classes] for price in self._cheapest(market))
+        found = _forecast(zip(today, prices, self._elasticities, strict=True), len(classes))
+        return float(found.riders.sum()), float(found.revenue.sum())
 
     def forecast_ticket(self, market: Market, fares: Floats, ticket: str) -> tuple[float, float]:
         """Return the factors on one ticket's riders and on its price; NaN for a new ticket."""
@@ -110,7 +136,8 @@ class Spreadsheet:
                 for trips, weight in zip(who.trips, who.weights[COUNTED], strict=True):
                     choice = choose(who, old, listed, np.array([trips]))
                     riders += weight * choice.people[0] * choice.shares[list(old).index(ticket), 0]
-                before, after = (CheapestTrip(who, {ticket: own[ticket]}) for own in (old, new))
+                before = CheapestTrip(who, {ticket: old[ticket]}, self._baseline.rows)
+                after = CheapestTrip(who, {ticket: new[ticket]}, market.rows)
                 groups.append(
                     (_Today(riders, 0 * riders, before(listed)), after(fares), elasticity)
                 )

@@ -1,9 +1,11 @@
 """What a ticket's formula may know about a pair."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
 from farekern.model.derived import BUILT_IN, banded, check_band
@@ -67,6 +69,11 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+    @cached_property
+    def by_distance(self) -> NDArray[np.intp]:
+        """The pairs, from the shortest to the longest."""
+        return np.argsort(self.numbers("km"), kind="stable")
 
     def pair_name(self, pair: int) -> str:
         stops, pairs = self._instance.stops.id, self._instance.pairs

@@ -31,7 +31,7 @@ def calibrate(market: Market, settings: Settings) -> Market:
         return market.calibrated()
     segments, spending = [], []
     for who in market.segments:
-        price = CheapestTrip(who, market.offer(who))(market.tariff.listed)
+        price = CheapestTrip(who, market.offer(who), market.rows)(market.tariff.listed)
         market.check_finite(price)
         mean = float(np.average(price, weights=who.counts)) if who.counts.any() else 0.0
         segments.append(_damped(who, price / mean if mean > 0 else np.ones_like(price)))
@@ -67,7 +67,7 @@ def scalable(market: Market) -> Market:
 
 def point_elasticities(scaled: Market) -> list[float]:
     """Return each segment's elasticity, equation (15), on a market from `scalable`."""
-    by_segment = (sums.measures[DEMAND] for sums in scaled.sums(np.ones(1)).by_group)
+    by_segment = (sums.measures[DEMAND] for sums in scaled.demand_and_revenue(np.ones(1)).by_group)
     return [float(slope / demand) if demand > 0 else 0.0 for demand, slope in by_segment]
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.model.expression import Column, Expression, Fare, linearise, on_pairs, parts
+from farekern.model.expression import Expression, linearise, on_pairs
 from farekern.model.instance import Floats
+from farekern.model.pricing import Rows
 from farekern.model.travellers import Travellers
 
 _CELLS_AT_ONCE = 2**16
@@ -44,6 +45,29 @@ def ticket_utilities(
     return np.asarray(who.mu * (appeal[:, None, None] - damping * prices))
 
 
+def choose_tickets(
+    who: Travellers,
+    tickets: Mapping[str, Expression],
+    fares: Floats,
+    trips: Floats,
+    consider: int | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the prices, the tickets' shares, and their inclusive value v of equation (20)."""
+    prices = ticket_prices(tickets, fares, trips, len(who.rho))
+    utility = ticket_utilities(who, tickets, prices, trips)
+    if consider is not None:
+        np.put_along_axis(utility, np.argsort(-utility, axis=0)[consider:], -np.inf, axis=0)
+    best = utility.max(axis=0)
+    shares = np.exp((utility - best) / who.nest)
+    total = shares.sum(axis=0)
+    return prices, shares / total, best + who.nest * np.log(total)
+
+
+def riding(who: Travellers, value: Floats, trips: Floats) -> Floats:
+    log_odds = value + who.odds_fixed + np.outer(trips, who.odds_per_trip)
+    return np.asarray(who.rho / (1 + np.exp(np.minimum(-log_odds, 700))))
+
+
 def choose(
     who: Travellers,
     tickets: Mapping[str, Expression],
@@ -52,38 +76,27 @@ def choose(
     consider: int | None = None,
 ) -> Choice:
     """Equation (2). With `consider`, each traveller knows only that many of their best tickets."""
-    prices = ticket_prices(tickets, fares, trips, len(who.rho))
-    utility = ticket_utilities(who, tickets, prices, trips)
-    if consider is not None:
-        np.put_along_axis(utility, np.argsort(-utility, axis=0)[consider:], -np.inf, axis=0)
-    best = utility.max(axis=0)
-    shares = np.exp((utility - best) / who.nest)
-    total = shares.sum(axis=0)
-    log_odds = best + who.nest * np.log(total) + who.odds_fixed + np.outer(trips, who.odds_per_trip)
-    return Choice(prices, shares / total, who.rho / (1 + np.exp(np.minimum(-log_odds, 700))))
+    prices, shares, value = choose_tickets(who, tickets, fares, trips, consider)
+    return Choice(prices, shares, riding(who, value, trips))
 
 
 class CheapestTrip:
     """What a trip costs on each pair, on the cheapest ticket: s of equation (14)."""
 
-    def __init__(self, who: Travellers, tickets: Mapping[str, Expression]) -> None:
-        # Pairs that look alike to every formula are priced once.
-        kinds = np.zeros(len(who.rho), np.intp)
-        for leaf in (part for formula in tickets.values() for part in parts(formula)):
-            if isinstance(leaf, Column | Fare):
-                values = leaf.values if isinstance(leaf, Column) else leaf.index
-                distinct, codes = np.unique(values, return_inverse=True)
-                kinds = np.unique(kinds * len(distinct) + codes, return_inverse=True)[1]
-        examples = np.unique(kinds, return_index=True)[1]
-        self._kinds, self._count, self._trips = kinds, len(examples), who.trips
+    def __init__(self, who: Travellers, tickets: Mapping[str, Expression], rows: Rows) -> None:
+        examples, self._rows, self._trips = rows.pair_of_row[rows.class_starts], rows, who.trips
         self._weights = who.weights[0] / (who.weights[0] @ who.trips)
         self._tickets = {name: on_pairs(formula, examples) for name, formula in tickets.items()}
 
-    def __call__(self, fares: Floats) -> Floats:
-        price, step = np.zeros(self._count), 1 + _CELLS_AT_ONCE // self._count
+    def by_class(self, fares: Floats) -> Floats:
+        count = len(self._rows.class_starts)
+        price, step = np.zeros(count), 1 + _CELLS_AT_ONCE // count
         for first in range(0, len(self._trips), step):
             some = slice(first, first + step)
-            cheapest = ticket_prices(self._tickets, fares, self._trips[some], self._count).min(0)
+            cheapest = ticket_prices(self._tickets, fares, self._trips[some], count).min(0)
             # Not a matrix product, whose last bits may depend on the number of threads.
             price += (self._weights[some, None] * cheapest).sum(axis=0)
-        return np.asarray(price[self._kinds])
+        return price
+
+    def __call__(self, fares: Floats) -> Floats:
+        return np.asarray(self.by_class(fares)[self._rows.class_of_pair])

@@ -144,6 +144,10 @@ class Market:
         self.check_finite(measures)
         return Totals(measures, by_row, by_ticket, by_group)
 
+    def demand_and_revenue(self, fares: Floats) -> Totals:
+        """Return these two alone, which is much quicker than with the benefits."""
+        return self.sums(fares, self._totals_only._replace(benefit=False))
+
     def check_finite(self, values: Floats) -> None:
         if not np.isfinite(values).all():
             raise self.not_finite()

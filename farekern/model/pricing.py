@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,8 +54,8 @@ class Rows:
     @classmethod
     def of_pairs(cls, tariff: Tariff, pairs: int) -> Self:
         leaves = [part for _, price in tariff.formulas() for part in parts(price)]
-        columns = [leaf.values for leaf in leaves if isinstance(leaf, Column)]
-        picks = [leaf.index for leaf in leaves if isinstance(leaf, Fare) and np.ndim(leaf.index)]
+        columns: list[Any] = [leaf.values for leaf in leaves if isinstance(leaf, Column)]
+        picks: list[Any] = [f.index for f in leaves if isinstance(f, Fare) and np.ndim(f.index)]
         order = np.lexsort([*columns, *picks]) if picks or columns else np.arange(pairs)
         row_of_pair, changes, starts = np.empty(pairs, np.intp), np.arange(pairs) == 0, []
         row_of_pair[order] = np.arange(pairs)
@@ -63,9 +63,8 @@ class Rows:
             for key in keys:
                 changes[1:] |= np.diff(key[order]) != 0
             starts.append(np.flatnonzero(changes))
-        return cls(
-            np.append(order, np.full(-pairs % ROW_MULTIPLE, order[-1])), row_of_pair, *starts
-        )
+        padded = np.append(order, np.full(-pairs % ROW_MULTIPLE, order[-1]))
+        return cls(padded, row_of_pair, starts[0], starts[1])
 
     @classmethod
     def of_classes(cls, rows: "Rows", examples: NDArray[np.intp]) -> Self:
@@ -78,6 +77,17 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.pair_of_row)
+
+    @cached_property
+    def class_of_pair(self) -> NDArray[np.intp]:
+        sizes = np.diff(self.class_starts, append=self.pairs)
+        return np.repeat(np.arange(len(sizes)), sizes)[self.row_of_pair]
+
+    def alike(self, other: "Rows", pairs: Any = slice(None)) -> tuple[NDArray[np.intp], ...]:
+        """Sort some pairs into kinds that are one class here and one there. Return the place of an
+        example of each kind, and each pair's kind."""
+        both = self.class_of_pair[pairs] * len(other.class_starts) + other.class_of_pair[pairs]
+        return np.unique(both, return_index=True, return_inverse=True)[1:]
 
 
 class TermPairs(NamedTuple):

@@ -13,8 +13,9 @@ from farekern.model.derivatives import SecondOrder, through_prices
 from farekern.model.instance import Floats
 from farekern.model.market import Group, Market
 from farekern.model.pricing import Pricing, Rows
-from farekern_kernels import launch
 from farekern_kernels.chain import scratch
+from farekern_kernels.launch import slot_pairs
+from farekern_kernels.launch_tables import add_demand, find_grid, sum_tables, tabulate
 from farekern_kernels.layout import DAMPING, RHO, ROW_MULTIPLE, TOTALS, Members, Tabulation
 from farekern_kernels.tabulate import STENCIL
 from farekern_kernels.tabulated import tabulated_bends
@@ -34,26 +35,27 @@ class _Part(NamedTuple):
 
 
 class Tables:
-    """Made by `tables_of`. A *stack* has each segment's tables of the totals and further measures."""
+    """Made by `tables_of`. A *stack* has each segment's own table, then further measures'."""
 
     def __init__(self, market: Market, order: NDArray[np.intp], parts: Sequence[_Part]) -> None:
         self.market, self._order, self._parts = market, order, parts
+        self._pairs = market.rows.pair_of_row[order]
         self.first_rows = order[parts[0].members.starts[:-1]]  # of the classes
-        self.totals_only = self.measure(None)
+        self.totals_only = [self._table(part, part.members) for part in parts]
 
-    def measure(self, by_row: Floats | None) -> Measure:
+    def _table(self, part: _Part, members: Members) -> Floats:
+        table = scratch(1, part.tabulation.grid.starts[-1])
+        tabulate(members, part.tabulation.grid, table, self.market.threads)
+        return table
+
+    def measure(self, by_row: Floats) -> Measure:
         """Return the tables of demand with these weights on the market's rows."""
-        kept, tables = slice(None), []
-        starts = self._parts[0].members.starts
-        if by_row is not None:
-            kept = np.flatnonzero(by_row := by_row[self._order])
-            by_row, starts = by_row[kept], np.searchsorted(kept, starts).astype(np.int32)
-        for _, _, (rows, _), tabulation in self._parts:
-            if by_row is not None:
-                rows = rows.take(kept, axis=1)
-                rows[RHO] *= by_row
-            tables.append(scratch(1, tabulation.grid.starts[-1]))
-            launch.tabulate(Members(rows, starts), tabulation.grid, tables[-1], self.market.threads)
+        kept, tables = np.flatnonzero(weights := by_row[self._order]), []
+        starts = np.searchsorted(kept, self._parts[0].members.starts).astype(np.int32)
+        for part in self._parts:
+            rows = part.members.rows.take(kept, axis=1)
+            rows[RHO] *= weights[kept]
+            tables.append(self._table(part, Members(rows, starts)))
         return tables
 
     def stack(self, further: Sequence[Measure]) -> Measure:
@@ -66,9 +68,7 @@ class Tables:
         """Return (segments, points, classes or 1, measures, 1 + fares or 1), as `shape` says."""
         found = np.zeros((len(stack), len(points), shape[0], TOTALS - 1 + len(stack[0]), shape[1]))
         for at, part in enumerate(self._parts):
-            launch.sum_tables(
-                part.tabulation, stack[at], points, benefit, found[at], self.market.threads
-            )
+            sum_tables(part.tabulation, stack[at], points, benefit, found[at], self.market.threads)
         return found
 
     def second_order(self, fares: Floats, stack: Measure, mixes: Floats) -> SecondOrder:
@@ -78,7 +78,7 @@ class Tables:
             self._parts, stack, mixes, strict=True
         ):
             cells = len(pricing.tickets) * tabulation.grid.trips * (not pricing.linear)
-            by_slots = np.empty((launch.slot_pairs(pricing.program), len(self.first_rows)))
+            by_slots = np.empty((slot_pairs(pricing.program), len(self.first_rows)))
             by_price = np.empty((cells, len(self.first_rows)))
             tabulated_bends(tabulation, own, fares, mix, by_slots, by_price)
             bends.append((group.travellers, pricing, by_slots, by_price))
@@ -88,8 +88,8 @@ class Tables:
         """Return it from the pairs themselves, with each class's choice of tickets made once."""
         demand, market = np.zeros((1, len(self._order))), self.market
         for _, _, members, tabulation in self._parts:
-            launch.add_demand(tabulation, members, fares, demand, market.threads)
-        return np.bincount(market.rows.pair_of_row[self._order], demand[0], market.rows.pairs)
+            add_demand(tabulation, members, fares, demand, market.threads)
+        return np.asarray(np.bincount(self._pairs, demand[0], market.rows.pairs), float)
 
 
 def tables_of(market: Market) -> Tables | None:
@@ -113,17 +113,17 @@ def tables_of(market: Market) -> Tables | None:
     repeats[ends - 1] += padding
     places = np.repeat(np.arange(rows.pairs), repeats)
     order, real = order[places], np.diff(places, prepend=-1)
-    starts = np.append(0, (ends - starts + padding).cumsum()).astype(np.int32)
-    classes, parts, work = Rows.of_classes(rows, order[starts[:-1]]), [], 0
+    edges = np.append(0, (ends - starts + padding).cumsum()).astype(np.int32)
+    classes, parts, work = Rows.of_classes(rows, order[edges[:-1]]), [], 0.0
     for group in market.groups:
         who, riders = group.travellers, group.riders
-        members = Members(riders.rows[:DAMPING].take(order, axis=1), starts)
+        members = Members(riders.rows[:DAMPING].take(order, axis=1), edges)
         members.rows[RHO] *= real
-        if (grid := launch.find_grid(members, len(who.trips))) is None:
+        if (grid := find_grid(members, len(who.trips))) is None:
             return None
         pricing = market.pricing(who, classes)
         riders = riders._replace(
-            rows=riders.rows.take(order[starts[:-1]], axis=1),
+            rows=riders.rows.take(order[edges[:-1]], axis=1),
             by_cell=who.by_cell(rows_in_lanes=False),
         )
         tabulation = Tabulation(pricing.program, riders, pricing.class_prices(), grid)

@@ -52,33 +52,36 @@ class Chain:
 
     def _between(self, left: Found, right: Found) -> Iterator[Found]:
         (first, start), (last, end) = left, right
-        if last - first < 2 or (
-            _are_near(start, end, last - first) and (yield from self._walk(left, right))
-        ):
+        if last - first < 2:
             return
+        if start.found and end.found and _are_near(start, end, last - first):
+            arrived = yield from self._walk(range(first + 1, last), start.found, end, end.found)
+            if arrived:
+                return
         yield (middle := self._alone((first + last) // 2))
         yield from self._between(left, middle)
         yield from self._between(middle, right)
 
-    def _walk(self, left: Found, right: Found) -> Generator[Found, None, bool]:
-        """Return whether the optimum could be followed all the way."""
-        (first, outcome), (last, end) = left, right
-        assert outcome.found and end.found
-        most_doubt, context = 2 * max(doubt(outcome.found), doubt(end.found)), end.programme.context
-        surveyed = outcome.found.point.x
-        for place in range(first + 1, last + 1):
-            programme = end.programme if place == last else self._programme_at(place)
-            if not ((followed := _followed(programme, outcome)) and followed.found):
+    def _walk(
+        self, places: range, optimum: Optimum, end: Outcome, goal: Optimum
+    ) -> Generator[Found, None, bool]:
+        """Return whether the optimum could be followed all the way to its goal."""
+        most_doubt, surveyed = 2 * max(doubt(optimum), doubt(goal)), optimum.point.x
+        for steps, place in enumerate(places, 1):
+            outcome = _followed(self._programme_at(place), optimum, end.status)
+            if not (outcome and outcome.found):
                 return False
-            moved = context.region.distance(surveyed, followed.found.point.x)
-            if place < last and (moved > options.SURVEY_SPAN or not (place - first) % options.SURVEY_STEPS):
-                surveyed = followed.found.point.x
-                if doubt(followed.found) > most_doubt:
+            optimum = outcome.found
+            moved = end.programme.context.region.distance(surveyed, optimum.point.x)
+            if moved > options.SURVEY_SPAN or not steps % options.SURVEY_STEPS:
+                surveyed = optimum.point.x
+                if doubt(optimum) > most_doubt:
                     return False
-            if place == last:
-                return not (followed.found.beats(end.found) or end.found.beats(followed.found))
-            yield self._recorded(place, outcome := followed)
-        return True
+            yield self._recorded(place, outcome)
+        outcome = _followed(end.programme.with_subsidy(end.programme.subsidy), optimum, end.status)
+        return bool(
+            outcome and (last := outcome.found) and not (last.beats(goal) or goal.beats(last))
+        )
 
     def _shared(self) -> Iterator[Found]:
         """Where the fares jump, try each side's on the other, and onward while that gains."""
@@ -88,7 +91,10 @@ class Chain:
                 own, other = records[place], records[place - way]
                 if not (own and other and (own.has_rivals or other.has_rivals)):
                     continue
-                if (abs(own.fares - other.fares) <= options.SPAN * own.reach).all():
+                if (
+                    own.fares.shape != other.fares.shape
+                    or (abs(own.fares - other.fares) <= options.SPAN * own.reach).all()
+                ):
                     continue
                 programme = self._programme_at(place)
                 outcome = solve(programme, 1, programme.context.region.nearest(other.fares))
@@ -113,6 +119,8 @@ def _are_near(start: Outcome, end: Outcome, steps: int) -> bool:
         return False
     if start.status != end.status or start.unmet != end.unmet:
         return False
+    if one.point.x.shape != other.point.x.shape:
+        return False
     heights = [own.value * own.point.programme.scales[0] for own in (one, other)]
     size = one.point.sizes[0] * one.point.programme.scales[0]
     span = max(
@@ -129,11 +137,10 @@ def _is_contested(best: Optimum, optima: list[Optimum]) -> bool:
     return any(ESCAPE_GAIN < lead < options.SAFE_LEAD for lead in leads)
 
 
-def _followed(programme: Programme, last: Outcome) -> Outcome | None:
+def _followed(programme: Programme, last: Optimum, status: Status) -> Outcome | None:
     """Where the model is infeasible, it is the nearest miss that is followed."""
-    assert last.found
-    if last.status == Status.INFEASIBLE:
-        roomiest = follow(programme.relieving(programme.constraints), last.found)
+    if status == Status.INFEASIBLE:
+        roomiest = follow(programme.relieving(programme.constraints), last)
         return infeasible(programme, roomiest, []) if roomiest else None
-    found = follow(programme, last.found)
+    found = follow(programme, last)
     return Outcome(Status.OPTIMAL, programme, found, [found], found) if found else None

@@ -34,9 +34,7 @@ from farekern.optimise.survey import Survey
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
-MOST_TABULATED_FARES = int(
-    __import__("os").environ.get("MTF", 40)
-)  # more take so many cuts that the arcs' own rows are quicker
+MOST_TABULATED_FARES = 40  # more take so many cuts that the arcs' own rows are quicker
 SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
@@ -145,7 +143,11 @@ class Context:
 
     @cached_property
     def first_plan(self) -> Plan | None:
-        state = None if self.first_fares is None else self.state(self.first_fares, self.evaluator.request(benefit=False))
+        state = (
+            None
+            if self.first_fares is None
+            else self.state(self.first_fares, self.evaluator.request(benefit=False))
+        )
         return state.plan if state else None
 
     @cached_property

@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers
 from farekern.optimise.local.nlopt import Method
 from farekern.optimise.local.options import KINKS, KINKS_PER_VARIABLE
 from farekern.optimise.models import Combination
+from farekern.optimise.working_set import Cut, WorkingSet
 from farekern_kernels.layout import LEMMA2, TOTALS
 
 OWN_TERMS = ("cost", "subsidy")  # those that are no sums over the pairs
@@ -31,24 +31,6 @@ LEAST_SIZE = 1e-9  # of an objective, against what is at stake today
 SMALL_STEP = 0.01  # in units. Free travel earns nothing, so such a step counts toward a size
 MOST_DENSE_FARES = 110
 MOST_REMEMBERED_ROWS = 1_000_000  # about 50 MB
-
-
-class Cut(NamedTuple):
-    constant: float
-    by_arc: Floats  # prices of the loads
-    by_row: Floats  # the same as weights on demand
-
-
-class WorkingSet(NamedTuple):
-    """Each sum is a row, or with a cost one row for each cut. The families' members follow."""
-
-    cuts: tuple[Cut, ...]
-    members: tuple[Members, ...]  # of each family
-    request: Any
-    functions: Members  # of the sums' rows
-    cut_of_row: Members  # or −1
-    weights: Floats  # (those rows, segments × measures)
-    constants: Floats  # that the cuts add to them
 
 
 class Programme:
@@ -125,22 +107,9 @@ class Programme:
         return Programme(self.context.without_tables(), *parts)
 
     def working_set(self, cuts: Sequence[Cut], members: Sequence[Members]) -> WorkingSet:
-        count, further = self.weights.shape[2], [*self.by_row, *(cut.by_row for cut in cuts)]
-        rows = [(f, n) for f in self.sums for n in (self.cost[f] and range(len(cuts))) or [-1]]
-        weights, constants = np.zeros((len(rows), self.weights.shape[1], count + len(cuts))), []
-        for own, (function, cut) in zip(weights, rows, strict=True):
-            own[:, :count] = self.weights[function]
-            if cut >= 0:
-                own[:, count + cut] = self.cost[function]
-            constants.append(self.cost[function] * cuts[cut].constant if cut >= 0 else 0.0)
-        return WorkingSet(
-            tuple(cuts),
-            tuple(members),
-            self.context.evaluator.request(further, self.needs_benefit, bool(self.families)),
-            *np.array(rows, np.intp).reshape(-1, 2).T.copy(),
-            weights.reshape(len(rows), weights.shape[1] * weights.shape[2]),
-            np.array(constants),
-        )
+        further = [*self.by_row, *(cut.by_row for cut in cuts)]
+        request = self.context.evaluator.request(further, self.needs_benefit, bool(self.families))
+        return WorkingSet.of(self.sums, self.weights, self.cost, cuts, members, request)
 
     def evaluate(self, x: Floats, like: "Point | None" = None) -> "Point | None":
         nobody = (np.empty(0, np.intp),) * len(self.families)
@@ -164,15 +133,11 @@ class Programme:
             alike = alike and not (working.cuts and before.context.service is not context.service)
         if (start := context.region.nearest(x)) is None or not alike:
             return None if start is None else self.evaluate(start), None
-        cuts, rows = working.cut_of_row, old.rows
-        binding = np.unique(cuts[(cuts >= 0) & (rows[: len(cuts)] != 0)]) if working.cuts else []
-        if 0 < len(binding) < len(working.cuts):
-            rows = np.delete(rows, np.flatnonzero((cuts >= 0) & ~np.isin(cuts, binding)))
-            working = self.working_set([working.cuts[n] for n in binding], working.members)
-        elif before.context is not context:
-            working = self.working_set(working.cuts, working.members)
+        cuts, rows = working.binding(old.rows)
+        if before.context is not context or len(cuts) < len(working.cuts):
+            working = self.working_set(cuts, working.members)
         point = self.evaluate_with(start, working)
-        return point, point and old._replace(point=point, rows=rows)
+        return point, old._replace(point=point, rows=rows)
 
     def scanned(self, x: Floats) -> State | None:
         """Return the totals alone. A search returns to many fares, so it remembers them."""
@@ -185,7 +150,7 @@ class Programme:
         return state
 
     def missing_cut(self, at: "Point") -> Floats | None:
-        """Return what each of a point's cuts makes of its loads, if all fall short of their cost."""
+        """Return what each of a point's cuts makes of its loads, if all miss their cost."""
         if not self.by_cuts:
             return None
         plan = at.state.plan

@@ -20,6 +20,7 @@ from farekern.optimise.solve import algorithm_named
 from farekern.results import DISTANCES, TOTAL_NAMES
 from farekern.storage.instance_file import read_instance
 from farekern.sweeps.batch import Batch, Recipe, Task
+from farekern.sweeps.chains import Chains, find_chains
 from farekern.sweeps.draws import check_samples, draws_axis
 from farekern.sweeps.identity import describe_axis, differences
 from farekern.sweeps.keys import (
@@ -35,9 +36,6 @@ from farekern.sweeps.values import Axis, check_size, parse_values, points_axis
 
 __all__ = ["Batch", "Plan", "differences", "make_plan"]
 
-# The points in a chain. It is one worker's, so it is short where each point takes long.
-CHAIN_LENGTH, QUICK_CHAIN_LENGTH, SLOW_CHAIN_LENGTH = 24, 64, 8
-SUBSIDY_ADVANTAGE = 4  # a chain along it needs one calibration, so it may be this much shorter
 SOLVES_A_BATCH = 8
 EVALUATIONS_A_BATCH = 200
 ROW_TOTALS = (*TOTAL_NAMES, *DISTANCES)
@@ -56,8 +54,7 @@ class Plan:
     tariffs: tuple[str, ...]  # none is the baseline
     models: tuple[str, ...]  # none evaluates
     notes: tuple[str, ...]
-    ordinary: bool  # whether every tariff has few fares, and no caps or steps
-    rough: bool  # whether some tariff has caps or steps
+    chains: Chains
 
     def __len__(self) -> int:
         crossed = (self.instances, self.tariffs, self.models)
@@ -109,18 +106,16 @@ class Plan:
         size = EVALUATIONS_A_BATCH
         if self.models:
             size = len(models) * max(1, round(SOLVES_A_BATCH / len(models)))
-        key = self._chain_key()
-        along, chains, alone = self._chains(key) if key else (-1, [], None)
-        together = key and self.ordinary and not key.sets_subsidy  # to share the calibrations
+        along, chains, alone, together = self.chains
         for city, (label, digest) in enumerate(self.instances):
             for point in self._points(along, range(len(chains))):
                 before, chain, after = point[:along], chains[point[along]], point[along + 1 :]
                 tasks = [
-                    [self.task((*before, at, *after), city, tariff, model) for at in chain]
+                    tuple(self.task((*before, at, *after), city, tariff, model) for at in chain)
                     for tariff, model in product(tariffs, models)
                 ]
-                for own in [[task for own in tasks for task in own]] if together else tasks:
-                    yield Batch(self.recipe, digest, label, tuple(own), chain=True)
+                for some in [sum(tasks, ())] if together else tasks:
+                    yield Batch(self.recipe, digest, label, some, chain=True)
             others = (
                 self.task(point, city, tariff, model)
                 for point in self._points(along, alone)
@@ -146,43 +141,6 @@ class Plan:
         order = sorted(range(len(ranges)), key=lambda at: free.issuperset(self.axes[at].columns))
         for point in product(*(ranges[at] for at in order)):
             yield [position for _, position in sorted(zip(order, point, strict=True))]
-
-    def _chain_key(self) -> Key | None:
-        """Return the key along which optima are followed: the number that makes the longest chains."""
-        lengths = {}
-        for key in self.recipe.keys if self.models else ():
-            _, values, groups = self._groups(key)
-            if key.sets_subsidy or (
-                not self.rough and all(type(v) in (int, float) for v in values)
-            ):
-                lengths[key] = (len(values) / len(groups) - 1) * SUBSIDY_ADVANTAGE**key.sets_subsidy
-        return max(lengths, key=lengths.__getitem__, default=None)
-
-    def _groups(self, key: Key) -> tuple[int, Sequence[Any], list[list[int]]]:
-        """Return a key's axis and values, and the sets of positions that differ in nothing else."""
-        along = next(at for at, axis in enumerate(self.axes) if key.name in axis.columns)
-        columns = dict(self.axes[along].columns)
-        values = columns.pop(key.name)
-        groups: dict[str, list[int]] = {}
-        for at in range(len(values)):
-            groups.setdefault(repr([column[at] for column in columns.values()]), []).append(at)
-        return along, values, list(groups.values())
-
-    def _chains(self, key: Key) -> tuple[int, list[list[int]], list[int] | None]:
-        """Return a key's axis, its chains of positions, and the positions in no chain."""
-        along, values, groups = self._groups(key)
-        lengths = (SLOW_CHAIN_LENGTH, CHAIN_LENGTH, QUICK_CHAIN_LENGTH)
-        length = lengths[self.ordinary + key.sets_subsidy]
-        chains, alone = [], []
-        for group in groups:
-            if len(group) == 1:
-                alone += group
-                continue
-            group.sort(key=lambda at: math.inf if values[at] == "today" else values[at])
-            count = math.ceil(len(group) / length)
-            size = len(group)
-            chains += [group[size * n // count : size * (n + 1) // count] for n in range(count)]
-        return along, chains, alone
 
 
 def make_plan(
@@ -234,8 +192,7 @@ def make_plan(
         tariff_names,
         model_names,
         _notes(keys, checker.recalibrating, bool(model_names)),
-        checker.ordinary,
-        checker.rough,
+        find_chains(keys if model_names else (), axes, checker.ordinary, checker.rough),
     )
     return plan, {city.digest: city for city in cities.values()}
 

@@ -13,9 +13,10 @@ from farekern.errors import FarekernError
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, with_overrides
 from farekern.results import Result, Solution
+from farekern.sweeps import chains
 from farekern.sweeps.batch import Batch, Task
 from farekern.sweeps.keys import SUBSIDY_KEYS
-from farekern.sweeps.plan import CHAIN_LENGTH, ROW_TOTALS, Plan
+from farekern.sweeps.plan import ROW_TOTALS, Plan
 
 Row: TypeAlias = dict[str, Any]
 
@@ -138,7 +139,7 @@ def _engine(batch: Batch, task: Task, scenario: str, instance: Instance, threads
         like = next(reversed(kept.values()), None)
         engine = Engine(check_scenario(content), instance, threads, like)
     kept[name] = engine
-    most = min(KEPT_PAIRS // len(instance.pairs.origin), CHAIN_LENGTH) if batch.chain else 0
+    most = min(KEPT_PAIRS // len(instance.pairs.origin), chains.LENGTH) if batch.chain else 0
     while len(kept) > max(KEPT_ENGINES, most):
         del kept[next(iter(kept))]
     return engine

@@ -11,24 +11,17 @@ from farekern_kernels.chain import add_partials
 from farekern_kernels.general import general_blocks, general_parallel
 from farekern_kernels.hessian import hessian_blocks, hessian_parallel
 from farekern_kernels.layout import (
-    BLOCK,
     LEMMA2,
     TOTALS,
     Bends,
     Floats,
-    Grid,
-    Members,
     Partials,
     Prices,
     Program,
     Request,
     Riders,
-    Tabulation,
 )
-from farekern_kernels.pair_demand import MOST_UTILITY, demand_blocks, demand_parallel
-from farekern_kernels.simd import LANES, PARTS, WIDE
-from farekern_kernels.tabulate import STENCIL, STEP, find_ranges, tabulate_blocks, tabulate_parallel
-from farekern_kernels.tabulated import MOST_SPAN, tabulated_blocks, tabulated_parallel
+from farekern_kernels.simd import LANES, WIDE
 from farekern_kernels.threads import run, useful_threads
 
 # More tickets would not fit the registers, and each number of tickets is compiled apart.
@@ -46,7 +39,7 @@ def by_cell(by_trips: Floats, rows_in_lanes: bool) -> Floats:
     """Lay a table, (any, N), out by cell. The padding repeats the last k."""
     repeats, count = LANES if rows_in_lanes else 1, by_trips.shape[1]
     columns = np.arange(-(-count * repeats // WIDE) * WIDE) // repeats
-    return by_trips.take(np.minimum(columns, count - 1), axis=1)
+    return np.ascontiguousarray(by_trips[:, np.minimum(columns, count - 1)])
 
 
 def _cells(riders: Riders) -> int:
@@ -136,38 +129,3 @@ def calibrate(
     work = (program, fares, prices, riders, shifts)
     run(calibrate_blocks, calibrate_parallel, threads, blocks, (_cells(riders),), *work)
     return np.asarray(shifts[0])
-
-
-def find_grid(members: Members, trips: int) -> Grid | None:
-    """Return the grid that covers these pairs; None if their utilities are too extreme."""
-    least, most = np.empty((2, len(members.starts) - 1, -(-trips // LANES) * LANES))
-    find_ranges(members, trips, least, most)
-    spans = (most - least).reshape(-1, LANES).max(axis=1)
-    if not (spans.max() <= MOST_SPAN and max(-least.min(), most.max()) <= MOST_UTILITY):
-        return None
-    nodes = -(-(np.rint(spans / STEP).astype(np.int64) + STENCIL) // PARTS) * PARTS
-    return Grid(least, np.append(0, nodes.cumsum() * LANES), trips, int(nodes.max()))
-
-
-def tabulate(members: Members, grid: Grid, table: Floats, threads: int) -> None:
-    """Add the members to a table, (1, grid.starts[-1]). They must lie within the grid."""
-    cells = members.rows.shape[1] * grid.trips
-    launch = (useful_threads(cells, threads), len(grid.starts) - 1, (cells,))
-    run(tabulate_blocks, tabulate_parallel, *launch, members, grid, table)
-
-
-def sum_tables(
-    tables: Tabulation, weights: Floats, points: Floats, benefit: bool, out: Floats, threads: int
-) -> None:
-    """Add each point's measures to `out`, as `tabulated_blocks` describes."""
-    cells = weights.size * len(points)
-    launch = (useful_threads(cells, threads), len(points), (cells, benefit, out.shape))
-    run(tabulated_blocks, tabulated_parallel, *launch, tables, weights, points, benefit, out)
-
-
-def add_demand(
-    tables: Tabulation, members: Members, fares: Floats, demand: Floats, threads: int
-) -> None:
-    cells = demand.size * tables.grid.trips // 3  # each is about a third of the usual work
-    launch = (useful_threads(cells, threads), -(-demand.size // BLOCK), (cells,))
-    run(demand_blocks, demand_parallel, *launch, tables, members, fares, demand)

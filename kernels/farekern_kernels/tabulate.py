@@ -6,6 +6,7 @@ number of threads cannot change a bit.
 
 import numpy as np
 from numba import prange, uint64
+from numpy.typing import NDArray
 
 from farekern_kernels.chain import scratch
 from farekern_kernels.jit import inner, kernel, parallel_kernel
@@ -66,7 +67,13 @@ def find_ranges(members: Members, trips: int, least: Floats, most: Floats) -> No
 
 @inner
 def _fill_bins(
-    members: Members, grid: Grid, own: int, first: int, bins: Floats, places: Floats, words: Floats
+    members: Members,
+    grid: Grid,
+    own: int,
+    first: int,
+    bins: Floats,
+    places: Floats,
+    words: NDArray[np.uint32],
 ) -> None:
     """Add each pair's powers to its nearest bin. `words` is `places`, read as half words."""
     k, least = smaller(lane_numbers_from(first + 1), grid.trips), load(grid.least, own, first)

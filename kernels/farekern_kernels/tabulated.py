@@ -62,7 +62,9 @@ def choose_for_class(tables: Tabulation, fares: Floats, own: int, choice: Choice
 
 
 @inner
-def _sum_shares(first: int, stop: int, z: Vector, tables: Floats, k: int, cars: Floats, out: Floats) -> None:
+def _sum_shares(
+    first: int, stop: int, z: Vector, tables: Floats, k: int, cars: Floats, out: Floats
+) -> None:
     """Set each table's moments in column k, but for the benefits'. `cars` is room for each node."""
     odds = if_less(z, _LEAST_START, 0.0, exp(smaller(z, _MOST_START)))
     for row in range(len(tables)):
@@ -118,7 +120,7 @@ def _class_moments(
 def _add_class(
     tables: Tabulation, own: int, row: int, benefit: bool, terms: Floats, found: Floats, out: Floats
 ) -> None:
-    """Add to `out`, (measures, 1 + fares or 1). Each row after the first gives one further demand."""
+    """Add to `out`, (measures, 1 + fares or 1). A further table gives one further demand."""
     program, riders, prices, _ = tables
     money, first = 1.0 / (riders.rows[DAMPING, own] * riders.mu), TOTALS - 1 + row if row else 0
     for total, value in enumerate(moments.totals(riders.by_cell, benefit, terms, found)):
@@ -195,7 +197,9 @@ def tabulated_bends(
             for k in range(0, columns, LANES):
                 total = load(found, moment, k) * mix[DEMAND]
                 for row in range(1, len(weights)):
-                    total = fma(load(found, row * MOMENTS + moment, k), mix[TOTALS - 1 + row], total)
+                    total = fma(
+                        load(found, row * MOMENTS + moment, k), mix[TOTALS - 1 + row], total
+                    )
                 store(of_demand, moment, k, total)
         money = 1.0 / (riders.rows[DAMPING, own] * riders.mu)
         parts = (

@@ -25,21 +25,27 @@ class ActiveSet:
         self._size, self._count = point.sizes[0], len(function)
         self._sizes = np.append(point.sizes[function], np.ones(len(rules)))
         self._leading = np.append(function < programme.objectives, np.zeros(len(rules), bool))
-        self._signed = np.append(np.ones(len(function), bool), region.rule_lower < region.rule_upper)
+        self._signed = np.append(
+            np.ones(len(function), bool), region.rule_lower < region.rule_upper
+        )
         self._slopes = np.vstack([point.rows.jacobian, rules])
         self._reach = region.reach(x)
         self._scale = self._reach / np.sqrt(region.weight)
         self._side = 1 * (x <= region.lower) - (x >= region.upper)
         self._is_free = (region.lower < x) & (x < region.upper)
         self._free = free = np.flatnonzero(self._is_free)
-        binding = np.append(like.rows, like.rules) != 0 if like else self._slacks(point) < options.NEARLY_ACTIVE
+        binding = (
+            np.append(like.rows, like.rules) != 0
+            if like
+            else self._slacks(point) < options.NEARLY_ACTIVE
+        )
         binding |= ~self._signed
         binding[len(function) :] &= rules[:, free].any(axis=1)
         self._binding = np.flatnonzero(binding)
         self._system = np.zeros((len(free) + 1 + len(self._binding),) * 2)  # its lower triangle
         self._system[len(free) + 1 :, len(free)] = -1.0 * self._leading[binding]
         self._system.flat[: len(free) * (len(self._system) + 1) : len(self._system) + 1] = -1
-        self._inverse: Floats | None = None
+        self._inverse = self._scaled = np.empty((0, 0))
 
     def _slacks(self, point: Point) -> Floats:
         region = self._region
@@ -54,7 +60,10 @@ class ActiveSet:
         if anew:
             self._system[count + 1 :, :count] = self._scaled[self._binding][:, self._free]
             bends, axes = np.linalg.eigh(self._system)
-            if not (len(bends) > count + 1 and bends[count] < -options.REGULAR < options.REGULAR < bends[count + 1]):
+            if not (
+                len(bends) > count + 1
+                and bends[count] < -options.REGULAR < options.REGULAR < bends[count + 1]
+            ):
                 return False
             self._inverse = axes / -bends @ axes.T
         return True
@@ -62,7 +71,11 @@ class ActiveSet:
     def _step(self, slacks: Floats, prices: Floats) -> tuple[Floats, Floats]:
         """Return the move, and the limits' scaled multipliers after it."""
         count, move, prices = len(self._free), np.zeros(len(self._scale)), prices.copy()
-        errors = (prices @ self._scaled)[self._free], [1 - prices @ self._leading], slacks[self._binding]
+        errors = (
+            (prices @ self._scaled)[self._free],
+            [1 - prices @ self._leading],
+            slacks[self._binding],
+        )
         solved = self._inverse @ np.concatenate(errors)
         move[self._free] = solved[:count]
         prices[self._binding] += solved[count + 1 :]
@@ -78,7 +91,9 @@ class ActiveSet:
         programme, free, scale = self._programme, self._free, self._scale[self._free]
         slacks, prices, moved = self._slacks(point), np.zeros(len(self._sizes)), np.inf
         if like:
-            prices[self._binding] = (np.append(like.rows, like.rules) * self._sizes / self._size)[self._binding]
+            prices[self._binding] = (np.append(like.rows, like.rules) * self._sizes / self._size)[
+                self._binding
+            ]
         elif self._linearise(point, True):
             prices = self._step(slacks, prices)[1]
         else:
@@ -89,7 +104,9 @@ class ActiveSet:
                 hessian, kinks = programme.curvature(point, point, by_row, self._reach)
                 if kinks.gaps.size:
                     return None
-                self._system[: len(free), : len(free)] = hessian[free][:, free] * scale * (scale / self._size)[:, None]
+                self._system[: len(free), : len(free)] = (
+                    hessian[free][:, free] * scale * (scale / self._size)[:, None]
+                )
             if not self._linearise(point, anew := moved > options.SAME_HESSIAN):
                 return None
             move, prices = self._step(slacks, prices)

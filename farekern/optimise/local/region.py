@@ -68,7 +68,9 @@ class Region:
 
     def _allows(self, x: Floats, ruled: Floats) -> Any:
         tolerance = RULE_TOLERANCE * abs(x / self.unit).max(axis=-1, initial=1)
-        broken = np.maximum(self.rule_lower - ruled, ruled - self.rule_upper).max(axis=-1, initial=0)
+        broken = np.maximum(self.rule_lower - ruled, ruled - self.rule_upper).max(
+            axis=-1, initial=0
+        )
         return (broken <= tolerance) & ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
 
     def nearest_each(self, points: Floats) -> Iterator[Floats | None]:

@@ -103,7 +103,7 @@ class LocalSolver:
     ) -> tuple[Point, Optimum | None]:
         """Run NLopt until the rows are all that matter. Return the point, and any verdict."""
         programme, region = self._programme, self._region
-        point, reached = programme.tighten(point, point), []
+        point, reached = programme.tighten(point, point), list[Optimum]()
 
         def evaluate(x: Floats) -> Point | None:
             reached.extend(filter(None, [met(x)]))

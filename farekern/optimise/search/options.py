@@ -22,9 +22,7 @@ POSSIBLE = -0.1  # a sample can miss its maximum by this much
 MOST_SURVEYED, SURVEYED_ROWS = 150, 200_000
 ON_THE_WAY = (0.1, 0.25, 0.5, 0.75)  # from the optimum to a sampled maximum, to look for a valley
 RULE_REACH = 0.25  # of a move, beyond which a binding rule charges no more for it
-TINY_PROBLEM_PAIRS = int(
-    __import__("os").environ.get("TINY", 300)
-)  # with so few, each pair can make a peak too narrow for it
+TINY_PROBLEM_PAIRS = 300  # with so few, each pair can make a peak too narrow for it
 MOST_PEAKS = 4  # that are tried. More call for the whole search
 
 # Starts.
