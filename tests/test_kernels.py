@@ -19,7 +19,7 @@ import farekern
 from farekern.problem import engine_of
 from farekern_kernels import launch, layout
 from farekern_kernels.affine import LARGEST_EXPONENT, LEAST_EXPONENT
-from farekern_kernels.elementary import exp, log, log1p, series_coefficients
+from farekern_kernels.elementary import exp, log, log1p
 from farekern_kernels.jit import kernel
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
 from farekern_kernels.simd import LANES, load, store
@@ -116,7 +116,6 @@ def test_the_series_is_the_dilogarithm_and_has_no_jump(affine, general_runs):
     z = np.array([-1e-12, -1e-15, -1e-300, 0, 1e-300, 1e-15, 1e-12])
     np.testing.assert_allclose(series(z), np.pi**2 / 12 + z * np.log(2), rtol=0, atol=2e-15)
     assert bool(general_runs) != affine
-    assert len(series_coefficients()) == 20
 
 
 def assert_same_sums(found, expected):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from farekern.matrices import NO_KINKS, Kinks, dense, entries_of, is_sparse
 from farekern.optimise.local import kkt, trust_region
 from farekern.optimise.local.interface import Curvature, Rows
-from farekern.optimise.local.nlopt import AUGLAG, SLSQP, run_nlopt
+from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Run
 from farekern.optimise.local.quadratic import Quadratic, convexified
 from farekern.optimise.local.region import Region
 from farekern.optimise.local.trust_region import LocalSolver
@@ -160,16 +160,16 @@ def test_an_infeasible_problem_is_not_proven(way):
 def test_an_interrupt_inside_auglag_stays_an_interrupt(monkeypatch):
     calls = []
 
-    def interrupted_run(method, evaluate, *rest):
+    def interrupted_run(evaluate, *rest):
         def interrupted(x):
             calls.append(x)
             if len(calls) == 3:
                 raise KeyboardInterrupt
             return evaluate(x)
 
-        return run_nlopt(method, interrupted, *rest)
+        return Run(interrupted, *rest)
 
-    monkeypatch.setattr(trust_region, "run_nlopt", interrupted_run)
+    monkeypatch.setattr(trust_region, "Run", interrupted_run)
     with pytest.raises(KeyboardInterrupt):
         solve("auglag", [total, dome([0, 0], top=2)], [0.3, -0.8])
     assert len(calls) == 3

@@ -13,8 +13,17 @@ from numba import njit, typeof
 
 import farekern
 from farekern.problem import engine_of
-from farekern_kernels import affine, calibration, choice, general, simd
-from farekern_kernels.layout import Partials
+from farekern_kernels import (
+    affine,
+    calibration,
+    choice,
+    moments,
+    pair_demand,
+    simd,
+    tabulate,
+    tabulated,
+)
+from farekern_kernels.layout import Grid, Members, Partials
 
 if platform.machine().lower() not in ("x86_64", "amd64"):
     pytest.skip("the check reads x86 assembly", allow_module_level=True)
@@ -91,22 +100,29 @@ def group():
     return engine_of(farekern.load(demo_scenario(), small_city(), threads=1)).market().groups[0]
 
 
-@pytest.mark.parametrize("tickets", [1, 2])
-def test_affine_demand_and_revenue(group, tickets):
+@pytest.mark.parametrize(("tickets", "nest"), [(1, None), (2, None), (2, 0.5)])
+def test_affine_kernel(group, tickets, nest):
     out = Partials(TABLE, TABLE, TABLE, np.zeros((1, 1, 1)), np.zeros(1, np.bool_), TABLE)
-    arguments = ((0,) * tickets, group.riders, 0, 0, TABLE, TABLE, TABLE, out)
-    assert not faults(affine._demand_and_revenue, *arguments)
-
-
-def test_affine_benefits(group):
-    assert not faults(affine._benefit_cells, group.riders.series, TABLE)
+    arguments = ((0,) * tickets, nest, group.riders, True, 0, 0, *[TABLE] * 4, out)
+    assert not faults(affine._totals, *arguments)
 
 
 def test_general_kernel(group):
     program, riders = group.pricing.program, group.riders
-    assert not faults(choice.choose_tickets, program, riders, 0, TABLE, TABLE)
-    assert not faults(general._choose_mode, riders, 0, True, TABLE, TABLE, TABLE)
-    assert not faults(general._slot_slopes, program, riders, 0, *[TABLE] * 5, divides=False)
+    assert not faults(choice.choose_tickets, program, riders, choice.Choice(*[TABLE] * 4))
+    assert not faults(moments.row_moments, riders, 0, True, TABLE, TABLE)
+    assert not faults(moments.slopes, riders, 0, 0, True, TABLE, TABLE, divides=False)
+
+
+def test_tables(group):
+    members = Members(TABLE, np.zeros(1, np.int32))
+    grid, z = Grid(TABLE, np.zeros(1, np.int64), 1, 1), simd._WIDE_VECTOR
+    places = (TABLE, TABLE, TABLE.view(np.uint32))
+    assert not faults(tabulate._fill_bins, members, grid, 0, 0, *places, divides=False)
+    assert not faults(tabulate._spread_bins, TABLE, 0, 0, TABLE, divides=False)
+    assert not faults(tabulated._sum_shares, 0, 0, z, TABLE, 0, TABLE, TABLE)
+    assert not faults(tabulated._sum_benefits, 0, 0, z, TABLE, 0, TABLE)
+    assert not faults(pair_demand._add_rows, TABLE, 0, TABLE, TABLE, TABLE)
 
 
 def test_calibration():
@@ -127,4 +143,4 @@ def test_a_scalar_loop_is_noticed():
 @pytest.mark.skipif(REGISTER == "xmm", reason="this processor has only one width")
 def test_a_narrower_vector_than_expected_is_noticed(group, monkeypatch):
     monkeypatch.setitem(globals(), "REGISTER", "wider")
-    assert "narrow division" in faults(affine._benefit_cells, group.riders.series, TABLE)
+    assert "narrow division" in faults(affine._benefit_cells, False, TABLE)

@@ -171,14 +171,14 @@ def test_no_bit_depends_on_what_ran_before():
 
 
 def test_chains_hold_neighbouring_subsidies_and_every_row_comes_once():
-    points = [{"subsidy": (7 * n) % 50, "starts": 1} for n in range(50)]
+    points = [{"subsidy": (7 * n) % 150, "starts": 1} for n in range(150)]
     points.append({"subsidy": 3, "starts": 2})
     cities = [small_city(), small_city(1)]
     plan, _ = planned(points=points, models=["max-d", "max-b"], instances=cities)
     batches = list(plan.batches())
-    assert sorted(row for batch in batches for row in batch.rows) == list(range(51 * 4))
+    assert sorted(row for batch in batches for row in batch.rows) == list(range(151 * 4))
     chains = {tuple(task.values[0] for task in batch.tasks) for batch in batches if batch.chain}
-    assert chains == {tuple(range(16)), tuple(range(16, 33)), tuple(range(33, 50))}
+    assert chains == {tuple(range(50)), tuple(range(50, 100)), tuple(range(100, 150))}
     assert [one.rows for one in batches[0].split()] == [(row,) for row in batches[0].rows]
 
 

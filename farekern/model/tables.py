@@ -66,6 +66,7 @@ class Tables:
 
     def sums(self, points: Floats, stack: Measure, benefit: bool, shape: tuple[int, int]) -> Floats:
         """Return (segments, points, classes or 1, measures, 1 + fares or 1), as `shape` says."""
+        points = np.ascontiguousarray(points)
         found = np.zeros((len(stack), len(points), shape[0], TOTALS - 1 + len(stack[0]), shape[1]))
         for at, part in enumerate(self._parts):
             sum_tables(part.tabulation, stack[at], points, benefit, found[at], self.market.threads)

@@ -85,7 +85,9 @@ class Programme:
         self.by_cuts = self.has_cost and (context.tabulated or not newton)
         if self.has_cost and not self.by_cuts:
             self.families.append((DEFINITION, context.capacity))
-        self.small_step = np.append(1, SMALL_STEP * context.region.unit)
+        # Where riders hardly mind prices, a unit is so vast that it would excuse any deficit.
+        listed, step = context.market.tariff.listed, SMALL_STEP * context.region.unit
+        self.small_step = np.append(1, np.minimum(step, listed, where=listed > 0, out=step))
         self.needs_benefit = bool(weights[:, :, LEMMA2:TOTALS].any())
 
     def relieving(self, names: Sequence[str], **changed: Combination) -> "Programme":

@@ -22,7 +22,7 @@ from farekern_kernels.layout import (
     Riders,
 )
 from farekern_kernels.simd import LANES, WIDE
-from farekern_kernels.threads import run, useful_threads
+from farekern_kernels.threads import SELDOM, run, useful_threads
 
 # More tickets would not fit the registers, and each number of tickets is compiled apart.
 MOST_AFFINE_TICKETS = 8
@@ -125,7 +125,7 @@ def calibrate(
 ) -> Floats:
     """Return what each row's ODDS_FIXED lacks for its share to have the observed `log_odds`."""
     shifts = np.array([log_odds])
-    threads, blocks = useful_threads(_cells(riders), threads), len(prices.block_runs) - 1
+    threads, blocks = useful_threads(_cells(riders) // SELDOM, threads), len(prices.block_runs) - 1
     work = (program, fares, prices, riders, shifts)
     run(calibrate_blocks, calibrate_parallel, threads, blocks, (_cells(riders),), *work)
     return np.asarray(shifts[0])

@@ -7,7 +7,7 @@ from farekern_kernels.pair_demand import MOST_UTILITY, demand_blocks, demand_par
 from farekern_kernels.simd import LANES, PARTS
 from farekern_kernels.tabulate import STENCIL, STEP, find_ranges, tabulate_blocks, tabulate_parallel
 from farekern_kernels.tabulated import MOST_SPAN, tabulated_blocks, tabulated_parallel
-from farekern_kernels.threads import run, useful_threads
+from farekern_kernels.threads import SELDOM, run, useful_threads
 
 
 def find_grid(members: Members, trips: int) -> Grid | None:
@@ -24,7 +24,7 @@ def find_grid(members: Members, trips: int) -> Grid | None:
 def tabulate(members: Members, grid: Grid, table: Floats, threads: int) -> None:
     """Add the members to a table, (1, grid.starts[-1]). They must lie within the grid."""
     cells = members.rows.shape[1] * grid.trips
-    launch = (useful_threads(cells, threads), len(grid.starts) - 1, (cells,))
+    launch = (useful_threads(cells // SELDOM, threads), len(grid.starts) - 1, (cells,))
     run(tabulate_blocks, tabulate_parallel, *launch, members, grid, table)
 
 
@@ -32,14 +32,14 @@ def sum_tables(
     tables: Tabulation, weights: Floats, points: Floats, benefit: bool, out: Floats, threads: int
 ) -> None:
     """Add each point's measures to `out`, as `tabulated_blocks` describes."""
-    cells = weights.size * len(points)
-    launch = (useful_threads(cells, threads), len(points), (cells, benefit, out.shape))
-    run(tabulated_blocks, tabulated_parallel, *launch, tables, weights, points, benefit, out)
+    cells = weights.shape[1] * len(points) // 4  # at about a quarter of a direct cell's work
+    launch = (useful_threads(cells // SELDOM, threads), len(points), (cells, benefit, out.shape))
+    run(tabulated_blocks, tabulated_parallel, *launch, *tables, weights, points, benefit, out)
 
 
 def add_demand(
     tables: Tabulation, members: Members, fares: Floats, demand: Floats, threads: int
 ) -> None:
-    cells = demand.size * tables.grid.trips // 3  # each is about a third of the usual work
-    launch = (useful_threads(cells, threads), -(-demand.size // BLOCK), (cells,))
-    run(demand_blocks, demand_parallel, *launch, tables, members, fares, demand)
+    cells = demand.size * tables.grid.trips
+    launch = (useful_threads(cells // SELDOM, threads), -(-demand.size // BLOCK), (cells,))
+    run(demand_blocks, demand_parallel, *launch, *tables[:3], members, fares, demand)

@@ -11,9 +11,11 @@ from farekern_kernels.layout import (
     ODDS_FIXED,
     ODDS_PER_TRIP,
     RHO,
+    ClassPrices,
     Floats,
     Members,
-    Tabulation,
+    Program,
+    Riders,
 )
 from farekern_kernels.queue import Queue, take_blocks
 from farekern_kernels.simd import LANES, WIDE, fma, larger, load, load_wide, smaller, splat, store
@@ -36,10 +38,15 @@ def _add_rows(rows: Floats, row: int, weights: Floats, terms: Floats, demand: Fl
 
 @kernel
 def demand_blocks(
-    queue: Queue, tables: Tabulation, members: Members, fares: Floats, demand: Floats
+    queue: Queue,
+    program: Program,
+    riders: Riders,
+    prices: ClassPrices,
+    members: Members,
+    fares: Floats,
+    demand: Floats,
 ) -> None:
     """Add equation (3) to `demand`, (1, members). Each class must be whole vectors."""
-    program, riders, prices, _ = tables
     choice, own = new_choice(program, riders, len(prices.base)), -1
     first, stop = take_blocks(queue)
     while first < stop:
@@ -47,7 +54,7 @@ def demand_blocks(
             if row >= members.starts[own + 1]:
                 while row >= members.starts[own + 1]:
                     own += 1
-                choose_for_class(tables, fares, own, choice)
+                choose_for_class(program, riders, prices, fares, own, choice)
                 for k in range(0, riders.by_cell.shape[1], WIDE):
                     value = smaller(load_wide(choice.terms, VALUE, k), _MOST_VALUE)
                     store(choice.terms, VALUE, k, exp(larger(value, -_MOST_VALUE)))
@@ -57,7 +64,14 @@ def demand_blocks(
 
 @parallel_kernel
 def demand_parallel(
-    threads: int, queue: Queue, tables: Tabulation, members: Members, fares: Floats, demand: Floats
+    threads: int,
+    queue: Queue,
+    program: Program,
+    riders: Riders,
+    prices: ClassPrices,
+    members: Members,
+    fares: Floats,
+    demand: Floats,
 ) -> None:
     for _ in prange(threads):
-        demand_blocks(queue, tables, members, fares, demand)
+        demand_blocks(queue, program, riders, prices, members, fares, demand)

@@ -16,8 +16,11 @@ from farekern_kernels.layout import (
     LOGSUM,
     REVENUE,
     TOTALS,
+    ClassPrices,
     Floats,
     Grid,
+    Program,
+    Riders,
     Tabulation,
 )
 from farekern_kernels.moments import MOMENTS, RIDING, SERIES, SKEW, SOFTPLUS, SPREAD
@@ -49,8 +52,9 @@ _RATIO = math.exp(STEP * PARTS)
 
 
 @inner
-def choose_for_class(tables: Tabulation, fares: Floats, own: int, choice: Choice) -> None:
-    program, riders, prices, _ = tables
+def choose_for_class(
+    program: Program, riders: Riders, prices: ClassPrices, fares: Floats, own: int, choice: Choice
+) -> None:
     for slot in range(len(prices.base)):
         store(choice.slots, slot, 0, prices.base[slot, own])
     store(choice.slots, len(prices.base), 0, riders.rows[DAMPING, own])
@@ -118,10 +122,17 @@ def _class_moments(
 
 @inner
 def _add_class(
-    tables: Tabulation, own: int, row: int, benefit: bool, terms: Floats, found: Floats, out: Floats
+    program: Program,
+    riders: Riders,
+    prices: ClassPrices,
+    own: int,
+    row: int,
+    benefit: bool,
+    terms: Floats,
+    found: Floats,
+    out: Floats,
 ) -> None:
     """Add to `out`, (measures, 1 + fares or 1). A further table gives one further demand."""
-    program, riders, prices, _ = tables
     money, first = 1.0 / (riders.rows[DAMPING, own] * riders.mu), TOTALS - 1 + row if row else 0
     for total, value in enumerate(moments.totals(riders.by_cell, benefit, terms, found)):
         if total == DEMAND or not row:
@@ -138,25 +149,32 @@ def _add_class(
 
 @kernel
 def tabulated_blocks(
-    queue: Queue, tables: Tabulation, weights: Floats, points: Floats, benefit: bool, out: Floats
+    queue: Queue,
+    program: Program,
+    riders: Riders,
+    prices: ClassPrices,
+    grid: Grid,
+    weights: Floats,
+    points: Floats,
+    benefit: bool,
+    out: Floats,
 ) -> None:
     """Add to `out`, (points, classes or 1, measures, 1 + fares or 1).
 
     weights  (1 + further measures, nodes × LANES)  the riders' own table, then any others
     """
-    program, riders, prices, grid = tables
     choice, cars = new_choice(program, riders, len(prices.base)), scratch(2, grid.longest * LANES)
     found = scratch(MOMENTS * len(weights), stride(riders))
     first, stop = take_blocks(queue)
     while first < stop:
         for point in range(first, stop):
             for own in range(len(grid.least)):
-                choose_for_class(tables, points[point], own, choice)
+                choose_for_class(program, riders, prices, points[point], own, choice)
                 sums = out[point, own % out.shape[1]]
                 _class_moments(grid, weights, own, benefit, choice.terms, cars, found)
                 for row in range(len(weights)):
                     wanted, part = benefit and not row, found[row * MOMENTS :]
-                    _add_class(tables, own, row, wanted, choice.terms, part, sums)
+                    _add_class(program, riders, prices, own, row, wanted, choice.terms, part, sums)
         first, stop = take_blocks(queue)
 
 
@@ -164,14 +182,17 @@ def tabulated_blocks(
 def tabulated_parallel(
     threads: int,
     queue: Queue,
-    tables: Tabulation,
+    program: Program,
+    riders: Riders,
+    prices: ClassPrices,
+    grid: Grid,
     weights: Floats,
     points: Floats,
     benefit: bool,
     out: Floats,
 ) -> None:
     for _ in prange(threads):
-        tabulated_blocks(queue, tables, weights, points, benefit, out)
+        tabulated_blocks(queue, program, riders, prices, grid, weights, points, benefit, out)
 
 
 @kernel
@@ -191,7 +212,7 @@ def tabulated_bends(
     factors, terms = scratch(moments.FACTORS + len(riders.appeal), columns), choice.terms
     has_series, trips, lanes = mix[LEMMA2] != 0, grid.trips, scratch(1, LANES)
     for own in range(len(grid.least)):
-        choose_for_class(tables, fares, own, choice)
+        choose_for_class(program, riders, prices, fares, own, choice)
         _class_moments(grid, weights, own, has_series, terms, cars, found)
         for moment in range(SPREAD, SKEW + 1):
             for k in range(0, columns, LANES):

@@ -12,6 +12,8 @@ from farekern_kernels.queue import new_queue
 
 # With fewer cells than this, waking a thread costs about as much as it saves.
 CELLS_PER_THREAD = 60_000
+# A parallel form takes seconds to compile. A kernel that is seldom run has one only for more cells.
+SELDOM = 8
 # After a launch that stalled, stay on one thread for this many times as long, up to a second.
 _PATIENCE = 20
 
