@@ -10,13 +10,15 @@ from statistics import median
 from time import perf_counter
 from typing import TypeAlias
 
+import numpy as np
 from llvmlite import binding
 from numba.core import event
 
 from farekern import __version__
 from farekern.cores import available_cores
+from farekern.model.tables import tables_of
 from farekern.optimise.models import MODELS
-from farekern.problem import Problem
+from farekern.problem import Problem, engine_of
 from farekern_kernels.simd import LANES
 
 # Returns a newly calibrated problem that may use so many threads.
@@ -29,6 +31,7 @@ _PACKAGES = ("numba", "llvmlite", "numpy", "scipy", "nlopt", "highspy", "h5py")
 _TURNS = 3
 # At unchanged fares, the linear program for the frequencies would have nothing to do.
 _FARE_FACTORS = (1.0, 1.02, 0.98)
+_BATCH = 1000  # points
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Scaling:
     threads: int
     evaluations_per_second: float
     speedup: float
+    tabulated_per_second: float | None  # None where the direct kernels serve better
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Speed:
     threads: int
     compile_seconds: float
     evaluations_per_second: float
+    tables_seconds: float | None  # to build them
     scaling: list[Scaling]
     solves: list[Solves]
 
@@ -92,11 +97,15 @@ def measure(
     with event.install_timer("numba:compile", compiling.append):
         problem = load(counts[-1])
         listed = problem.evaluate(tariff=tariff)
-        evaluations = [_evaluation(load(count), tariff) for count in counts]
-        for trial in evaluations:
+        problems = [load(count) for count in counts]
+        trials = [_evaluation(own, tariff) for own in problems]
+        if engine_of(problem).tables(tariff):
+            trials += [*(_batch(own, tariff) for own in problems), _build(problem, tariff)]
+        for trial in trials:
             trial()
         solutions = [load(counts[-1]).solve(model, tariff=tariff) for model in MODELS]
-    rates = _rates(evaluations, seconds / 2)
+    every = _rates(trials, seconds / 2)
+    rates, tabulated = every[: len(counts)], every[len(counts) : -1] or [None] * len(counts)
     solves = [_solve(load, counts[-1], model, tariff) for model in MODELS]
     return Speed(
         name=name,
@@ -106,7 +115,11 @@ def measure(
         threads=counts[-1],
         compile_seconds=float(sum(compiling)),
         evaluations_per_second=rates[-1],
-        scaling=[Scaling(n, rate, rate / rates[0]) for n, rate in zip(counts, rates, strict=True)],
+        tables_seconds=1 / every[-1] if tabulated[0] else None,
+        scaling=[
+            Scaling(count, rate, rate / rates[0], own)
+            for count, rate, own in zip(counts, rates, tabulated, strict=True)
+        ],
         solves=[
             Solves(solution.model, rate, solution.evaluations, solution.status)
             for solution, rate in zip(solutions, _rates(solves, seconds / 2), strict=True)
@@ -121,6 +134,28 @@ def _evaluation(problem: Problem, tariff: str | None) -> Trial:
     def trial() -> float:
         fares, start = next(nearby), perf_counter()
         problem.evaluate(fares, tariff=tariff, gradient=True)
+        return perf_counter() - start
+
+    return trial
+
+
+def _batch(problem: Problem, tariff: str | None) -> Trial:
+    """Its time is that of one point."""
+    listed = [*problem.evaluate(tariff=tariff).fares.values()]
+    points = np.outer(np.linspace(0.8, 1.2, _BATCH), listed)
+
+    def trial() -> float:
+        start = perf_counter()
+        problem.evaluate_many(points, tariff=tariff, gradient=True)
+        return (perf_counter() - start) / _BATCH
+
+    return trial
+
+
+def _build(problem: Problem, tariff: str | None) -> Trial:
+    def trial() -> float:
+        market, start = engine_of(problem).market(tariff), perf_counter()
+        tables_of(market)
         return perf_counter() - start
 
     return trial

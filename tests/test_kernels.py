@@ -128,9 +128,10 @@ def assert_same_sums(found, expected):
 
 
 @pytest.mark.parametrize("counts", ["passengers", "trips"])
-@pytest.mark.parametrize("tickets", [1, 2, 3, 5])
-def test_the_affine_kernel_agrees_with_the_general_one(tickets, counts, general_runs):
-    market, rng = market_of(scenario_with(tickets, counts=counts)), np.random.default_rng(tickets)
+@pytest.mark.parametrize(("tickets", "nest"), [(1, 1), (2, 1), (3, 1), (5, 1), (2, 0.3), (4, 0.6)])
+def test_the_affine_kernel_agrees_with_the_general_one(tickets, nest, counts, general_runs):
+    market = market_of(scenario_with(tickets, counts=counts, ticket_nest=nest))
+    rng = np.random.default_rng(tickets)
     fares = market.tariff.listed * rng.uniform(0.5, 2, len(market.tariff.listed))
     weights, totals = rng.random((4, len(market.rows))), np.arange(4, dtype=np.int32)
     request = layout.Request(weights, totals, True)
@@ -153,8 +154,9 @@ def test_both_kernels_agree_at_the_edge_of_the_affine_range(first, last, margin,
 
 
 def in_new_process(function, **environment):
-    """Return the result of a function of this file. Numba reads its settings only on import."""
-    code = f"import json, test_kernels; print(json.dumps(test_kernels.{function.__name__}()))"
+    """Return the result of a test file's function. Numba reads its settings only on import."""
+    module = function.__module__
+    code = f"import json, {module}; print(json.dumps({module}.{function.__name__}()))"
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=Path(__file__).parent,

@@ -157,6 +157,33 @@ def test_an_infeasible_problem_is_not_proven(way):
     assert 3 - 1e-9 <= found.violation < np.inf  # the least is halfway between the two discs
 
 
+def refined(functions, start, lower=-10.0):
+    ones, none = np.ones(len(start)), np.empty(0)
+    region = Region(ones * lower, ones * 10, entries_of(np.empty((0, 2))), none, none, ones, ones)
+    programme = Smooth(functions, 1, False)
+    return LocalSolver(programme, region, SLSQP).refine(programme.evaluate(np.array(start), None))
+
+
+def test_the_active_set_gives_the_last_digits_and_the_multipliers():
+    found = refined([total, dome([0, 0], top=2)], np.sqrt([1.05, 0.95]))
+    assert found.point.x == pytest.approx([1, 1], abs=1e-6)
+    assert found.multipliers.rows == pytest.approx([1, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("functions", "start", "lower"),
+    [
+        ([saddle], [0.01, 0.0], -10.0),
+        ([total, dome([0, 0], top=2)], [-1.0, -1.0], -10.0),
+        ([dome([0.2, 0.2])], [0.0, 0.2], 0.0),
+        ([dome([1, 1]), dome([0, 0], top=1.9)], [0.9, 0.9], -10.0),
+    ],
+    ids=["saddle", "minimum", "a bound that should be left", "a limit that comes to bind"],
+)
+def test_the_active_set_vouches_for_nothing_else(functions, start, lower):
+    assert refined(functions, start, lower) is None
+
+
 def test_an_interrupt_inside_auglag_stays_an_interrupt(monkeypatch):
     calls = []
 

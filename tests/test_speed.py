@@ -52,6 +52,9 @@ def test_json_has_both_cities_and_options_apply_to_the_users(bench, monkeypatch)
     assert (city["name"], city["pairs"]) == ("synthetic city", 6830)
     assert (town["name"], town["pairs"]) == ("town.toml", 17)
     assert [row["threads"] for row in town["scaling"]] == [1, 2, 3]
+    assert all(row["tabulated_per_second"] > 0 for row in city["scaling"])
+    assert city["tables_seconds"] > 0
+    assert (town["tables_seconds"], town["scaling"][0]["tabulated_per_second"]) == (None, None)
     assert {row["status"] for row in city["solves"]} == {"optimal"}
     assert town["solves"][2]["status"] == "infeasible"
     for row in town["solves"]:

@@ -37,7 +37,7 @@ def bench(
     seconds: float,
     as_json: bool,
 ) -> None:
-    """Measure evaluations a second, solves a second and thread scaling.
+    """Measure direct and tabulated evaluations a second, solves a second and thread scaling.
 
     Measures a synthetic city of the paper's size, and SCENARIO if given. --set and --tariff apply
     to SCENARIO, or without one to the synthetic city.
@@ -86,10 +86,19 @@ def _describe(case: "Speed") -> str:
         else "Nothing had to be compiled."
     )
     title = f"{case.name}, tariff {case.tariff}. Pairs: {case.pairs:,}. Fares: {case.fares:,}."
+    header = ["threads", "direct evaluations/s", "speed-up"]
     scaling = [
         [str(row.threads), _rate(row.evaluations_per_second), f"{row.speedup:.2f}"]
+        + ([_rate(row.tabulated_per_second)] if row.tabulated_per_second else [])
         for row in case.scaling
     ]
+    tables = "There are no tables: they would save too little here, or utilities are too extreme."
+    if case.tables_seconds:
+        header.append("tabulated evaluations/s")
+        tables = (
+            f"Building the tables takes {_rate(1e3 * case.tables_seconds)} ms. Direct evaluations "
+            "are whole results, with the cost; tabulated ones are totals and gradients, in batches."
+        )
     solves = [
         [row.model, _rate(row.solves_per_second), f"{row.evaluations:,}", row.status]
         for row in case.solves
@@ -98,7 +107,8 @@ def _describe(case: "Speed") -> str:
     return "\n\n".join(
         [
             f"{paragraph(title)}\n{compiled}",
-            table(["threads", "evaluations/s", "speed-up"], scaling),
+            table(header, scaling),
+            paragraph(tables),
             table([f"model, {threads}", "solves/s", "evaluations", "status"], solves),
         ]
     )

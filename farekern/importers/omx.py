@@ -20,9 +20,9 @@ def is_omx(path: Path) -> bool:
 
 
 def read_omx(path: Path, role: str, pick: str | None, lookup: str | None, turned: bool) -> Matrix:
-    path.open("rb").close()  # for a plainer message than HDF5's
+    stream = path.open("rb")  # through a Python file, HDF5 takes no lock
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with stream, h5py.File(stream, "r") as file:
             if "data" not in list(file):
                 raise InputError(f"{path} is HDF5 but not OMX: it has no /data.")
             data = _member(path, file, "data", h5py.Group)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from farekern_kernels.jit import inlined, inner, kernel
+from farekern_kernels.jit import helper, inlined, inner, kernel
 from farekern_kernels.layout import (
     BLOCK,
     FARE,
@@ -120,7 +120,7 @@ def stride(riders: Riders) -> int:
     return int(riders.by_cell.shape[1] + LANES)
 
 
-@kernel
+@helper
 def scratch(rows: int, columns: int) -> Floats:
     """Return a table of zeros that starts on a vector's edge, so that no load spans cache lines."""
     memory = np.zeros(rows * columns + LANES)

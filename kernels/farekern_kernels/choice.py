@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from farekern_kernels.chain import scratch, stride
 from farekern_kernels.elementary import exp, log
-from farekern_kernels.jit import inlined, inner, kernel
+from farekern_kernels.jit import helper, inlined, inner
 from farekern_kernels.layout import (
     DAMPING,
     TRIP_DAMPING,
@@ -44,7 +44,7 @@ class Choice(NamedTuple):
     terms: Floats
 
 
-@kernel
+@helper
 def new_choice(program: Program, riders: Riders, slots: int) -> Choice:
     known, nodes = scratch(slots + 1, LANES), len(program.nodes)
     store(known, slots, 0, -1.0)  # no damping is this

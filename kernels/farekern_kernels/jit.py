@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 from numba import config, njit
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -78,6 +79,11 @@ def shared_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
     return cast(Function, njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Like `inner`, but it may allocate. A constant argument does not compile it anew."""
+    return cast(Function, register_jitable(function))
 
 
 def inlined(function: Function) -> Function:
