@@ -125,7 +125,7 @@ def test_any_key_is_followed_and_gives_the_lone_answers(key, values, settings, l
 @pytest.mark.parametrize("times", [1, 1100])
 def test_a_sweep_of_a_demand_key_changes_peak_where_lone_solves_do(times):
     city = repeated(two_kinds_of_rider(), times)
-    rows = sweep_rows(pass_scenario(), city, {"demand.share_floor": "0.002:0.45:70"}, ["max-r"])
+    rows = sweep_rows(pass_scenario(), city, {"demand.share_floor": "1e-4:2e-3:70"}, ["max-r"])
     for row in rows:
         own = farekern.load(
             pass_scenario(), city, {"demand.share_floor": row["demand.share_floor"]}
