@@ -17,7 +17,9 @@ ROWS = pytest.StashKey[list]()
 PACKAGES = ("farekern", "numba", "numpy", "scipy", "nlopt", "highspy", "piqp", "jax", "casadi")
 FIRST_FILES = (
     "test_evaluation",
+    "test_general",
     "test_solves",
+    "test_sweeps",
     "test_many_fares",
     "test_scaling",
     "test_command",

@@ -60,7 +60,9 @@ def publish(run: dict, root: Path = ROOT) -> None:
     hardware = f"{machine['cpu'].get('brand_raw', machine['machine'])}, {machine['cores']}"
     versions = {"Python": machine["python_version"], **machine["versions"]}
     results = [
-        markdown(rows),
+        markdown([row for row in rows if row.headline]),
+        "### The rest",
+        markdown([row for row in rows if not row.headline]),
         notes(rows),
         "![Time by city size, and throughput by threads](scaling.png)",
         f"Command: `make performance`. Hardware: {hardware}, {machine['system']}.",

@@ -29,11 +29,18 @@ class NotAvailableError(Exception):
 
 
 class Release:
-    """`folder` receives the source and the compiled kernels. `close` ends the process."""
+    """`folder` receives the source and the compiled kernels. `close` ends the process.
+
+    With `environment`, and outside the checkout, `python -m farekern` is the release's.
+    """
 
     def __init__(self, folder: Path) -> None:
         _extract(folder)
         self._kernels = folder / "numba"
+        self.environment = os.environ | {
+            "PYTHONPATH": str(folder),
+            "NUMBA_CACHE_DIR": str(self._kernels),
+        }
         self._process = ProcessPoolExecutor(1, get_context("spawn"))
         self.run(_install, folder, self._kernels)
 

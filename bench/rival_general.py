@@ -1,8 +1,8 @@
 """Rivals for a nest of two tickets that are not affine in the trips. No code is farekern's.
 
-The fares are `board`, `per_km`, `cap` and a `ten` for each zone. Each rival returns a row for
-demand and one for revenue: the value, then a slope for each fare. Both are written for these two
-tickets, and neither guards against overflow, whereas farekern takes any formula and does.
+The fares are two that make up a trip's price, `cap`, and a `ten` for each zone. Each rival returns
+a row for demand and one for revenue: the value, then a slope for each fare. Both are written for
+these two tickets, and neither guards against overflow, whereas farekern takes any formula and does.
 """
 
 from functools import partial
@@ -13,28 +13,28 @@ import numpy as np
 import rival_jax  # noqa: F401  (it sets JAX to float64 and direct dispatch)
 from rival_numpy import BLOCK, City, Floats
 
-TICKETS = {
-    "capped": "min((board + per_km * km) * trips, cap)",
-    "carnet": "ten[zone] * ceil(trips / 10)",
-}
+CARNET = "ten[zone] * ceil(trips / 10)"
 
 
 class NumpyNest:
-    """Hand-written gradients, in blocks that fit the cache and with buffers that are reused."""
+    """Hand-written gradients, in blocks that fit the cache and with buffers that are reused.
 
-    def __init__(self, city: City, km: Floats, nest: float) -> None:
-        self.city, self.km, self.nest = city, km, nest
+    design  (2, pairs)  the slopes of a trip's price
+    """
+
+    def __init__(self, city: City, design: Floats, nest: float) -> None:
+        self.city, self.design, self.nest = city, design, nest
         self.k = np.arange(1.0, len(city.w) + 1)
         self.books = np.ceil(self.k / 10)
         self.free = city.fixed[:, None] + np.outer(city.per_trip, self.k)
-        self.by_trip = city.rho * np.array([np.ones_like(km), km])
+        self.by_trip = city.rho * design
         self.by_zone = city.rho * (city.zone == np.arange(city.zone.max() + 1)[:, None])
         self.buffers = np.empty((8, BLOCK, len(self.k)))
 
     def __call__(self, fares: Floats, _benefit: bool = False) -> Floats:
-        city, nest, (board, per_km, cap), ten = self.city, self.nest, fares[:3], fares[3:]
+        city, nest, cap, ten = self.city, self.nest, fares[2], fares[3:]
         mu, w, wk, wb = city.mu, city.w, city.w * self.k, city.w * self.books
-        single, books = board + per_km * self.km, np.outer(ten, self.books)
+        single, books = fares[:2] @ self.design, np.outer(ten, self.books)
         # By measure and pair: the value, and slopes to the single fare, the cap and the carnet.
         sums = np.empty((2, 4, len(single)))
         for first in range(0, len(single), BLOCK):
@@ -82,9 +82,9 @@ class NumpyNest:
         )
 
 
-def _totals(fares, mu, nest, w, rho, fixed, per_trip, zone, km):
+def _totals(fares, mu, nest, w, rho, fixed, per_trip, zone, design):
     k = jnp.arange(1.0, len(w) + 1)
-    capped = jnp.minimum((fares[0] + fares[1] * km)[:, None] * k, fares[2])
+    capped = jnp.minimum((fares[:2] @ design)[:, None] * k, fares[2])
     gap = fares[3:][zone][:, None] * jnp.ceil(k / 10) - capped
     both = 1 + jnp.exp(-mu / nest * gap)
     odds = jnp.exp(fixed[:, None] + per_trip[:, None] * k - mu * capped + nest * jnp.log(both))
@@ -103,8 +103,8 @@ def _evaluate(fares, arrays, mode):
 
 
 class JaxNest:
-    def __init__(self, city: City, km: Floats, nest: float, mode: str) -> None:
-        arrays = (city.mu, nest, city.w, city.rho, city.fixed, city.per_trip, city.zone, km)
+    def __init__(self, city: City, design: Floats, nest: float, mode: str) -> None:
+        arrays = (city.mu, nest, city.w, city.rho, city.fixed, city.per_trip, city.zone, design)
         self.arrays, self.mode = jax.device_put(arrays), mode
 
     def __call__(self, fares: Floats, _benefit: bool = False) -> Floats:

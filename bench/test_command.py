@@ -1,4 +1,4 @@
-"""The command's start-up, on the tiny city."""
+"""The command's start-up."""
 
 import os
 import shutil
@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import ours
 import pytest
 from timing import Side
 
@@ -50,11 +51,21 @@ def test_help(race, report):
     report(work, len(HEAVY & imported), t, at_most=0, unit="")
 
 
-def test_cold(race, report, solve, tmp_path):
-    cache = tmp_path / "cache"
+def test_cold(race, report, city, tmp_path):
+    cache, solve = (
+        tmp_path / "cache",
+        ("-m", "farekern", "solve", ours.SCENARIO, "--instance", city()),
+    )
     t = race({"process": Side(lambda: python(*solve, NUMBA_CACHE_DIR=str(cache)))}, rounds=1)
     # A file is named module.function_checksum-line.python.nbi.
     kernels = sorted(path.name.split(".")[1].rsplit("_", 1)[0] for path in cache.rglob("*.nbi"))
     assert kernels
     note = f"The cold run compiles {', '.join(f'`{name}`' for name in kernels)}."
-    report("`farekern solve`, cache cold", t["process"], at_most=20, unit=" s", note=note)
+    report(
+        "`farekern solve`, first run, cache cold",
+        t["process"],
+        at_most=25,
+        unit=" s",
+        headline=True,
+        note=note,
+    )

@@ -7,38 +7,72 @@ import ours
 import pytest
 import rivals
 from ours import evaluations, public_evaluations
-from timing import fastest
+from timing import Side, fastest
 
 import farekern
 
+RIVALS = "speed against the faster of NumPy and JAX"
 
-@pytest.mark.parametrize(
-    ("work", "benefit", "target"),
-    [("Demand, revenue and gradients", False, 40), ("The same with Lemma 2", True, 25)],
-    ids=["basic", "lemma2"],
-)
-def test_kernel(race, report, city, work, benefit, target):
+
+@pytest.mark.parametrize("benefit", [False, True], ids=["basic", "lemma2"])
+def test_kernel(race, report, city, benefit):
     problem, alone = ours.demo_problem(city()), ours.demo_problem(city(), threads=1)
     jax = {n: evaluations(f, benefit, 3) for n, f in rivals.in_jax(problem, benefit).items()}
     mode, tailored = fastest(jax), rivals.zones_only(problem, benefit)
     sides = {
-        "farekern": evaluations(ours.evaluator(problem), benefit, 50),
+        "tables": evaluations(
+            rivals.checked(ours.tabulated(problem), problem, benefit), benefit, 200
+        ),
+        "direct": evaluations(ours.evaluator(problem), benefit, 50),
         "one thread": evaluations(ours.evaluator(alone), benefit, 30),
         "NumPy": rivals.numpy_evaluations(problem, benefit),
         mode: jax[mode],
         "tailored NumPy": rivals.best_blas(evaluations(tailored, benefit, 8)),
     }
     t = race(sides, rounds=15)
-    best = min("NumPy", mode, key=t.get)
-    for label, side, shown, extra in [
-        ("", "farekern", ["NumPy", mode], {"at_least": target, "headline": True}),
-        (", farekern on one thread", "one thread", [best], {}),
+    best, lemma2 = min("NumPy", mode, key=t.get), " with Lemma 2" * benefit
+    for work, side, shown, extra in [
+        (f"An evaluation inside a solve{lemma2}", "tables", ["NumPy", mode], {"at_least": 150}),
+        (f"A direct evaluation{lemma2}", "direct", [best], {}),
+        (f"A direct evaluation{lemma2} on one thread", "one thread", [best], {}),
     ]:
-        text = f"{work}{label}: speed against the faster of NumPy and JAX"
-        report(text, t[best] / t[side], {name: t[name] for name in [side, *shown]}, **extra)
-    report.ratio(
-        f"{work}: speed against NumPy for this tariff only", t, "tailored NumPy", "farekern"
-    )
+        times, leads = (
+            {name: t[name] for name in [side, *shown]},
+            side != "one thread" and not benefit,
+        )
+        report(f"{work}: {RIVALS}", t[best] / t[side], times, headline=leads, **extra)
+    for work, side in [
+        ("An evaluation inside a solve", "tables"),
+        ("A direct evaluation", "direct"),
+    ]:
+        text = f"{work}{lemma2}: speed against NumPy for this tariff only"
+        report.ratio(text, t, "tailored NumPy", side)
+
+
+@pytest.mark.parametrize("threads", sorted({ours.CORES, 1}))
+def test_build(race, report, city, threads):
+    problem = ours.demo_problem(city(), threads)
+    direct = evaluations(ours.evaluator(problem), False, 30)
+    t = race({"build": ours.table_builds(problem, 20), "direct": direct}, rounds=15)
+    work = f"Building the tables{' on one thread' * (threads < ours.CORES)}"
+    text = f"{work}: time against a direct evaluation"
+    report.ratio(text, t, "build", "direct", at_most=2, headline=threads == ours.CORES)
+
+
+def test_evaluate_many(race, report, city):
+    problem = ours.demo_problem(city())
+    points = ours.listed_fares(problem) * np.random.default_rng(0).uniform(0.5, 2, (10_000, 4))
+    many = problem.evaluate_many(points)
+    named = [dict(zip(many.fare_names, point, strict=True)) for point in points.tolist()]
+    for name, column in many.to_dict().items():
+        wanted = [getattr(problem.evaluate(fares), name) for fares in named[:20]]
+        np.testing.assert_allclose(column[:20], wanted, rtol=1e-10)
+    sides = {
+        "`evaluate_many`": Side(lambda: problem.evaluate_many(points), 3),
+        "loop": Side(lambda: [problem.evaluate(fares).demand for fares in named]),
+    }
+    text = "`evaluate_many`, 10,000 points: speed against a loop over `evaluate`"
+    report.ratio(text, race(sides, rounds=3), *reversed(sides), at_least=50, headline=True)
 
 
 def test_evaluate(race, report, city):
@@ -75,5 +109,5 @@ def test_many_fares(race, report, city):
         sides[f"{count} fares"] = evaluations(ours.evaluator(problem), False, 40, fares)
         sides[f"`evaluate`, {count}"] = public_evaluations(problem, 20)
     t, work = race(sides, rounds=20), "200 fares instead of 4: time of"
-    report.ratio(f"{work} an evaluation", t, "200 fares", "4 fares", at_most=1.3)
+    report.ratio(f"{work} a direct evaluation", t, "200 fares", "4 fares", at_most=1.3)
     report.ratio(f"{work} `evaluate`", t, "`evaluate`, 200", "`evaluate`, 4", at_most=1.3)

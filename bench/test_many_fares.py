@@ -62,7 +62,6 @@ def test_release(race, report, release, load, optima, tmp_path):
         "200 fares, five models, default settings: speed against the release",
         *(t, "release", "farekern"),
         at_least=20,
-        headline=True,
         note=note,
     )
 

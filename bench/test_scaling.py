@@ -10,7 +10,11 @@ from timing import Side
 from worker import WORKER
 
 WORK = {  # the side for a city's file, and the most that ten times the size may cost
-    "an evaluation": (
+    "an evaluation inside a solve": (
+        lambda file: ours.evaluations(ours.tabulated(ours.demo_problem(file)), False, 200),
+        1.5,
+    ),
+    "a direct evaluation": (
         lambda file: ours.evaluations(ours.evaluator(ours.demo_problem(file)), False, 20),
         11,
     ),
@@ -21,7 +25,9 @@ WORK = {  # the side for a city's file, and the most that ten times the size may
 }
 
 
-@pytest.mark.parametrize("work", WORK, ids=["kernel", "evaluate", "one-start", "default", "load"])
+@pytest.mark.parametrize(
+    "work", WORK, ids=["tables", "kernel", "evaluate", "one-start", "default", "load"]
+)
 def test_size(race, report, benchmark, city, work):
     side, target = WORK[work]
     pairs = {size: len(ours.demo_problem(city(size)).instance.pairs.km) for size in (10, 3, 1)}
@@ -29,17 +35,25 @@ def test_size(race, report, benchmark, city, work):
     sides[f"{pairs[1]:,} pairs"].turn()  # compiles
     t = race(sides, rounds=5 if "solves" in work else 10)
     large, _, small = t
-    report.ratio(f"Ten times the size: time of {work}", t, large, small, at_most=target)
+    report.ratio(
+        f"Ten times the size: time of {work}",
+        t,
+        large,
+        small,
+        at_most=target,
+        headline=work == next(iter(WORK)),
+    )
     points = sorted(zip(pairs.values(), t.values(), strict=True))
     benchmark.extra_info["by_pairs"] = {work.replace("`", ""): points}
 
 
 def test_memory(race, report, city):
-    ours.solve_all(ours.demo_problem(city()))  # compiles, so that the worker does not
-    command, peaks = [*WORKER, "solve", city(100)], []
+    ours.solve_all(ours.demo_problem(city(10)))  # compiles, so that the worker does not
+    command, peaks = [*WORKER, "solve", city(146)], []
     t = race({"process": Side(lambda: peaks.append(int(subprocess.check_output(command))))}, 1)
-    work = "A hundred times the pairs: peak memory of five solves, `starts = 1`"
-    report(work, max(peaks) / 1e9, t, at_most=2, unit=" GB")
+    work = "A million pairs, five models, default settings"
+    report(f"{work}: peak memory", max(peaks) / 1e9, at_most=2, unit=" GB", headline=True)
+    report(f"{work}: time of the whole process", t["process"], unit=" s")
 
 
 @pytest.mark.skipif(ours.CORES < 2, reason="needs two cores")

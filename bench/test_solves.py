@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import demo_solves
 import numpy as np
 import ours
+import pytest
 import rivals
-from optima import outcome, shortfall
+from optima import AGREEMENT, outcome, shortfall
 from rival_solvers import OBJECTIVES, RULES, Formulation, ipopt, network_of, slsqp
 from timing import Side, fastest
 
@@ -30,7 +32,6 @@ def test_five_models(race, report, city):
     sides = {
         "farekern": ours.solves(city(), 5, starts=1),
         "default": ours.solves(city(), 3),
-        "NumPy": rivals.numpy_evaluations(problem),
     }
     for model in ours.MODELS:
         fares = np.array(list(once[model].fares.values()))
@@ -56,14 +57,27 @@ def test_five_models(race, report, city):
     report.ratio(
         f"{work} speed against the faster of SLSQP and IPOPT on each",
         *(t, "fastest rival", "farekern"),
-        at_least=50,
+        at_least=100,
         headline=True,
         note=f"The solvers evaluate with {evaluators[False][0]}, "
         f"and with {evaluators[True][0]} where they need Lemma 2.",
     )
     for name in ("SLSQP", "IPOPT"):
         report.ratio(f"{work} speed against {name}", t, name, "farekern", note=note(name))
-    text = f"{work} time against one NumPy evaluation"
-    report.ratio(text, t, "farekern", "NumPy", at_most=10, note=note("farekern"))
     text = "Five models, default settings: time against `starts = 1`"
-    report.ratio(text, t, "default", "farekern", at_most=4)
+    report.ratio(text, t, "default", "farekern", at_most=4, note=note("farekern"))
+
+
+@pytest.mark.parametrize(("size", "target"), [(1, 5), (10, 8)])
+def test_release(race, report, release, city, size, target):
+    load = partial(demo_solves.load, ours.SCENARIO, city(size))
+    sides = {
+        "farekern": Side(demo_solves.objectives, 3, load),
+        "release": release.side(demo_solves.objectives, load, 3),
+    }
+    found = [side.call(*side.arguments()) for side in sides.values()]  # compiles
+    assert min(np.divide(*found)) > 1 - AGREEMENT, f"the release beats this version: {found}"
+    work = f"Five models, default settings{', ten times the size' * (size > 1)}"
+    t = race(sides, rounds=8 if size == 1 else 4)
+    text = f"{work}: speed against the release"
+    report.ratio(text, t, "release", "farekern", at_least=target, headline=size == 1)

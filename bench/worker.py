@@ -21,7 +21,7 @@ def evaluate(file: str) -> None:
 
 def solve(file: str) -> None:
     """Solve the five models, and print the peak resident bytes."""
-    ours.solve_all(ours.demo_problem(file, starts=1))  # more starts would take minutes
+    ours.solve_all(ours.demo_problem(file))
     print_peak_bytes()
 
 

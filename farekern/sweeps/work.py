@@ -71,10 +71,8 @@ def failed_rows(batch: Batch, reason: str) -> list[tuple[int, Row]]:
 
 def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
     """Compile the kernels that a plan needs, so that its workers do not all compile them."""
-    # The smallest city compiles the same code, and so does a solve from one start.
-    city, (label, digest) = min(
-        enumerate(plan.instances), key=lambda item: len(instances[item[1][1]].pairs.origin)
-    )
+    # Only a large city has tables. Others compile the same code, as does a solve from one start.
+    cities = sorted(enumerate(plan.instances), key=lambda own: len(instances[own[1][1]].pairs.km))
     recipe = plan.recipe._replace(scenario=plan.recipe.scenario | {"starts": 1})
     first = (0,) * len(plan.axes)
     points = [first]
@@ -91,9 +89,10 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
         if switches.intersection(axis.columns):
             others = {1, 2, axis.size - 1}.intersection(range(1, axis.size))
             points += [(*first[:along], at, *first[along + 1 :]) for at in sorted(others)]
-    choices = product(points, range(len(plan.tariffs) or 1), range(len(plan.models) or 1))
-    tasks = tuple(plan.task(point, city, tariff, model) for point, tariff, model in choices)
-    run_batch(Batch(recipe, digest, label, tasks), instances[digest], 1)
+    choices = [*product(points, range(len(plan.tariffs) or 1), range(len(plan.models) or 1))]
+    for city, (label, digest) in dict.fromkeys([cities[0], cities[-1]]):
+        tasks = tuple(plan.task(point, city, tariff, model) for point, tariff, model in choices)
+        run_batch(Batch(recipe, digest, label, tasks), instances[digest], 1)
     _kept.engines.clear()
 
 
