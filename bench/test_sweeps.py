@@ -36,8 +36,8 @@ def start(file, output, points, *flags, values=f"subsidy=0:{LARGEST_SUBSIDY}", e
     )
 
 
-def finish(*processes):
-    assert [process.wait() for process in processes] == [0] * len(processes)
+def finish(*processes, status=0):
+    assert [process.wait() for process in processes] == [status] * len(processes)
 
 
 @pytest.mark.parametrize(
@@ -74,11 +74,13 @@ def test_small_city(race, report, city, new_file, tmp_path):
     free = ours.demo_problem(small, subsidy=1e9).solve("max-d").cost
     top = free - (free - needed) / 10  # short of free travel
     span = {"values": f"subsidy={needed - (top - needed) / 5}:{top}"}
-    finish(start(small, output, points, *ALONE, **span))
+    finish(start(small, output, points, *ALONE, **span), status=1)
     statuses = Counter(row["status"] for row in farekern.read_sweep(output))
     assert statuses == {"infeasible": points // 6, "optimal": points - points // 6}
     sides = {
-        "800 pairs": Side(lambda: finish(start(small, new_file(), points, *ALONE, **span))),
+        "800 pairs": Side(
+            lambda: finish(start(small, new_file(), points, *ALONE, **span), status=1)
+        ),
         "6,830 pairs": Side(lambda: finish(start(city(), new_file(), points, *ALONE))),
     }
     work = "A sweep on 800 pairs, a sixth of it infeasible: speed against the paper's size"

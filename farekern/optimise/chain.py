@@ -13,7 +13,7 @@ from farekern.optimise.local.options import ESCAPE_GAIN
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
-from farekern.optimise.search.continuation import follow
+from farekern.optimise.search.continuation import extrapolated, follow
 from farekern.optimise.search.starts import doubt
 from farekern.optimise.solve import Outcome, Status, infeasible, solve
 
@@ -67,18 +67,21 @@ class Chain:
     ) -> Generator[Found, None, bool]:
         """Return whether the optimum could be followed all the way to its goal."""
         most_doubt, surveyed = 2 * max(doubt(optimum), doubt(goal)), optimum.point.x
+        limits: list[Floats | None] = []
         for steps, place in enumerate(places, 1):
-            outcome = _followed(self._programme_at(place), optimum, end.status)
+            start = extrapolated(limits, optimum.point.x)
+            outcome = _followed(self._programme_at(place), optimum, start, end.status)
             if not (outcome and outcome.found):
                 return False
-            optimum = outcome.found
+            limits.append((optimum := outcome.found).limit)
             moved = end.programme.context.region.distance(surveyed, optimum.point.x)
             if moved > options.SURVEY_SPAN or not steps % options.SURVEY_STEPS:
                 surveyed = optimum.point.x
                 if doubt(optimum) > most_doubt:
                     return False
             yield self._recorded(place, outcome)
-        outcome = _followed(end.programme.with_subsidy(end.programme.subsidy), optimum, end.status)
+        again = end.programme.with_subsidy(end.programme.subsidy)  # with its own count of work
+        outcome = _followed(again, optimum, optimum.point.x, end.status)
         return bool(
             outcome and (last := outcome.found) and not (last.beats(goal) or goal.beats(last))
         )
@@ -137,10 +140,10 @@ def _is_contested(best: Optimum, optima: list[Optimum]) -> bool:
     return any(ESCAPE_GAIN < lead < options.SAFE_LEAD for lead in leads)
 
 
-def _followed(programme: Programme, last: Optimum, status: Status) -> Outcome | None:
+def _followed(programme: Programme, last: Optimum, start: Floats, status: Status) -> Outcome | None:
     """Where the model is infeasible, it is the nearest miss that is followed."""
     if status == Status.INFEASIBLE:
-        roomiest = follow(programme.relieving(programme.constraints), last)
+        roomiest = follow(programme.relieving(programme.constraints), last, start)
         return infeasible(programme, roomiest, []) if roomiest else None
-    found = follow(programme, last)
+    found = follow(programme, last, start)
     return Outcome(Status.OPTIMAL, programme, found, [found], found) if found else None

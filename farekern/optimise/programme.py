@@ -133,7 +133,10 @@ class Programme:
             alike = alike and not (self.families or before.families)
             alike = alike and before.context.market.rows is context.market.rows
             alike = alike and not (working.cuts and before.context.service is not context.service)
-        if (start := context.region.nearest(x)) is None or not alike:
+        region = context.region
+        if alike and before.context is not context:  # a fare stays on a bound that moves
+            x = np.where((old.bounds < 0) & (region.upper < np.inf), region.upper, x)
+        if (start := region.nearest(x)) is None or not alike:
             return None if start is None else self.evaluate(start), None
         cuts, rows = working.binding(old.rows)
         if before.context is not context or len(cuts) < len(working.cuts):

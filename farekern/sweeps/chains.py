@@ -9,6 +9,7 @@ from farekern.sweeps.values import Axis
 
 # A chain is one worker's, so it is short where each point takes long.
 SLOW_LENGTH, LENGTH, QUICK_LENGTH = 8, 24, 64
+ENOUGH_CHAINS, MOST_GROWTH = 32, 4  # a long sweep has longer chains, since each end costs a search
 SUBSIDY_ADVANTAGE = 4  # a chain along it needs one calibration, so it may be this much shorter
 
 
@@ -38,6 +39,8 @@ def find_chains(keys: Sequence[Key], axes: Sequence[Axis], ordinary: bool, rough
         length = (len(values) / len(groups) - 1) * SUBSIDY_ADVANTAGE**key.sets_subsidy
         if length > longest:
             most = (SLOW_LENGTH, LENGTH, QUICK_LENGTH)[ordinary + key.sets_subsidy]
+            if key.sets_subsidy:
+                most *= min(max(len(values) // (most * ENOUGH_CHAINS), 1), MOST_GROWTH)
             runs = [run for own in groups.values() if len(own) > 1 for run in _cut(own, most)]
             alone = sorted(own[0] for own in groups.values() if len(own) == 1)
             best, longest = Chains(along, runs, alone, ordinary and not key.sets_subsidy), length

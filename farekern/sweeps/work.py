@@ -31,6 +31,7 @@ class _Kept(threading.local):
 
     def __init__(self) -> None:
         self.engines: dict[Hashable, Engine] = {}
+        self.most = KEPT_ENGINES
 
 
 _kept = _Kept()
@@ -38,7 +39,10 @@ _kept = _Kept()
 
 def run_batch(batch: Batch, instance: Instance, threads: int) -> list[tuple[int, Row]]:
     """Return each row with its number. A point that fails is a row too."""
-    return [row for part in _parts(batch) for row in _run_part(part, instance, threads)]
+    parts = _parts(batch)
+    shared = min(KEPT_PAIRS // len(instance.pairs.origin), chains.LENGTH)
+    _kept.most = max(KEPT_ENGINES, shared if batch.chain and len(parts) > 1 else 0)
+    return [row for part in parts for row in _run_part(part, instance, threads)]
 
 
 def _parts(batch: Batch) -> list[Batch]:
@@ -138,8 +142,7 @@ def _engine(batch: Batch, task: Task, scenario: str, instance: Instance, threads
         like = next(reversed(kept.values()), None)
         engine = Engine(check_scenario(content), instance, threads, like)
     kept[name] = engine
-    most = min(KEPT_PAIRS // len(instance.pairs.origin), chains.LENGTH) if batch.chain else 0
-    while len(kept) > max(KEPT_ENGINES, most):
+    while len(kept) > _kept.most:
         del kept[next(iter(kept))]
     return engine
 

@@ -86,8 +86,9 @@ class ActiveSet:
         by_bound = np.where(self._is_free, 0, -(own @ self._slopes))
         return Multipliers(point, own[: self._count], own[self._count :], by_bound)
 
-    def refine(self, point: Point, like: Multipliers | None) -> Multipliers | None:
-        """Return the multipliers, and with them the point, of an optimum of the rows."""
+    def refine(self, point: Point, like: Multipliers | None) -> tuple[Multipliers, Floats] | None:
+        """Return the multipliers of an optimum of the rows, which hold its point; and the x to
+        which one more step would lead."""
         programme, free, scale = self._programme, self._free, self._scale[self._free]
         slacks, prices, moved = self._slacks(point), np.zeros(len(self._sizes)), np.inf
         if like:
@@ -114,7 +115,8 @@ class ActiveSet:
             if prices[self._signed].min() < 0 or length > options.FIRST_RADIUS:
                 return None
             if length < options.LAST_DIGITS and self._is_met(slacks, prices):
-                return self._multipliers(point, prices) if self._is_held(prices) else None
+                held = self._is_held(prices)
+                return (self._multipliers(point, prices), point.x + move) if held else None
             x, moved = point.x + move, length + (0 if anew else moved)
             if not ((x >= self._region.lower) & (x <= self._region.upper)).all():
                 return None

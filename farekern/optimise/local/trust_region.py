@@ -22,6 +22,7 @@ class Optimum(NamedTuple):
     violation: float
     proven: bool  # to first and second order
     multipliers: Multipliers
+    limit: Floats | None = None  # of Newton's steps: x to more digits, if they are known
 
     @property
     def feasible(self) -> bool:
@@ -86,10 +87,10 @@ class LocalSolver:
     def refine(self, point: Point, like: Multipliers | None = None) -> Optimum | None:
         """Return the regular optimum of the point's rows beside it, if there is one. `like` are
         the multipliers of a nearby optimum. Whether the rows are all that matter is left open."""
-        found = ActiveSet(self._programme, self._region, point, like).refine(point, like)
-        if not (found and self._region.allows(found.point.x)):
+        refined = ActiveSet(self._programme, self._region, point, like).refine(point, like)
+        if not (refined and self._region.allows((point := refined[0].point).x)):
             return None
-        return Optimum(found.point, self._by_rows(found.point)[0], 0.0, True, found)
+        return Optimum(point, self._by_rows(point)[0], 0.0, True, *refined)
 
     def _by_rows(self, point: Point) -> tuple[float, float]:
         """Return the objective and the violation, as far as the point's rows show them."""

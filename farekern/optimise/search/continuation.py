@@ -1,5 +1,10 @@
 """Follow an optimum from one programme to a like one."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from farekern.matrices import Floats
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
@@ -27,12 +32,22 @@ def confirmed(optimum: Optimum) -> Optimum | None:
     return optimum._replace(point=point, value=value, violation=violation)
 
 
-def follow(programme: Programme, last: Optimum) -> Optimum | None:
+def extrapolated(trail: Sequence[Floats | None], last: Floats) -> Floats:
+    """Return where the next of some optima lies, if their last moves are steady; else the last."""
+    known = [x for x in trail[-4:] if x is not None]
+    if len(known) == 4:
+        first, second, third = np.diff(known, axis=0)
+        if (abs(third - first) <= options.STEADY * abs(third)).all():
+            return np.asarray(known[-1] + (3 * (third - second) + first))
+    return last
+
+
+def follow(programme: Programme, last: Optimum, start: Floats) -> Optimum | None:
     """Return the optimum that continues one of a like programme; None if it is in doubt.
 
-    Newton's first step from the old fares is the Hessian's prediction of the new ones.
+    From the old fares, Newton's first step is the Hessian's prediction of the new ones.
     """
-    point, like = programme.resumed(last.point.x, last.multipliers)
+    point, like = programme.resumed(start, last.multipliers)
     if point is None:
         return None
     solver = LocalSolver(programme, programme.context.region, programme.method)

@@ -59,3 +59,4 @@ SPAN = 0.2
 SAFE_LEAD = 0.02  # an optimum that is less far ahead of another is contested
 CONTESTED_SPAN, CONTESTED_STEPS = 0.05, 8
 SURVEY_SPAN, SURVEY_STEPS = 0.05, 8  # after either, a followed optimum is set against the survey
+STEADY = 0.2  # moves that change by less than this part in two steps are carried on
