@@ -105,7 +105,8 @@ def measure(
             trial()
         solutions = [load(counts[-1]).solve(model, tariff=tariff) for model in MODELS]
     every = _rates(trials, seconds / 2)
-    rates, tabulated = every[: len(counts)], every[len(counts) : -1] or [None] * len(counts)
+    rates = every[: len(counts)]
+    tabulated: list[float | None] = [*every[len(counts) : -1]] or [None] * len(counts)
     solves = [_solve(load, counts[-1], model, tariff) for model in MODELS]
     return Speed(
         name=name,
