@@ -83,7 +83,8 @@ def fare_points(tariff: Tariff, fares: Any) -> Floats:
 def _numbers(given: Any) -> Floats:
     try:
         values = np.asarray(given)
-        if values.dtype.kind not in "fiuO":
+        mixed = values.dtype.kind == "O" and not any(isinstance(v, str | bool) for v in values.flat)
+        if not (mixed or values.dtype.kind in "fiu"):
             raise TypeError
         return np.array(np.ma.filled(np.ma.asarray(given, float), np.nan), order="C")
     except (TypeError, ValueError, OverflowError):

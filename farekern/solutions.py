@@ -8,7 +8,14 @@ from typing import cast
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
 from farekern.model.settings import Settings
-from farekern.optimise.easing import Easing, Restate, least_easings, members_at_fault, rounded_up
+from farekern.optimise.easing import (
+    Easing,
+    Restate,
+    least_easings,
+    members_at_fault,
+    rescued,
+    rounded_up,
+)
 from farekern.optimise.evaluators import DirectState
 from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS
@@ -49,6 +56,9 @@ def make_solution(
         programme.context.market,
     )
     easings = least_easings(outcome, restate) if infeasible else []
+    # With one constraint, the easing's fares are phase one's own.
+    if len(programme.constraints) > 1 and (better := rescued(outcome, easings)):
+        return make_solution(model, better, restate, instance, remarks, guessed_today)
     funded = next((easing for easing in easings if [*easing.values] == ["budget"]), None)
     fares = funded.fares if funded else market.tariff.listed
     point = found.point if found and not funded else programme.evaluate(fares)

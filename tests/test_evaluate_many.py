@@ -93,6 +93,7 @@ def test_no_points_give_empty_arrays(problem, none):
         (np.ma.masked_equal([[1, 2, 30, 40]], 40), "point 0: the fare monthly[2]"),
         ([[1, 2, 30, 40], [1, 2]], "a table of numbers"),
         ([["1", "2", "30", "40"]], "a table of numbers"),
+        (np.array([[1, 2, 30, "40"]], object), "a table of numbers"),
         (np.ones((1, 4), bool), "a table of numbers"),
         ({"singel[1]": [1]}, "has no fare 'singel[1]'"),
         ({"single[1]": [1], "single[2]": [1, 2]}, "columns of one length"),

@@ -14,7 +14,7 @@ from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.continuation import extrapolated, follow
-from farekern.optimise.search.starts import doubt
+from farekern.optimise.search.surveying import doubt
 from farekern.optimise.solve import Outcome, Status, infeasible, solve
 
 Found = tuple[int, Outcome]

@@ -26,6 +26,7 @@ from farekern.optimise.search.options import (
     SMALL_PROBLEM_PAIRS,
     STARTS,
     STARTS_IF_SMALL,
+    STARTS_IF_TABULATED,
     SURVEYED_ROWS,
     TINY_PROBLEM_PAIRS,
 )
@@ -85,7 +86,8 @@ class Context:
         self.rough, self.ordinary = is_rough(market.tariff), is_ordinary(market.tariff)
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS
         self.tiny = market.rows.pairs <= TINY_PROBLEM_PAIRS
-        self.usual_starts = STARTS if self.large else STARTS_IF_SMALL
+        if_large = STARTS_IF_TABULATED if self.tabulated else STARTS
+        self.usual_starts = if_large if self.large else STARTS_IF_SMALL
         # A rule on one fare is a bound. The others are the region's rows.
         self.bounds = [rule for rule in market.tariff.rules if len(rule.coefficients) == 1]
         self.rules = [rule for rule in market.tariff.rules if len(rule.coefficients) != 1]

@@ -12,7 +12,7 @@ from farekern.model.settings import Settings
 from farekern.optimise.limits import FLOORS, Family
 from farekern.optimise.local.options import ACTIVE, FEASIBILITY
 from farekern.optimise.programme import Point, Programme
-from farekern.optimise.solve import Outcome, solve
+from farekern.optimise.solve import Outcome, Status, solve
 
 MOST_RATIOS = 8
 DIGITS, ROUNDING = 6, 1e-12  # that are printed, and a relative excess that is only noise
@@ -66,6 +66,17 @@ def least_easings(outcome: Outcome, restate: Restate) -> list[Easing]:
         if name != "max_frequency" or not _broken(restate(values), point.x):
             easings.append(Easing(values, point.x, programme.subsidy))
     return easings or [*_together(outcome, found.point.x, restate)]
+
+
+def rescued(outcome: Outcome, easings: list[Easing]) -> Outcome | None:
+    """Return the model's optimum, if the search for an easing met fares that need none."""
+    programme = outcome.programme
+    for easing in easings:
+        if not _broken(programme, easing.fares):
+            found = solve(programme, programme.context.settings.starts, easing.fares)
+            if found.status != Status.INFEASIBLE:
+                return found
+    return None
 
 
 def _nearest_miss(outcome: Outcome, first: Floats) -> Outcome:

@@ -47,6 +47,7 @@ class Programme:
     ) -> None:
         self.context, self.objectives, self.subsidy = context, objectives, subsidy
         self.functions, self.method, newton = list(functions), method, method is None
+        self.is_phase_one = bool(functions[0][0])  # only constraints have names
         self.constraints = [name for name, _ in functions[objectives:]]
         self.work: Counter[str] = Counter() if work is None else work
         self.remembered: dict[bytes, State] = {}  # each search clears it when it ends

@@ -1,5 +1,6 @@
 """Local solves from several starts, each made from scans around the best optimum so far."""
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import Self
 
@@ -11,6 +12,7 @@ from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.starts import closures, revivals, starts_around
+from farekern.optimise.search.surveying import may_settle, surveyed
 
 
 class Multistart:
@@ -42,22 +44,38 @@ class Multistart:
 
     def run(self, starts: int, enough: float = np.inf) -> Optimum:
         """Go on until all but one of so many starts in a row are fruitless, or none is left."""
-        programme, work = self._programme, self._programme.work
+        programme = self._programme
         while not (self.best.feasible and self.best.value > enough):
-            best, fruitless = self.best, 0
-            around = starts_around(programme, best, self.optima)
-            if enough < np.inf:  # a miss would make the model infeasible, so look further
-                around = chain(around, closures(programme))
-            for fares in around if starts > 1 else revivals(programme, best):
-                if fares.tobytes() not in self._tried:
-                    self._tried.add(fares.tobytes())
-                    before = work["evaluations"]
-                    self.attempt(fares)
-                    cheap = work["evaluations"] - before <= options.FEW_EVALUATIONS
-                    fruitless += programme.context.large or not cheap
-                    if self.best.beats(best, options.NEWS) or fruitless == starts - 1 > 0:
-                        break
+            best = self.best
+            if starts == 1:
+                self._try(revivals(programme, best))
+            else:
+                around = starts_around(programme, best, self.optima)
+                if enough < np.inf:  # a miss would make the model infeasible, so look further
+                    around = chain(around, closures(programme))
+                # The survey's starts are on top of the count, and come first if they may be all.
+                tries = [(around, starts - 1.0), (surveyed(programme, best, self.optima), np.inf)]
+                any(
+                    self._try(*own)
+                    for own in (tries[::-1] if may_settle(programme, best) else tries)
+                )
             if not self.best.beats(best, options.NEWS):
                 break
         programme.remembered.clear()
         return self.best
+
+    def _try(self, starts: Iterator[Floats], most_fruitless: float = np.inf) -> bool:
+        """Return whether one gains, or else whether the starts' source calls the search settled."""
+        best, fruitless, work = self.best, 0, self._programme.work
+        while fruitless < most_fruitless and not self.best.beats(best, options.NEWS):
+            try:
+                fares = next(starts)
+            except StopIteration as end:
+                return bool(end.value)
+            if fares.tobytes() not in self._tried:
+                self._tried.add(fares.tobytes())
+                before = work["evaluations"]
+                self.attempt(fares)
+                cheap = work["evaluations"] - before <= options.FEW_EVALUATIONS
+                fruitless += self._programme.context.large or not cheap
+        return self.best.beats(best, options.NEWS)

@@ -3,9 +3,9 @@
 from farekern.linear import Effort
 
 # How many local solves in a row may find nothing better. Few pairs make rugged objectives and cheap
-# evaluations, so small problems get more.
+# evaluations, so small problems get more. Tables make them cheap too.
 SMALL_PROBLEM_PAIRS = 2_000
-STARTS, STARTS_IF_SMALL = 5, 24
+STARTS, STARTS_IF_TABULATED, STARTS_IF_SMALL = 5, 10, 24
 FEW_EVALUATIONS = 3  # a solve that is back at a known optimum so soon is too cheap to count there
 NEWS = 1e-6  # a smaller relative gain calls for no new scans
 HELD = 1e3  # how much sooner other fares give way to a rule than those that a start has set
@@ -23,6 +23,7 @@ MOST_SURVEYED, SURVEYED_ROWS = 150, 200_000
 ON_THE_WAY = (0.1, 0.25, 0.5, 0.75)  # from the optimum to a sampled maximum, to look for a valley
 RULE_REACH = 0.25  # of a move, beyond which a binding rule charges no more for it
 TINY_PROBLEM_PAIRS = 300  # with so few, each pair can make a peak too narrow for it
+SMALL_LOSS = 0.005  # of a group's Lagrangian, if one of its tickets goes: so near, it is tried
 MOST_PEAKS = 4  # that are tried. More call for the whole search
 
 # Starts.

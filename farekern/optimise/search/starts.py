@@ -18,7 +18,6 @@ from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.scan import Scan, line, rising
-from farekern.optimise.survey import Lagrangian
 
 
 def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
@@ -29,7 +28,7 @@ def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
         if (own := idle & (colour.of_fare >= 0)).any():
             lower = (rung for rung in context.rungs() if (rung < x)[own].any())
             scan = Scan(programme, colour, [here, *line(programme, colour, x, lower)])
-            found = scan.maxima(_weights(programme, best), context.region.unit)
+            found = scan.maxima(weights_at(programme, best), context.region.unit)
             yield np.where(own, scan.chosen(found.argmax(axis=0)), np.nan)
 
 
@@ -41,17 +40,7 @@ def starts_around(
     (groups, colours), unit = context.blocks, context.region.unit
     if not groups.size:
         return
-    if best.proven and context.survey:
-        lagrangian, settled = _lagrangian(programme, best), not context.tiny
-        for survey in context.surveys(x, programme.needs_benefit):
-            gains = survey.gains(lagrangian) if survey else np.ones((1, 1))
-            programme.work["evaluations"] += len(gains) * (survey is not context.survey)
-            peaks = survey.peaks(lagrangian, gains) if survey else []
-            yield from peaks[: options.MOST_PEAKS]
-            settled &= len(peaks) <= options.MOST_PEAKS and not _shortfall(best, gains)
-        if settled:
-            return
-    weights, several = _weights(programme, best), len(colours) > 1
+    weights, several = weights_at(programme, best), len(colours) > 1
     (cells, main), near = context.cells, options.RIPPLES if context.rippled else options.NEAR
     shared = [colour for colour in colours if (cells.of_fare[colour.of_fare >= 0] < 0).any()]
     axes = [(colour, _axis(programme, colour, x, near), unit) for colour in (*main, *shared)]
@@ -77,27 +66,6 @@ def starts_around(
     yield from moves
 
 
-def _lagrangian(programme: Programme, at: Optimum) -> Lagrangian:
-    region, x = programme.context.region, at.point.x
-    here = programme.context.evaluator.scanner([at.point.state], programme.needs_benefit)
-    by_fare, reach = at.multipliers.rules @ region.dense_rules, options.RULE_REACH * region.reach(x)
-    weighted = _weights(programme, at)
-    return Lagrangian(x, weighted, here(weighted), by_fare, reach)
-
-
-def doubt(at: Optimum) -> float:
-    """Return an optimum's shortfall over the survey, or 0 if there is none."""
-    programme = at.point.programme
-    survey = programme.context.survey
-    return _shortfall(at, survey.gains(_lagrangian(programme, at))) if survey else 0.0
-
-
-def _shortfall(at: Optimum, gains: Floats) -> float:
-    """Return how much better the survey leaves it possible that other fares are, relatively."""
-    possible = float(gains.max(axis=0).clip(0).sum() / at.point.sizes[0])
-    return possible if possible > options.FLAT else 0.0
-
-
 def closures(programme: Programme) -> Iterator[Floats]:
     """Price out one cell at a time, and whatever the rules hold above it. Scans miss these: each
     cell alone may lose, and only all together free a line or lower an average."""
@@ -106,7 +74,7 @@ def closures(programme: Programme) -> Iterator[Floats]:
         yield np.where(cells.of_fare == cell, dearest, np.nan)
 
 
-def _weights(programme: Programme, at: Optimum) -> Weighted:
+def weights_at(programme: Programme, at: Optimum) -> Weighted:
     return programme.lagrangian(at.point.state, at.multipliers.point, at.multipliers.rows)
 
 
@@ -131,7 +99,7 @@ def _mixed(programme: Programme, near: Optimum, lines: Sequence[list[State]]) ->
     if cells.size > options.MOST_MIXED:
         return
     scan = Scan(programme, cells, [near.point.state, *(s for own in lines for s in own)])
-    gains = scan.gains(_weights(programme, near))
+    gains = scan.gains(weights_at(programme, near))
     hope = gains.max(axis=0).sum()
     if hope > options.MIX_GAP * near.point.sizes[0]:
         mix = best_mix(programme, near.point, [scan], gains >= -hope, -np.inf, options.ROUGH).found

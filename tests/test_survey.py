@@ -1,0 +1,60 @@
+"""The survey adds starts, and ends a search only where that loses nothing."""
+
+import pytest
+from cities import MODELS, demo_scenario
+from test_tables import city
+
+import farekern
+from farekern.optimise.easing import Easing, rescued
+from farekern.optimise.solve import Outcome, Status, programme_of
+from farekern.problem import engine_of
+
+TICKETS = {"single": "s[b] * trips", "monthly": "m", "card": "c + 0.5 * s[b] * trips"}
+SINGLES_ONLY = {"x": {"share": 0.25, "mu": 0.2, "tickets": ["single"]}, "y": {}}
+
+
+def with_and_without(scenario, instance, model, tariff):
+    problems = [farekern.load(scenario, instance, threads=1) for _ in "12"]
+    engine_of(problems[1])._context(tariff).survey = None
+    return [problem.solve(model, tariff=tariff) for problem in problems]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_quiet_survey_gives_the_whole_searchs_answer_sooner(model):
+    surveyed, searched = with_and_without(demo_scenario(subsidy=2e5), city(), model, None)
+    assert surveyed.objective == pytest.approx(searched.objective, rel=1e-9)
+    if not surveyed.flagged:
+        assert surveyed.evaluations < searched.evaluations
+
+
+@pytest.mark.parametrize("model", ["max-p", "max-b"])
+@pytest.mark.parametrize(
+    "settings",
+    [{"limits": {"max_pair_rise": 0.3}}, {"segments": SINGLES_ONLY}],
+    ids=["pair limit", "singles only"],
+)
+def test_its_starts_do_not_use_up_those_of_the_search(shared, settings, model):
+    today = {"fares": {"a": 1.0}, "tickets": {"single": "a * fare * trips"}}
+    new = {"fares": {"s": {"1": 3.5, "2": 4.55}, "m": 120.0, "c": 40.0}, "tickets": TICKETS}
+    scenario = {
+        "baseline": "today",
+        "subsidy": "today",
+        "demand": {"mu": 0.1, "ticket_nest": 0.5},
+        "bands": {"b": {"of": "km", "up_to": [17]}},
+        "tariffs": {"today": today, "new": new},
+    }
+    bart = farekern.import_tables(shared / "cases/bart")
+    surveyed, searched = with_and_without(scenario | settings, bart, model, "new")
+    assert surveyed.status == searched.status == "optimal"
+    assert surveyed.objective >= searched.objective - 1e-9 * abs(searched.objective)
+
+
+def test_an_easing_whose_fares_need_none_overturns_infeasible():
+    problem = farekern.load(demo_scenario(limits={"min_demand": 1}), city())
+    engine, best = engine_of(problem), problem.solve("max-d")
+    programme = programme_of(engine._context(None), engine.models["max-d"], 0, "auto")
+    mistaken, enough = Outcome(Status.INFEASIBLE, programme, None, []), best.fares
+    enough, free = (engine.market().tariff.vector(enough) * factor for factor in (1.01, 0))
+    assert rescued(mistaken, [Easing({"budget": 1e9}, free, 0)]) is None
+    found = rescued(mistaken, [Easing({"budget": -1}, enough, 0)]).found
+    assert found.value * programme.scales[0] == pytest.approx(best.objective)
