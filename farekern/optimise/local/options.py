@@ -17,6 +17,7 @@ FIRST_RADIUS, MOST_RADIUS, LEAST_RADIUS = 0.5, 1.0, 1e-12
 POOR_STEP, GOOD_STEP = 0.1, 0.6  # parts of the promised gain that come true
 SHRINK, GROW = 0.25, 2.0
 SMALL_VIOLATION = 0.05  # below this, a violation is charged by its square
+SAFE_VIOLATION = 0.01  # the most that a step may cause, after a solve has lost feasibility
 MOST_ITERATIONS = 150
 
 # Ending a solve early.

@@ -70,11 +70,15 @@ class LocalSolver:
                 return ended[int(same.argmax())]
             return None
 
+        nearer = start
         if self._method and region.movable.any():
-            start, optimum = self._approach(self._method, start, met, bar, radius)
+            nearer, optimum = self._approach(self._method, start, met, bar, radius)
             if optimum:
                 return optimum
-        found, escapes = self._ascend(start, multipliers, met, bar, radius)
+        found, escapes = self._ascend(nearer, multipliers, met, bar, radius)
+        if not found.feasible and bar == -np.inf and not self._standing(start, start.sizes)[1]:
+            # Long steps traded feasibility for gain, and came to where it cannot be won back.
+            found, escapes = self._ascend(start, None, met, bar, radius, options.SAFE_VIOLATION)
         while escapes:
             point = self._programme.evaluate(escapes.pop(0), found.point)
             # Off the constraints, it is the Lagrangian that shows a gain.
@@ -144,6 +148,7 @@ class LocalSolver:
         met: Meeting,
         bar: float,
         radius: float = options.FIRST_RADIUS,
+        most_violation: float = np.inf,
     ) -> tuple[Optimum, list[Floats]]:
         programme, region = self._programme, self._region
         point, movable = programme.tighten(point, point), region.movable
@@ -197,7 +202,11 @@ class LocalSolver:
             allowed, current = region.nearest(step.x), True  # PIQP may have stopped short
             trial = None if allowed is None else programme.evaluate(allowed, point)
             ratio = self._come_true(point, trial, step) if trial else -np.inf
-            if trial and ratio > options.POOR_STEP:
+            if (
+                trial
+                and ratio > options.POOR_STEP
+                and self._standing(trial, point.sizes)[1] <= most_violation
+            ):
                 point = programme.tighten(trial, trial)
                 if ratio > options.GOOD_STEP:
                     radius = min(max(radius, options.GROW * step.length), options.MOST_RADIUS)
