@@ -68,23 +68,18 @@ class Engine:
             _ = self.service  # so does a cost that cannot be met
 
     def _lay_out(self, like: "Engine | None") -> None:
-        tariffs, known = self.settings.tariffs, like.settings.tariffs if like else {}
-        same = (
-            [name for name in tariffs if repr(tariffs[name]) == repr(known.get(name))]
-            if like
-            else []
-        )
         self.attributes: Attributes = (
             like.attributes if like else Attributes(self.instance, self.settings.bands)
         )
-        self._tariffs: dict[str, Tariff] = {
-            name: like._tariffs[name]
-            if like and name in same
-            else build_tariff(name, own, self.attributes)
-            for name, own in tariffs.items()
-        }
-        markets = like._markets if like else {}
-        self._layouts: dict[str, Market] = {name: markets[name] for name in same if name in markets}
+        self._tariffs: dict[str, Tariff] = {}
+        self._layouts: dict[str, Market] = {}
+        for name, own in self.settings.tariffs.items():
+            if like and repr(own) == repr(like.settings.tariffs.get(name)):
+                self._tariffs[name] = like._tariffs[name]
+                if name in like._markets:
+                    self._layouts[name] = like._markets[name]
+            else:
+                self._tariffs[name] = build_tariff(name, own, self.attributes)
 
     def _market(self, name: str, travellers: Sequence[Travellers]) -> Market:
         if layout := self._layouts.pop(name, None):
@@ -140,7 +135,7 @@ class Engine:
         market, known = self.market(tariff), self._evaluators
         points, name = fare_points(market.tariff, fares), market.tariff.name
         if name not in known:
-            parts = (market, self.tables(tariff), self._slopes(market), self._is_plain)
+            parts = (market, partial(self.tables, tariff), self._slopes(market), self._is_plain)
             known.setdefault(name, Evaluator(*parts))
         return known[name](points, gradient, self.service if cost else None)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -12,9 +13,9 @@ from farekern.errors import InputError
 from farekern.model.instance import Floats
 from farekern.model.market import Market
 from farekern.model.settings import LARGEST_NUMBER
-from farekern.model.tables import Tables
+from farekern.model.tables import Measure, Tables
 from farekern.model.tariff import Tariff
-from farekern.model.totals import distances
+from farekern.model.totals import car_km_if_all_drove
 from farekern.optimise.service import Service
 from farekern.results import TOTAL_ROWS
 from farekern.slopes import Slopes
@@ -109,13 +110,19 @@ def in_threads(
 class Evaluator:
     """Measures are the four totals and then demand by each distance, (points, measures, slopes)."""
 
-    def __init__(self, market: Market, tables: Tables | None, slopes: Slopes, plain: bool) -> None:
-        self._market, self._tables, self._plain = market, None if plain else tables, plain
-        self._request, self._distances = slopes.request, distances(market)
+    def __init__(
+        self, market: Market, tables: Callable[[], Tables | None], slopes: Slopes, plain: bool
+    ) -> None:
+        self._market, self._find_tables, self._plain = market, tables, plain
+        self._request, self._distances = slopes.request, slopes.distances
         by_segment = [own.by_segment for own in self._distances.values()]
         self._mix = np.vstack([np.ones((TOTALS, len(market.groups))), by_segment]).T[:, :, None]
-        if self._tables:
-            self._stack = self._tables.stack([*map(self._tables.measure, self._request.weights)])
+
+    @cached_property
+    def _tabulated(self) -> tuple[Tables, Measure] | None:
+        if self._plain or not (tables := self._find_tables()):
+            return None
+        return tables, tables.stack([*map(tables.measure, self._request.weights)])
 
     def __call__(self, points: Floats, gradient: bool, service: Service | None) -> Evaluations:
         """A point at which some price is not finite has NaN."""
@@ -125,10 +132,11 @@ class Evaluator:
             np.full(len(points), np.nan),
         )
         # The cost needs each pair's demand, and with that the totals come directly.
-        if self._tables and service is None:
+        if service is None and self._tabulated:
+            tables, stack = self._tabulated
             for first in range(0, len(points), POINTS_AT_ONCE):
                 some = slice(first, first + POINTS_AT_ONCE)
-                sums = self._tables.sums(points[some], self._stack, True, (1, width))[:, :, 0]
+                sums = tables.sums(points[some], stack, True, (1, width))[:, :, 0]
                 found[some] = (sums * self._mix[:, None]).sum(axis=0)
         left = np.flatnonzero(
             ~(found[:, DEMAND, 0] > FEWEST_RIDERS) | ~np.isfinite(found).all(axis=(1, 2))
@@ -151,8 +159,7 @@ class Evaluator:
             pass
         rows = TOTAL_ROWS | {name: TOTALS + n for n, name in enumerate(self._distances)}
         totals = {name: found[:, row, 0].copy() for name, row in rows.items()}
-        everyone = sum(float((who.car_km * who.everyone).sum()) for who in market.segments)
-        totals["car_km"] = np.maximum(totals["car_km"] + everyone, 0)
+        totals["car_km"] = np.maximum(totals["car_km"] + car_km_if_all_drove(market), 0)
         return Evaluations(
             tariff=market.tariff.name,
             fare_names=market.tariff.fare_names,

@@ -35,6 +35,10 @@ def car_km(market: Market, totals: Totals) -> float:
     )
 
 
+def car_km_if_all_drove(market: Market) -> float:
+    return sum(float((who.car_km * who.everyone).sum()) for who in market.segments)
+
+
 class Distance(NamedTuple):
     """A distance changes with demand, times a factor by segment and a length by pair."""
 

@@ -35,7 +35,7 @@ from farekern.optimise.survey import Survey
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
-MOST_TABULATED_FARES = 40  # more take so many cuts that the arcs' own rows are quicker
+MOST_TABULATED_FARES = 40  # tables need cuts, and the cuts needed grow with the fares
 SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
@@ -169,7 +169,7 @@ class Context:
         balanced = self.region.unit / self.sensitivity.fares_per_ticket
         wanted = np.where(self.paid, np.outer(LEVELS, balanced), self.market.tariff.listed)
         last = balanced - np.inf
-        for rung in self.region.nearest_each(wanted):
+        for rung in map(self.region.nearest, wanted):
             if rung is not None and (abs(rung - last) > 1e-9 * rung).any():
                 yield (last := rung)
 

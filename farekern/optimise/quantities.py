@@ -8,7 +8,7 @@ from farekern.matrices import Floats
 from farekern.model.market import Market
 from farekern.model.sensitivity import Sensitivity
 from farekern.model.settings import Settings
-from farekern.model.totals import distances
+from farekern.model.totals import car_km_if_all_drove, distances
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
 
 
@@ -30,7 +30,7 @@ def quantities(market: Market, settings: Settings, sensitivity: Sensitivity) -> 
     riders, money = sensitivity.riders, sensitivity.money
     ridden, driven = distances(market).values()
     km, car_km = ridden.by_pair, driven.by_pair
-    if_all_drove = sum(float((who.car_km * who.everyone).sum()) for who in segments)
+    if_all_drove = car_km_if_all_drove(market)
     passenger_km, saved = (float((market.riders_today * each).sum()) for each in (km, car_km))
     return {
         "demand": Quantity(DEMAND, everyone, riders),

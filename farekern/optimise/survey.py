@@ -61,7 +61,7 @@ class Survey:
         self._places = places[:, colour_of]  # by fare
         self._fares = rungs[self._places, np.arange(len(colour_of))]
         self._scan = scanner_of(self._fares)
-        self._by_stretch, self._by_fare = (
+        self.group_of_stretch, self._by_fare = (
             1.0 * (labels[:, None] == np.arange(groups.size))
             for labels in (groups.of_stretch, groups.of_fare)
         )
@@ -74,7 +74,7 @@ class Survey:
         # A binding rule keeps its fares in order however far they move, so no move need count in
         # full. If it did, pricing a ticket out of use would seem to gain without end.
         moves = np.clip(fares - of.x, -of.reach, of.reach)
-        gains = (scan(of.weighted) - of.here) @ self._by_stretch
+        gains = (scan(of.weighted) - of.here) @ self.group_of_stretch
         return np.asarray(gains + moves * of.by_fare @ self._by_fare)
 
     def peaks(self, of: Lagrangian, gains: Floats) -> list[Floats]:

@@ -21,9 +21,7 @@ from farekern.sweeps.plan import ROW_TOTALS, Plan
 Row: TypeAlias = dict[str, Any]
 
 KEPT_ENGINES = 3
-KEPT_PAIRS = (
-    200_000  # within this many together, more engines are kept: a chain's models share them
-)
+KEPT_PAIRS = 200_000  # within so many together, more are kept for a chain's models to share
 
 
 class _Kept(threading.local):

@@ -45,10 +45,7 @@ KINKS, KINKS_PER_VARIABLE = 12, 3  # the nearest, which the subproblem holds exa
 NLOPT_RADII = 3.0  # a run has a line search, so it may go further than one Newton step
 LEAST_SLACK = 1e-13  # keeps two opposite rules from shutting each other out by rounding
 NLOPT_EVALUATIONS, MOST_RUNS = 60, 30
-NLOPT_TOLERANCE, NLOPT_SLACK = (
-    1e-3,
-    1e-6,
-)  # of a step and a violation: Newton's method does the rest
+NLOPT_TOLERANCE, NLOPT_SLACK = 1e-3, 1e-6  # of a step and a violation: Newton's method does more
 
 # Newton's method on the active set.
 NEARLY_ACTIVE = 1e-5

@@ -1,6 +1,5 @@
 """Bounds and linear rules, and the nearest point that meets them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -64,18 +63,9 @@ class Region:
         return rules[walls], self.rule_lower[walls], equalities
 
     def allows(self, x: Floats) -> bool:
-        return bool(self._allows(x, self.ruled(x)))
-
-    def _allows(self, x: Floats, ruled: Floats) -> Any:
-        tolerance = RULE_TOLERANCE * abs(x / self.unit).max(axis=-1, initial=1)
-        broken = np.maximum(self.rule_lower - ruled, ruled - self.rule_upper).max(
-            axis=-1, initial=0
-        )
-        return (broken <= tolerance) & ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
-
-    def nearest_each(self, points: Floats) -> Iterator[Floats | None]:
-        allowed = self._allows(points, np.array([*map(self.ruled, points)]))
-        return (x if own else self.nearest(x) for x, own in zip(points, allowed, strict=True))
+        tolerance, ruled = RULE_TOLERANCE * abs(x / self.unit).max(initial=1), self.ruled(x)
+        broken = np.maximum(self.rule_lower - ruled, ruled - self.rule_upper).max(initial=0)
+        return bool(broken <= tolerance and (self.lower <= x).all() and (x <= self.upper).all())
 
     def snap(self, x: Floats) -> Floats:
         """Put the variables that are beyond a bound, or within rounding of it, exactly on it."""

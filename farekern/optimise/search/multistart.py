@@ -50,19 +50,24 @@ class Multistart:
             if starts == 1:
                 self._try(revivals(programme, best))
             else:
-                around = starts_around(programme, best, self.optima)
-                if enough < np.inf:  # a miss would make the model infeasible, so look further
-                    around = chain(around, closures(programme))
-                # The survey's starts are on top of the count, and come first if they may be all.
-                tries = [(around, starts - 1.0), (surveyed(programme, best, self.optima), np.inf)]
-                any(
-                    self._try(*own)
-                    for own in (tries[::-1] if may_settle(programme, best) else tries)
-                )
+                self._try_around(best, starts - 1, thorough=enough < np.inf)
             if not self.best.beats(best, options.NEWS):
                 break
         programme.remembered.clear()
         return self.best
+
+    def _try_around(self, best: Optimum, most_fruitless: int, thorough: bool) -> None:
+        """The survey's starts are on top of the count, and come first if they may be all."""
+        programme = self._programme
+        around = starts_around(programme, best, self.optima)
+        if thorough:  # a miss would make the model infeasible, so look further
+            around = chain(around, closures(programme))
+        survey = surveyed(programme, best, self.optima)
+        if may_settle(programme, best):
+            if not self._try(survey):
+                self._try(around, most_fruitless)
+        elif not self._try(around, most_fruitless):
+            self._try(survey)
 
     def _try(self, starts: Iterator[Floats], most_fruitless: float = np.inf) -> bool:
         """Return whether one gains, or else whether the starts' source calls the search settled."""

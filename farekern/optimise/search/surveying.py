@@ -11,7 +11,7 @@ from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.scan import Scan
 from farekern.optimise.search.starts import weights_at
-from farekern.optimise.survey import Lagrangian
+from farekern.optimise.survey import Lagrangian, Survey
 
 
 def may_settle(programme: Programme, best: Optimum) -> bool:
@@ -34,20 +34,20 @@ def surveyed(
     programme: Programme, best: Optimum, optima: Sequence[Optimum]
 ) -> Generator[Floats, None, bool]:
     """Yield the survey's starts. Return whether there is no sign of a second optimum."""
-    if not (best.proven and programme.context.survey):
+    if not (best.proven and (whole := programme.context.survey)):
         return False
     context, here, x = programme.context, best.point.state, best.point.x
     (groups, colours), lagrangian, quiet = context.blocks, _lagrangian(programme, best), True
     for survey in context.surveys(x, programme.needs_benefit):
         gains = survey.gains(lagrangian) if survey else np.ones((1, 1))
-        programme.work["evaluations"] += len(gains) * (survey is not context.survey)
+        programme.work["evaluations"] += len(gains) * (survey is not whole)
         peaks = survey.peaks(lagrangian, gains) if survey else []
         yield from peaks[: options.MOST_PEAKS]
         quiet &= len(peaks) <= options.MOST_PEAKS and not _shortfall(best, gains)
     if not (quiet and len(optima) == 1 and may_settle(programme, best)):
         return False
     if _is_grid(context):
-        yield from _one_ticket(programme, best, lagrangian) if len(colours) == 2 else ()
+        yield from _one_ticket(programme, whole, lagrangian) if len(colours) == 2 else ()
     else:  # the survey was no grid, so all fares rising together must have one maximum too
         ladder = Scan(programme, groups, [here, *context.ladder])
         found = ladder.maxima(lagrangian.weighted, None)
@@ -57,18 +57,18 @@ def surveyed(
     return len(optima) == 1
 
 
-def _one_ticket(programme: Programme, best: Optimum, lagrangian: Lagrangian) -> Iterator[Floats]:
+def _one_ticket(programme: Programme, survey: Survey, lagrangian: Lagrangian) -> Iterator[Floats]:
     """Price one of a group's two fares out of use, where that loses little. The other's best
     value is then near its present one, between the rungs."""
-    context, x, factors = programme.context, best.point.x, np.array(options.NEAR)[:, None]
+    context, x, factors = programme.context, lagrangian.x, np.array(options.NEAR)[:, None]
     dearest, (groups, colours) = context.ladder[-1].fares, context.blocks
     trials = np.vstack([np.where(own.of_fare >= 0, x * factors, dearest) for own in colours])
     trials = np.clip(
         np.where(groups.of_fare >= 0, trials, x), context.region.lower, context.region.upper
     )
     programme.work["evaluations"] += len(trials)
-    gains = context.survey.gains(lagrangian, trials) if context.survey else 0
-    at_stake = abs(lagrangian.here[0] @ (groups.of_stretch[:, None] == np.arange(groups.size)))
+    gains = survey.gains(lagrangian, trials)
+    at_stake = abs(lagrangian.here[0] @ survey.group_of_stretch)
     shape = (len(colours), len(factors), -1)
     for own, fares in zip(np.reshape(gains, shape), trials.reshape(shape), strict=True):
         for group in np.flatnonzero(own.max(axis=0) > -options.SMALL_LOSS * at_stake):
