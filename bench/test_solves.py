@@ -59,8 +59,8 @@ def test_five_models(race, report, city):
         *(t, "fastest rival", "farekern"),
         at_least=100,
         headline=True,
-        note=f"The solvers evaluate with {evaluators[False][0]}, "
-        f"and with {evaluators[True][0]} where they need Lemma 2.",
+        note=f"The solvers' faster evaluator is {evaluators[False][0]} without Lemma 2, "
+        f"and {evaluators[True][0]} with it.",
     )
     for name in ("SLSQP", "IPOPT"):
         report.ratio(f"{work} speed against {name}", t, name, "farekern", note=note(name))

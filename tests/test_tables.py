@@ -1,5 +1,6 @@
 """Tables against the naive reference and the direct kernels, and when they are chosen."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -149,6 +150,27 @@ def test_solves_agree_with_those_without_tables_and_report_direct_totals(case, m
         assert (found.objective or found.subsidy_needed) == pytest.approx(
             wanted.objective or wanted.subsidy_needed, rel=1e-8
         )
+
+
+@pytest.mark.parametrize(("bands", "step"), [(60, None), (21, 0.05)])
+def test_a_large_city_has_tables_for_many_fares_too(bands, step, monkeypatch):
+    large = farekern.synthetic_city(districts=150, lines=40, arcs=1500, pairs=21_000)
+    rank = np.argsort(np.argsort(large.pairs.km, kind="stable"))
+    zones = {"zone": 1.0 + rank * bands // len(rank)}
+    large = replace(large, pairs=replace(large.pairs, attributes=zones))
+    singles = {str(1 + zone): 1.2 + zone / 50 for zone in range(bands)}
+    fares = {"single": singles, "monthly": {zone: 22 * fare for zone, fare in singles.items()}}
+    content = scenario({"single": "single[zone] * trips"}, fares) | {"subsidy": "today"}
+    content["tariffs"]["today"] |= {"max_rise": 1.0} | ({"steps": {"single": step}} if step else {})
+    found = []
+    for saving in (tables_module.LEAST_SAVING, 1e9):
+        monkeypatch.setattr(tables_module, "LEAST_SAVING", saving)
+        problem = farekern.load(content, large)
+        found.append([problem.solve(model) for model in ("max-r", "max-p" if step else "max-d")])
+        assert engine_of(problem)._context(None).tabulated == (saving < 1e9)
+    for steered, direct in zip(*found, strict=True):
+        assert steered.status == direct.status == "optimal"
+        assert steered.objective == pytest.approx(direct.objective, rel=1e-6)
 
 
 def test_tables_that_mislead_do_not_decide_the_answer():

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from farekern.model.choice import CheapestTrip
 from farekern.model.expression import Column, Expression, Fare, Node, with_leaves
 from farekern.model.instance import Floats
 from farekern.model.market import Market
+from farekern.model.pricing import Rows
 from farekern.model.settings import Settings
 from farekern.model.travellers import Travellers
 from farekern_kernels.layout import DEMAND
@@ -23,6 +25,8 @@ MOST_SENSITIVITY = 100.0
 _LONGEST_STEP = math.log(3)  # in ln μ
 _TOLERANCE = 1e-11  # relative, of the elasticity
 _MOST_STEPS = 80
+
+_scaled_layouts = WeakKeyDictionary[Rows, Market]()  # a sweep's markets share their rows
 
 
 def calibrate(market: Market, settings: Settings) -> Market:
@@ -52,6 +56,8 @@ def _damped(who: Travellers, relative_price: Floats) -> Travellers:
 
 def scalable(market: Market) -> Market:
     """Return the market at its listed fares, with one fare instead: a factor on every price."""
+    if layout := _scaled_layouts.get(market.rows):
+        return layout.serving(market.segments).on_threads(market.threads)
     listed = market.tariff.listed
 
     def frozen(leaf: Expression) -> Expression:
@@ -62,7 +68,9 @@ def scalable(market: Market) -> Market:
 
     tariff = market.tariff.repriced(lambda _, p: Node("*", (Fare(0), with_leaves(p, frozen))))
     tariff = replace(tariff, fare_names=("factor",), listed=np.ones(1), rules=(), steps=np.zeros(1))
-    return Market(tariff, market.segments, market.attributes, market.threads)
+    scaled = Market(tariff, market.segments, market.attributes, market.threads)
+    _scaled_layouts[market.rows] = scaled
+    return scaled
 
 
 def point_elasticities(scaled: Market) -> list[float]:

@@ -35,7 +35,8 @@ from farekern.optimise.survey import Survey
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
-MOST_TABULATED_FARES = 40  # tables need cuts, and the cuts needed grow with the fares
+# Tables need cuts, and the cuts needed grow with the fares: so many pairs repay one more fare.
+PAIRS_A_TABULATED_FARE, TABULATED_FARES = 150, (40, 200)
 SHARP_NEST = 0.3
 OUT_OF_USE = 1e-3  # a fare that is paid this rarely, against today's riders on its pairs
 DESERTED = 1e-7  # and one whose slope is this small a part of what it has at stake today
@@ -78,7 +79,8 @@ class Context:
         self.limits = build_limits(settings.limits, market, service, today)
         self.direct = Direct(market, service)
         by_row = any(isinstance(own, Family) and own.by_row for own in self.limits.values())
-        found = None if by_row or len(self.paid) > MOST_TABULATED_FARES else tables()
+        most_fares = np.clip(market.rows.pairs / PAIRS_A_TABULATED_FARE, *TABULATED_FARES)
+        found = None if by_row or len(self.paid) > most_fares else tables()
         self.evaluator: Any = Tabulated(found, service) if found else self.direct
         # A cap parts an optimum at each number of trips, and so does a sharp choice of tickets.
         sharp = min(who.nest for who in market.segments) < SHARP_NEST
