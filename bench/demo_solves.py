@@ -9,5 +9,5 @@ def load(scenario: str, file) -> farekern.Problem:
     return farekern.load(scenario, file)
 
 
-def objectives(problem: farekern.Problem) -> list[float]:
-    return [problem.solve(model).objective for model in MODELS]
+def objectives(problem: farekern.Problem, tariff: str | None = None) -> list[float]:
+    return [problem.solve(model, tariff=tariff).objective for model in MODELS]

@@ -68,16 +68,16 @@ def test_five_models(race, report, city):
     report.ratio(text, t, "default", "farekern", at_most=4, note=note("farekern"))
 
 
-@pytest.mark.parametrize(("size", "target"), [(1, 5), (10, 8)])
-def test_release(race, report, release, city, size, target):
+@pytest.mark.parametrize(
+    ("size", "tariff", "case", "target"),
+    [(1, None, "", 5), (10, None, ", ten times the size", 8), (1, "distance", ", by distance", 1)],
+)
+def test_release(race, report, release, city, size, tariff, case, target):
     load = partial(demo_solves.load, ours.SCENARIO, city(size))
-    sides = {
-        "farekern": Side(demo_solves.objectives, 3, load),
-        "release": release.side(demo_solves.objectives, load, 3),
-    }
+    solve = partial(demo_solves.objectives, tariff=tariff)
+    sides = {"farekern": Side(solve, 3, load), "release": release.side(solve, load, 3)}
     found = [side.call(*side.arguments()) for side in sides.values()]  # compiles
     assert min(np.divide(*found)) > 1 - AGREEMENT, f"the release beats this version: {found}"
-    work = f"Five models, default settings{', ten times the size' * (size > 1)}"
     t = race(sides, rounds=8 if size == 1 else 4)
-    text = f"{work}: speed against the release"
-    report.ratio(text, t, "release", "farekern", at_least=target, headline=size == 1)
+    text = f"Five models, default settings{case}: speed against the release"
+    report.ratio(text, t, "release", "farekern", at_least=target, headline=not case)

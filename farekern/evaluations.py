@@ -56,6 +56,8 @@ def fare_points(tariff: Tariff, fares: Any) -> Floats:
     names = tariff.fare_names
     if hasattr(fares, "keys"):
         given = {tariff.position(name): _numbers(fares[name]) for name in fares.keys()}  # noqa: SIM118
+        if len(given) < len(fares.keys()):
+            raise InputError("two columns name the same fare.")
         shapes = {column.shape for column in given.values()} - {()}
         if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
             raise InputError(

@@ -68,7 +68,7 @@ class Problem:
         fares  a (points, fares) array, with columns in the order of a result's `fares`; or a
                DataFrame or dictionary of named columns, beside which other fares are as listed
 
-        Without `cost`, totals may come from tables, and are then right to about 1e-11.
+        Without `cost`, totals may come from tables, and are then right to about 1e-10.
         """
         found = self._engine.evaluate_many(fares, tariff, gradient, cost)
         if (wrong := np.isnan(found.demand)).any():

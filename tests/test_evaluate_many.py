@@ -86,6 +86,7 @@ def test_no_points_give_empty_arrays(problem, none):
 @pytest.mark.parametrize(
     ("fares", "words"),
     [
+        ({"single[1]": [1], "single[ 1 ]": [2]}, "the same fare"),
         ([1, 2, 30, 40], "shape (points, 4), not (4,)"),
         (np.ones((4, 7)), "(single[1], single[2], monthly[1], monthly[2])"),
         ([[1, 2, 30, 40], [1, -2, 30, 40]], "point 1: the fare single[2] must be a number from 0"),

@@ -15,7 +15,7 @@ SINGLES_ONLY = {"x": {"share": 0.25, "mu": 0.2, "tickets": ["single"]}, "y": {}}
 
 def with_and_without(scenario, instance, model, tariff):
     problems = [farekern.load(scenario, instance, threads=1) for _ in "12"]
-    engine_of(problems[1])._context(tariff).survey = None
+    engine_of(problems[1])._context(tariff).surveyable = False
     return [problem.solve(model, tariff=tariff) for problem in problems]
 
 
@@ -58,3 +58,17 @@ def test_an_easing_whose_fares_need_none_overturns_infeasible():
     assert rescued(mistaken, [Easing({"budget": 1e9}, free, 0)]) is None
     found = rescued(mistaken, [Easing({"budget": -1}, enough, 0)]).found
     assert found.value * programme.scales[0] == pytest.approx(best.objective)
+
+
+@pytest.mark.parametrize(("mu", "best"), [(0.0335, 437_299), (0.0351, 431_601)])
+def test_the_dearest_bands_close_together_where_that_gains(shared, mu, best):
+    """The nearest optimum keeps all four bands in use, and is 2% lower."""
+    problem = farekern.load(shared / "hard/bart4.toml", overrides={"demand.mu": mu})
+    assert problem.solve("max-d", tariff="new").objective == pytest.approx(best, abs=1)
+
+
+def test_a_large_city_without_tables_is_not_sampled():
+    problem = farekern.load(demo_scenario(subsidy=2e5), city())
+    context = engine_of(problem)._context("distance")
+    assert problem.solve("max-r", tariff="distance").status == "optimal"
+    assert (context.tabulated, "survey" in vars(context)) == (False, False)

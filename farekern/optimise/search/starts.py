@@ -51,6 +51,7 @@ def starts_around(
         for blocks, own, along in (*axes, *fresh)
     )
     yield from islice(moves, options.FIRST_MOVES)
+    yield from _hopeful_closures(programme, best, weights)
     for start in _levels(programme, best, weights, shared):
         known = len(optima)
         yield start
@@ -72,6 +73,23 @@ def closures(programme: Programme) -> Iterator[Floats]:
     (cells, _), dearest = programme.context.cells, programme.context.ladder[-1].fares
     for cell in range(min(cells.size, options.MOST_MIXED)):
         yield np.where(cells.of_fare == cell, dearest, np.nan)
+
+
+def _hopeful_closures(programme: Programme, best: Optimum, weights: Weighted) -> list[Floats]:
+    """Return those that raise the Lagrangian, the most first. It overrates closing many cells,
+    since the cost falls ever less, so the best mix may pass over the few that would gain."""
+    context, x = programme.context, best.point.x
+    (cells, _), dearest = context.cells, context.ladder[-1].fares
+    closed = list(line(programme, cells, x, [dearest]))
+    gains = Scan(programme, cells, [best.point.state, *closed]).gains(weights)[-1]
+    least, hopes = options.NEWS * best.point.sizes[0], {}
+    for cell in np.argsort(-gains)[: options.FIRST_MOVES * (gains > least).any()]:
+        own = cells.of_fare == cell
+        fares = context.region.nearest(np.where(own, dearest, x), options.HELD**own)
+        if fares is not None:
+            raised = np.unique(cells.of_fare[(fares > 2 * x) & (cells.of_fare >= 0)])
+            hopes[gains[raised].sum()] = np.where(own, dearest, np.nan)
+    return [hopes[hope] for hope in sorted(hopes)[::-1][: options.CLOSURES_TRIED] if hope > least]
 
 
 def weights_at(programme: Programme, at: Optimum) -> Weighted:
