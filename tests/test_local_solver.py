@@ -63,13 +63,13 @@ def saddle(point):
     return -(x**2) + y**2 - y**4 / 2, [-2 * x, 2 * y - 2 * y**3], np.diag([-2, 2 - 6 * y**2])
 
 
-def solve(way, functions, start, objectives=1, lower=-10.0, fixed_sum=()):
+def solve(way, functions, start, objectives=1, lower=-10.0, fixed_sum=(), known=()):
     (method, sparse), ones = WAYS[way], np.ones(len(start))
     rules, limits = entries_of(np.ones((len(fixed_sum), len(start)))), np.array(fixed_sum, float)
     region = Region(ones * lower, ones * 10, rules, limits, limits, unit=ones, weight=ones)
     programme = Smooth(functions, objectives, sparse)
     start = programme.evaluate(np.array(start, float), None)
-    return LocalSolver(programme, region, method).solve(start)
+    return LocalSolver(programme, region, method).solve(start, known=known)
 
 
 def near(expected):
@@ -121,6 +121,23 @@ def test_a_variable_that_changes_nothing_stays_where_it_is(way):
     found = solve(way, [of_the_first], [0.5, 0.1], lower=0)
     assert found.proven
     assert found.point.x == pytest.approx([8, 0.1], abs=0.01)
+
+
+def peak_and_slope(x):
+    """A high, narrow peak at 6, and a low maximum on the bound at 0."""
+    off, slope = x[0] - 6, np.exp(-x[0])
+    peak = 100 * np.exp(-(off**2))
+    return peak + slope, [-2 * off * peak - slope], [[(4 * off**2 - 2) * peak + slope]]
+
+
+@each_way
+def test_a_solve_ends_at_a_known_optimum_only_from_below(way):
+    low = solve(way, [peak_and_slope], [0.5], lower=0)
+    assert low.point.x == near([0])
+    assert solve(way, [peak_and_slope], [1], lower=0, known=[low]) is low
+    # A line search from the peak's steep side overshoots as far as the bound.
+    found = solve(way, [peak_and_slope], [6.7], lower=0, known=[low])
+    assert found.point.x == pytest.approx([6], abs=1e-4)
 
 
 class Valley(Smooth):

@@ -64,7 +64,7 @@ def test_auglag_reaches_the_optimum_of_slsqp(model):
     assert second.objective == pytest.approx(first.objective, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", [*range(15), 28, 31, 74, 93, 197])
+@pytest.mark.parametrize("seed", [*range(15), 28, 31, 74, 93, 197, 50031])
 def test_an_awkward_problem_gets_the_referees_answer(seed):
     assert hard.judge_seed(seed) == dict.fromkeys(MODELS, "right")
 

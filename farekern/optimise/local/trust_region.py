@@ -8,7 +8,7 @@ import numpy as np
 from farekern.matrices import NO_KINKS, Floats, diagonal, is_sparse
 from farekern.optimise.local import options
 from farekern.optimise.local.active_set import ActiveSet
-from farekern.optimise.local.interface import Curvature, Multipliers, Point, Programme
+from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Point, Programme
 from farekern.optimise.local.nlopt import Method, Run
 from farekern.optimise.local.region import Region
 from farekern.optimise.local.sqp import Step, Subproblem
@@ -57,8 +57,8 @@ class LocalSolver:
         bar: float = -np.inf,
         radius: float = options.FIRST_RADIUS,
     ) -> Optimum:
-        """Start from an allowed point. Return one of the `known` optima on coming near it, and
-        give up once the objective is settling below `bar`."""
+        """Start from an allowed point. Return one of the `known` optima on coming near it from
+        below, and give up once the objective is settling below `bar`."""
         region, ended = self._region, [o for o in known if o.proven or o.given_up]
         places = np.reshape([other.point.x for other in ended], (len(ended), len(start.x)))
         # A start beside a known optimum looks for another, which only a kink may part from it.
@@ -101,7 +101,15 @@ class LocalSolver:
         function, values, _, _ = point.rows
         leading = function < self._programme.objectives
         violation = -(values / point.sizes[function])[~leading].min(initial=0)
-        return float(values[leading].min()), float(violation)
+        return float(values[leading & (function != DEFINITION)].min()), float(violation)
+
+    def _is_above(self, point: Point, known: Optimum) -> bool:
+        """Return whether the point is feasible and higher, so that it cannot lead there."""
+        least = known.value + options.ESCAPE_GAIN * known.point.sizes[0]
+        if self._by_rows(point)[0] <= least:  # an upper bound, which needs no load priced
+            return False
+        objective, violation = self._standing(point, point.sizes)
+        return bool(violation <= options.FEASIBILITY and objective * point.sizes[0] > least)
 
     def _approach(
         self, method: Method, point: Point, met: Meeting, bar: float, radius: float
@@ -111,7 +119,9 @@ class LocalSolver:
         point, reached = programme.tighten(point, point), list[Optimum]()
 
         def evaluate(x: Floats) -> Point | None:
-            reached.extend(filter(None, [met(x)]))
+            # A line search may try a known optimum's fares on its way to somewhere higher.
+            if (other := met(x)) and not self._is_above(run.best(), other):
+                reached.append(other)
             return None if reached else programme.evaluate(x, point)
 
         for _ in range(options.MOST_RUNS):
@@ -166,7 +176,7 @@ class LocalSolver:
             return at, at.step(radius, penalty)
 
         for _ in range(options.MOST_ITERATIONS):
-            if other := met(point.x):
+            if (other := met(point.x)) and not self._is_above(point, other):
                 return other, []
             moved = region.distance(point.x, curved_at)
             stale = moved > (0 if len(curvature.kinks.gaps) or reused else options.SAME_HESSIAN)
