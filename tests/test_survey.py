@@ -15,7 +15,7 @@ SINGLES_ONLY = {"x": {"share": 0.25, "mu": 0.2, "tickets": ["single"]}, "y": {}}
 
 def with_and_without(scenario, instance, model, tariff):
     problems = [farekern.load(scenario, instance, threads=1) for _ in "12"]
-    engine_of(problems[1])._context(tariff).surveyable = False
+    engine_of(problems[1])._context(tariff).survey = None
     return [problem.solve(model, tariff=tariff) for problem in problems]
 
 
@@ -67,8 +67,27 @@ def test_the_dearest_bands_close_together_where_that_gains(shared, mu, best):
     assert problem.solve("max-d", tariff="new").objective == pytest.approx(best, abs=1)
 
 
-def test_a_large_city_without_tables_is_not_sampled():
-    problem = farekern.load(demo_scenario(subsidy=2e5), city())
-    context = engine_of(problem)._context("distance")
-    assert problem.solve("max-r", tariff="distance").status == "optimal"
-    assert (context.tabulated, "survey" in vars(context)) == (False, False)
+def bart_without_tables(shared, tariff, **settings):
+    today = {"fares": {"a": 1.0}, "tickets": {"single": "a * fare * trips"}}
+    scenario = {"baseline": "today", "subsidy": "today", "tariffs": {"today": today, "new": tariff}}
+    problem = farekern.load(scenario | settings, farekern.import_tables(shared / "cases/bart"))
+    assert not engine_of(problem)._context("new").tabulated
+    return problem
+
+
+def test_a_flat_fare_is_found_where_it_beats_fares_by_distance(shared):
+    """The nearest optimum charges by the km, and is 16% lower."""
+    tariff = {"fares": {"b": 2.0, "k": 0.08}, "tickets": {"single": "(b + k * km) * trips"}}
+    found = bart_without_tables(shared, tariff, demand={"mu": 0.1}).solve("max-p", tariff="new")
+    assert found.objective == pytest.approx(12_757_807, abs=1)
+    assert found.fares["k"] == 0
+
+
+def test_the_survey_finds_what_the_scans_miss_on_a_large_city(shared):
+    tariff = {
+        "fares": {"s": {"1": 1.0, "2": 1.0}, "m": {"1": 100.0, "2": 160.0}},
+        "tickets": {"single": "s[b] * fare * trips", "monthly": "m[b]"},
+    }
+    settings = {"demand": {"mu": 0.033}, "bands": {"b": {"of": "km", "up_to": [17]}}}
+    problem = bart_without_tables(shared, tariff, segments=SINGLES_ONLY, **settings)
+    assert problem.solve("max-b", tariff="new").objective == pytest.approx(57_425_589, abs=1)

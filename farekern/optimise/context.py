@@ -190,12 +190,12 @@ class Context:
         return states
 
     @cached_property
-    def surveyable(self) -> bool:
-        return bool(self.ordinary and not self.rippled and self.blocks[0].size and self.ladder)
-
-    @cached_property
     def survey(self) -> Survey | None:
-        return self._survey(self._rung_fares, *self.blocks, True) if self.surveyable else None
+        """Few fares without ripples have one."""
+        groups, colours = self.blocks
+        if not (self.ordinary and groups.size and self.ladder) or self.rippled:
+            return None
+        return self._survey(self._rung_fares, groups, colours, True)
 
     def surveys(self, x: Floats, benefit: bool) -> Iterator[Survey | None]:
         """Yield that, and then one along each colour, with the other fares as in x."""

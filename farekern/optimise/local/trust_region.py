@@ -120,7 +120,8 @@ class LocalSolver:
 
         def evaluate(x: Floats) -> Point | None:
             # A line search may try a known optimum's fares on its way to somewhere higher.
-            if (other := met(x)) and not self._is_above(run.best(), other):
+            other = met(x)
+            if other and not (self._is_above(point, other) or self._is_above(run.best(), other)):
                 reached.append(other)
             return None if reached else programme.evaluate(x, point)
 

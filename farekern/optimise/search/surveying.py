@@ -18,7 +18,7 @@ def may_settle(programme: Programme, best: Optimum) -> bool:
     """Return whether a quiet survey would be enough to end the search."""
     context = programme.context
     # The Lagrangian knows only those members of a family that bind now.
-    if not (best.proven and context.surveyable) or programme.families or programme.is_phase_one:
+    if not (best.proven and context.survey) or programme.families or programme.is_phase_one:
         return False
     smooth = context.large or (_is_grid(context) and not context.tiny)
     return smooth and not context.out_of_use(programme.in_full(best.point.state)).any()
@@ -34,13 +34,11 @@ def surveyed(
     programme: Programme, best: Optimum, optima: Sequence[Optimum]
 ) -> Generator[Floats, None, bool]:
     """Yield the survey's starts. Return whether there is no sign of a second optimum."""
-    if not (best.proven and programme.context.surveyable):
+    if not (best.proven and (whole := programme.context.survey)):
         return False
     context, here, x = programme.context, best.point.state, best.point.x
     (groups, colours), lagrangian, quiet = context.blocks, _lagrangian(programme, best), True
-    # On many pairs without tables, it would take three times as long as the rest of a solve.
-    whole = context.survey if (sampled := context.tabulated or not context.large) else None
-    for survey in context.surveys(x, programme.needs_benefit) if sampled else ():
+    for survey in context.surveys(x, programme.needs_benefit):
         gains = survey.gains(lagrangian) if survey else np.ones((1, 1))
         programme.work["evaluations"] += len(gains) * (survey is not whole)
         peaks = survey.peaks(lagrangian, gains) if survey else []
@@ -48,7 +46,7 @@ def surveyed(
         quiet &= len(peaks) <= options.MOST_PEAKS and not _shortfall(best, gains)
     if not (quiet and len(optima) == 1 and may_settle(programme, best)):
         return False
-    if whole and _is_grid(context):
+    if _is_grid(context):
         yield from _one_ticket(programme, whole, lagrangian) if len(colours) == 2 else ()
     else:  # the survey was no grid, so all fares rising together must have one maximum too
         ladder = Scan(programme, groups, [here, *context.ladder])
