@@ -27,6 +27,15 @@ def test_a_quiet_survey_gives_the_whole_searchs_answer_sooner(model):
         assert surveyed.evaluations < searched.evaluations
 
 
+def test_more_starts_than_usual_go_on_after_a_quiet_survey():
+    usual, harder = (
+        farekern.load(demo_scenario(**settings), city()).solve("max-r")
+        for settings in ({}, {"starts": 50})
+    )
+    assert harder.objective == pytest.approx(usual.objective, rel=1e-9)
+    assert harder.evaluations > usual.evaluations
+
+
 @pytest.mark.parametrize("model", ["max-p", "max-b"])
 @pytest.mark.parametrize(
     "settings",

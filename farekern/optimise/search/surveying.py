@@ -17,6 +17,8 @@ from farekern.optimise.survey import Lagrangian, Survey
 def may_settle(programme: Programme, best: Optimum) -> bool:
     """Return whether a quiet survey would be enough to end the search."""
     context = programme.context
+    if (context.settings.starts or 0) > context.usual_starts:  # the user asks to look harder
+        return False
     # The Lagrangian knows only those members of a family that bind now.
     if not (best.proven and context.survey) or programme.families or programme.is_phase_one:
         return False
