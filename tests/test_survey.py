@@ -11,6 +11,8 @@ from farekern.problem import engine_of
 
 TICKETS = {"single": "s[b] * trips", "monthly": "m", "card": "c + 0.5 * s[b] * trips"}
 SINGLES_ONLY = {"x": {"share": 0.25, "mu": 0.2, "tickets": ["single"]}, "y": {}}
+BY_DISTANCE = {"fares": {"f": 2.0, "k": 0.08}, "tickets": {"single": "(f + k * km) * trips"}}
+BY_BAND = {"fares": {"s": {"1": 2.0, "2": 3.5, "3": 5.0}}, "tickets": {"single": "s[b] * trips"}}
 
 
 def with_and_without(scenario, instance, model, tariff):
@@ -76,18 +78,15 @@ def test_the_dearest_bands_close_together_where_that_gains(shared, mu, best):
     assert problem.solve("max-d", tariff="new").objective == pytest.approx(best, abs=1)
 
 
-def bart_without_tables(shared, tariff, **settings):
+def bart(shared, tariff, **settings):
     today = {"fares": {"a": 1.0}, "tickets": {"single": "a * fare * trips"}}
     scenario = {"baseline": "today", "subsidy": "today", "tariffs": {"today": today, "new": tariff}}
-    problem = farekern.load(scenario | settings, farekern.import_tables(shared / "cases/bart"))
-    assert not engine_of(problem)._context("new").tabulated
-    return problem
+    return farekern.load(scenario | settings, farekern.import_tables(shared / "cases/bart"))
 
 
 def test_a_flat_fare_is_found_where_it_beats_fares_by_distance(shared):
     """The nearest optimum charges by the km, and is 16% lower."""
-    tariff = {"fares": {"b": 2.0, "k": 0.08}, "tickets": {"single": "(b + k * km) * trips"}}
-    found = bart_without_tables(shared, tariff, demand={"mu": 0.1}).solve("max-p", tariff="new")
+    found = bart(shared, BY_DISTANCE, demand={"mu": 0.1}).solve("max-p", tariff="new")
     assert found.objective == pytest.approx(12_757_807, abs=1)
     assert found.fares["k"] == 0
 
@@ -98,5 +97,17 @@ def test_the_survey_finds_what_the_scans_miss_on_a_large_city(shared):
         "tickets": {"single": "s[b] * fare * trips", "monthly": "m[b]"},
     }
     settings = {"demand": {"mu": 0.033}, "bands": {"b": {"of": "km", "up_to": [17]}}}
-    problem = bart_without_tables(shared, tariff, segments=SINGLES_ONLY, **settings)
+    problem = bart(shared, tariff, segments=SINGLES_ONLY, **settings)
     assert problem.solve("max-b", tariff="new").objective == pytest.approx(57_425_589, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("tariff", "model", "best"),
+    [(BY_DISTANCE, "max-b", 39_911_485), (BY_BAND, "max-p", 18_818_368)],
+    ids=["without tables", "with tables"],
+)
+def test_the_best_fares_may_lie_beside_a_runner_up(shared, tariff, model, best):
+    """Scans around the first optimum alone end 8% and 22% lower."""
+    settings = {"demand": {"mu": 0.13}, "bands": {"b": {"of": "km", "up_to": [12, 31]}}}
+    problem = bart(shared, tariff, subsidy=23_051_527, **settings)
+    assert problem.solve(model, tariff="new").objective == pytest.approx(best, abs=1)

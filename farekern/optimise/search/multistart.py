@@ -11,7 +11,7 @@ from farekern.optimise.local.options import FIRST_RADIUS
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
-from farekern.optimise.search.starts import closures, revivals, starts_around
+from farekern.optimise.search.starts import around_runners_up, closures, revivals, starts_around
 from farekern.optimise.search.surveying import may_settle, surveyed
 
 
@@ -64,10 +64,12 @@ class Multistart:
             around = chain(around, closures(programme))
         survey = surveyed(programme, best, self.optima)
         if may_settle(programme, best):
-            if not self._try(survey):
-                self._try(around, most_fruitless)
-        elif not self._try(around, most_fruitless):
-            self._try(survey)
+            done = self._try(survey) or self._try(around, most_fruitless)
+        else:
+            done = self._try(around, most_fruitless) or self._try(survey)
+        # A small city has its many starts instead, and many fares have their best mix.
+        if not done and programme.context.large and programme.context.ordinary:
+            self._try(around_runners_up(programme, best, self.optima))
 
     def _try(self, starts: Iterator[Floats], most_fruitless: float = np.inf) -> bool:
         """Return whether one gains, or else whether the starts' source calls the search settled."""

@@ -28,6 +28,7 @@ MOST_PEAKS = 4  # that are tried. More call for the whole search
 
 # Starts.
 FIRST_MOVES = 12  # to other maxima, before the other kinds have their turn
+RUNNERS_UP, STARTS_BY_RUNNER_UP = 3, 4  # optima below the best that are scanned too
 CLOSURES_TRIED = 3  # of those that promise a gain
 LEVELS_TRIED, SAME_LEVEL = 4, 1e-4  # of a cap or a shared pass; and a relative gap that is none
 SAMPLES, SAMPLES_TRIED = 150, 6  # points drawn where there is one cell, and starts from the best

@@ -67,6 +67,18 @@ def starts_around(
     yield from moves
 
 
+def around_runners_up(
+    programme: Programme, best: Optimum, optima: Sequence[Optimum]
+) -> Iterator[Floats]:
+    """Yield the first starts around the next best optima. Other arcs are full at each, so its
+    shadow prices show gains that the best one's hide."""
+    below = best.value - options.SAME_LEVEL * best.point.sizes[0]  # unused fares make copies of it
+    others = [own for own in optima if own.value < below and (own.feasible or own.given_up)]
+    for other in sorted(others, key=lambda own: -own.value)[: options.RUNNERS_UP]:
+        for start in islice(starts_around(programme, other, optima), options.STARTS_BY_RUNNER_UP):
+            yield np.where(np.isnan(start), other.point.x, start)
+
+
 def closures(programme: Programme) -> Iterator[Floats]:
     """Price out one cell at a time, and whatever the rules hold above it. Scans miss these: each
     cell alone may lose, and only all together free a line or lower an average."""
