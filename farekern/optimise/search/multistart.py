@@ -11,7 +11,13 @@ from farekern.optimise.local.options import FIRST_RADIUS
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
-from farekern.optimise.search.starts import around_runners_up, closures, revivals, starts_around
+from farekern.optimise.search.starts import (
+    around_runners_up,
+    closures,
+    completed,
+    revivals,
+    starts_around,
+)
 from farekern.optimise.search.surveying import may_settle, surveyed
 
 
@@ -35,7 +41,7 @@ class Multistart:
     def attempt(self, fares: Floats, radius: float = FIRST_RADIUS) -> None:
         """NaN stands for a fare's best value so far."""
         best, moved = self.best, ~np.isnan(fares)
-        start = self._region.nearest(np.where(moved, fares, best.point.x), options.HELD**moved)
+        start = self._region.nearest(completed(fares, best), options.HELD**moved)
         if start is not None and (point := self._programme.evaluate(start, best.point)):
             bar = best.value if best.feasible else -np.inf
             found = self._solver.solve(point, known=self.optima, bar=bar, radius=radius)

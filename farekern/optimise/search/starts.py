@@ -20,6 +20,11 @@ from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.scan import Scan, line, rising
 
 
+def completed(start: Floats, at: Optimum) -> Floats:
+    """Return the start with the fares that stay as they are at this optimum."""
+    return np.where(np.isnan(start), at.point.x, start)
+
+
 def revivals(programme: Programme, best: Optimum) -> Iterator[Floats]:
     """Bring the fares that nobody pays into use. Their slopes are 0, and prove nothing."""
     context, here, x = programme.context, best.point.state, best.point.x
@@ -57,7 +62,7 @@ def starts_around(
         yield start
         for other in optima[known:]:  # its cells were chosen by another level's shadow prices
             for mix in _mixed(programme, other, _afresh(programme, other.point.x, 1)):
-                yield np.where(np.isnan(mix), other.point.x, mix)
+                yield completed(mix, other)
     if several and groups.size == cells.size == 1 and not context.large:
         yield from _sampled(programme, best)
     random = np.random.default_rng(len(optima))
@@ -76,7 +81,7 @@ def around_runners_up(
     others = [own for own in optima if own.value < below and (own.feasible or own.given_up)]
     for other in sorted(others, key=lambda own: -own.value)[: options.RUNNERS_UP]:
         for start in islice(starts_around(programme, other, optima), options.STARTS_BY_RUNNER_UP):
-            yield np.where(np.isnan(start), other.point.x, start)
+            yield completed(start, other)
 
 
 def closures(programme: Programme) -> Iterator[Floats]:
