@@ -78,10 +78,12 @@ def test_the_dearest_bands_close_together_where_that_gains(shared, mu, best):
     assert problem.solve("max-d", tariff="new").objective == pytest.approx(best, abs=1)
 
 
-def bart(shared, tariff, **settings):
+def bart(shared, tariff, tabulated=False, **settings):
     today = {"fares": {"a": 1.0}, "tickets": {"single": "a * fare * trips"}}
     scenario = {"baseline": "today", "subsidy": "today", "tariffs": {"today": today, "new": tariff}}
-    return farekern.load(scenario | settings, farekern.import_tables(shared / "cases/bart"))
+    problem = farekern.load(scenario | settings, farekern.import_tables(shared / "cases/bart"))
+    assert engine_of(problem)._context("new").tabulated == tabulated
+    return problem
 
 
 def test_a_flat_fare_is_found_where_it_beats_fares_by_distance(shared):
@@ -102,12 +104,12 @@ def test_the_survey_finds_what_the_scans_miss_on_a_large_city(shared):
 
 
 @pytest.mark.parametrize(
-    ("tariff", "model", "best"),
-    [(BY_DISTANCE, "max-b", 39_911_485), (BY_BAND, "max-p", 18_818_368)],
+    ("tariff", "tabulated", "model", "best"),
+    [(BY_DISTANCE, False, "max-b", 39_911_485), (BY_BAND, True, "max-p", 18_818_368)],
     ids=["without tables", "with tables"],
 )
-def test_the_best_fares_may_lie_beside_a_runner_up(shared, tariff, model, best):
+def test_the_best_fares_may_lie_beside_a_runner_up(shared, tariff, tabulated, model, best):
     """Scans around the first optimum alone end 8% and 22% lower."""
     settings = {"demand": {"mu": 0.13}, "bands": {"b": {"of": "km", "up_to": [12, 31]}}}
-    problem = bart(shared, tariff, subsidy=23_051_527, **settings)
+    problem = bart(shared, tariff, tabulated, subsidy=23_051_527, **settings)
     assert problem.solve(model, tariff="new").objective == pytest.approx(best, abs=1)
