@@ -16,9 +16,9 @@ from farekern.analyses import choices, optima
 from farekern.analyses.elasticity import elasticity_table
 from farekern.analyses.surfaces import fare_surface
 from farekern.cli.elasticities import elasticities
-from farekern.report import optima as optima_parts
-from farekern.report import riders
-from farekern.report.parts import STYLE, Study
+from farekern.reporting import optima as optima_parts
+from farekern.reporting import riders
+from farekern.reporting.parts import STYLE, Study
 from farekern.storage.instance_file import write_instance
 
 HOSTILE = "_<script>$\\oops$ " + "long " * 30

@@ -12,8 +12,8 @@ import farekern
 from farekern.analyses.bridge import revenue_bridge
 from farekern.analyses.incidence import GROUPINGS, who_pays, worst_hit_pairs
 from farekern.errors import InputError
-from farekern.report.parts import STYLE, Study
-from farekern.report.payers import PARTS
+from farekern.reporting.parts import STYLE, Study
+from farekern.reporting.payers import PARTS
 
 SEGMENTS = {
     "pupils": {"share": 0.2, "car": False, "tickets": ["single"], "max_trips": 20, "mu": 0.05},

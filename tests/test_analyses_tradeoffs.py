@@ -8,8 +8,8 @@ from matplotlib import rc_context
 import farekern
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.uncertainty import uncertainty
-from farekern.report import maps, tradeoffs
-from farekern.report.parts import STYLE, Study
+from farekern.reporting import maps, tradeoffs
+from farekern.reporting.parts import STYLE, Study
 
 
 def load(**settings):

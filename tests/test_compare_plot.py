@@ -11,7 +11,7 @@ from farekern.analyses.comparison import before_and_after
 from farekern.cli.comparing import compare
 from farekern.cli.plotting import plot
 from farekern.errors import InputError
-from farekern.report.sweep import sweep_figure, sweep_part
+from farekern.reporting.sweep import sweep_figure, sweep_part
 from farekern.storage.instance_file import write_instance
 
 

@@ -16,7 +16,7 @@ KERNELS_MAY_USE = {KERNELS, "llvmlite", "numba", "numpy", *sys.stdlib_module_nam
 LAYERS = [
     ["__main__"],
     ["cli"],
-    ["report", "speed", "starter"],
+    ["reporting", "speed", "starter"],
     ["analyses", "sweeps"],
     ["problem"],
     ["engine"],
@@ -127,7 +127,7 @@ def test_a_wrong_import_is_found(module, source, fault):
 
 
 LIBRARIES_OWN = {"_asdict", "_exit", "_replace"}  # public, in spite of the underscore
-KEPT_FROM_KERNELS = ("analyses", "report", "sweeps")
+KEPT_FROM_KERNELS = ("analyses", "reporting", "sweeps")
 
 
 def is_private(name):

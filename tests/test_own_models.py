@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 import farekern
 from farekern import analyses
 from farekern.cli.main import main
-from farekern.report.parts import Study
-from farekern.report.summary import summary
+from farekern.reporting.parts import Study
+from farekern.reporting.summary import summary
 
 GREEN = {"benefit": 1, "revenue": 1, "cost": -1, "car_km": -0.05}
 CARLESS = {"drivers": {}, "others": {"share": 0.3, "car": False}}

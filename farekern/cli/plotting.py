@@ -29,8 +29,8 @@ def plot(sweep: Path, output: Path | None, x: str | None, y: str | None) -> None
     options.need_report_extra()
     from matplotlib import rc_context
 
-    from farekern.report.parts import STYLE
-    from farekern.report.sweep import sweep_figure
+    from farekern.reporting.parts import STYLE
+    from farekern.reporting.sweep import sweep_figure
     from farekern.storage.atomic import replacing
 
     with rc_context(STYLE):

@@ -50,7 +50,7 @@ def write_report(
 ) -> bool:
     """Write the files, and return whether every model has an optimum."""
     from farekern.analyses.saving import write_csv_files, write_workbook
-    from farekern.report.page import make_report
+    from farekern.reporting.page import make_report
     from farekern.storage.atomic import replacing
     from farekern.storage.geojson import write_geojson
 

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from farekern.analyses.table import Table
 from farekern.errors import InputError, suggest
 from farekern.evidence.remarks import ESTIMATED
-from farekern.report.parts import COLOURS, Part, short
+from farekern.reporting.parts import COLOURS, Part, short
 from farekern.storage.atomic import StrPath
 from farekern.sweeps.store import Row, open_rows
 

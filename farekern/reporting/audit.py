@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from farekern.analyses import audit
-from farekern.report.parts import Part, PartMaker, Study
+from farekern.reporting.parts import Part, PartMaker, Study
 
 
 def benefit(study: Study) -> Part:

@@ -16,10 +16,10 @@ from farekern.analyses.table import Table
 from farekern.optimise.models import model_name
 from farekern.problem import Problem, engine_of
 from farekern.progress import Progress
-from farekern.report import audit, maps, optima, payers, riders, tradeoffs
-from farekern.report.parts import STYLE, Part, PartMaker, Study
-from farekern.report.summary import summary
-from farekern.report.sweep import sweep_part
+from farekern.reporting import audit, maps, optima, payers, riders, tradeoffs
+from farekern.reporting.parts import STYLE, Part, PartMaker, Study
+from farekern.reporting.summary import summary
+from farekern.reporting.sweep import sweep_part
 
 MOST_ROWS_SHOWN = 150
 
@@ -82,7 +82,7 @@ def make_report(
                 bar.advance()
             parts += swept * (chapter == "Trade-offs")
             drawn[chapter] = [Drawn(p, [(_image(f), text) for f, text in p.figures]) for p in parts]
-    folder = files("farekern.report")
+    folder = files("farekern.reporting")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     html = environment.from_string((folder / "page.html").read_text("utf-8")).render(
         chapters=drawn,

@@ -12,7 +12,7 @@ from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_tra
 from farekern.analyses.table import Table, show
 from farekern.analyses.uncertainty import MISSES, uncertainty
 from farekern.problem import engine_of
-from farekern.report.parts import (
+from farekern.reporting.parts import (
     COLOURS,
     PROPOSED,
     TODAY,

@@ -3,7 +3,7 @@
 from farekern.analyses.comparison import before_and_after
 from farekern.analyses.table import show
 from farekern.problem import engine_of
-from farekern.report.parts import Part, Study
+from farekern.reporting.parts import Part, Study
 
 
 def _change(what: str, before: float, after: float, unit: str) -> str:

@@ -10,7 +10,7 @@ from farekern.analyses.optima import optima_by_zone, optima_table, tariffs_table
 from farekern.analyses.surfaces import fare_surface, weightiest_fares
 from farekern.analyses.table import Table
 from farekern.problem import engine_of
-from farekern.report.parts import COLOURS, Part, PartMaker, Study, new_figure, short
+from farekern.reporting.parts import COLOURS, Part, PartMaker, Study, new_figure, short
 from farekern.results import Result
 from farekern.solutions import own_notes
 

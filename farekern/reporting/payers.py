@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from farekern.analyses.bridge import revenue_bridge
 from farekern.analyses.incidence import who_pays, worst_hit_pairs
 from farekern.analyses.table import Table, show
-from farekern.report.parts import (
+from farekern.reporting.parts import (
     COLOURS,
     PROPOSED,
     TODAY,
