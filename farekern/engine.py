@@ -19,6 +19,7 @@ from farekern.model.calibration import calibrate
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
+from farekern.model.price_list import PriceList
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables, tables_of
 from farekern.model.tariff import Tariff, build_tariff
@@ -73,6 +74,7 @@ class Engine:
         )
         self._tariffs: dict[str, Tariff] = {}
         self._layouts: dict[str, Market] = {}
+        self._price_lists: dict[str, PriceList] = {}
         for name, own in self.settings.tariffs.items():
             if like and repr(own) == repr(like.settings.tariffs.get(name)):
                 self._tariffs[name] = like._tariffs[name]
@@ -106,6 +108,13 @@ class Engine:
             market = self._market(name, self.travellers)
             self._markets.setdefault(name, market)  # of two threads, the first wins
         return self._markets[name]
+
+    def price_list(self, tariff: str | None = None) -> PriceList:
+        """Return a tariff on the pairs of a fare table, by default the baseline."""
+        if (name := self.market(tariff).tariff.name) not in self._price_lists:
+            found = PriceList.of(name, self.settings.tariffs[name], self.attributes)
+            self._price_lists.setdefault(name, found)
+        return self._price_lists[name]
 
     def tables(self, tariff: str | None = None) -> Tables | None:
         """Return those of a tariff's market, unless the direct kernels serve better."""

@@ -23,7 +23,7 @@ class Attributes(Mapping[str, Floats | Texts]):
         self, instance: Instance, bands: Mapping[str, BandSettings] = MappingProxyType({})
     ) -> None:
         pairs = instance.pairs
-        self._instance = instance
+        self.instance = instance
         self._bands = dict(bands)
         self._columns: dict[str, Floats | Texts] = {
             "km": pairs.km,
@@ -60,7 +60,7 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def _derive(self, name: str) -> Floats | Texts:
         if name not in self._bands:
-            return BUILT_IN[name](self._instance)
+            return BUILT_IN[name](self.instance)
         band = self._bands[name]
         try:
             # Lower case, where a band is named like its source in another spelling.
@@ -76,16 +76,21 @@ class Attributes(Mapping[str, Floats | Texts]):
         return len(self._names)
 
     @cached_property
+    def everywhere(self) -> "Attributes":
+        """The same attributes, on the pairs of a fare table."""
+        return self
+
+    @cached_property
     def by_distance(self) -> NDArray[np.intp]:
         """The pairs, from the shortest to the longest."""
         return np.argsort(self.numbers("km"), kind="stable")
 
     def pair_name(self, pair: int) -> str:
-        stops, pairs = self._instance.stops.id, self._instance.pairs
+        stops, pairs = self.instance.stops.id, self.instance.pairs
         return f"the pair {stops[pairs.origin[pair]]} > {stops[pairs.destination[pair]]}"
 
     def arc_name(self, arc: int) -> str:
-        stops, arcs = self._instance.stops.id, self._instance.arcs
+        stops, arcs = self.instance.stops.id, self.instance.arcs
         return f"the link {stops[arcs.tail[arc]]} > {stops[arcs.head[arc]]}"
 
     def numbers(self, name: str) -> Floats:

@@ -1,0 +1,40 @@
+"""A tariff on the pairs of a fare table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.model.attributes import Attributes
+from farekern.model.choice import ticket_prices
+from farekern.model.expression import Expression
+from farekern.model.instance import Floats, Instance
+from farekern.model.settings import TariffSettings
+from farekern.model.tariff import Tariff, build_tariff
+
+
+@dataclass(frozen=True, eq=False)
+class PriceList:
+    """All lists of one problem have the same pairs. A price that cannot be known is NaN."""
+
+    instance: Instance  # with those pairs and their paths
+    attributes: Attributes  # of those pairs
+    tariff: Tariff  # with the problem's own fares, and formulas over those pairs
+    counted: NDArray[np.intp]  # where each of the problem's pairs stands among them
+
+    @classmethod
+    def of(cls, name: str, settings: TariffSettings, attributes: Attributes) -> Self:
+        listed = attributes.everywhere
+        tariff = build_tariff(name, settings, listed)
+        return cls(listed.instance, listed, tariff, np.arange(len(listed.instance.pairs.origin)))
+
+    def prices(
+        self, fares: Floats, trips: int = 1, tickets: Mapping[str, Expression] | None = None
+    ) -> dict[str, Floats]:
+        """Return each ticket's price by pair. `tickets` may be a segment's `tariff.offer`."""
+        tickets = self.tariff.tickets if tickets is None else tickets
+        pairs = len(self.instance.pairs.origin)
+        found = ticket_prices(tickets, fares, np.array([float(trips)]), pairs)
+        return dict(zip(tickets, found[:, 0], strict=True))
