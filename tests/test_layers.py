@@ -17,6 +17,7 @@ LAYERS = [
     ["__main__"],
     ["cli"],
     ["reporting", "speed", "starter"],
+    ["publishing"],
     ["analyses", "sweeps"],
     ["problem"],
     ["engine"],
@@ -127,7 +128,7 @@ def test_a_wrong_import_is_found(module, source, fault):
 
 
 LIBRARIES_OWN = {"_asdict", "_exit", "_replace"}  # public, in spite of the underscore
-KEPT_FROM_KERNELS = ("analyses", "reporting", "sweeps")
+KEPT_FROM_KERNELS = ("analyses", "publishing", "reporting", "sweeps")
 
 
 def is_private(name):

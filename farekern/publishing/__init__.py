@@ -1,0 +1,1 @@
+"""Fare tables that an agency can publish."""
