@@ -112,7 +112,7 @@ def tree_value(formula):
         "*": lambda b: a * b,
         "min": lambda b: min(a, b),
         "max": lambda b: max(a, b),
-        "ceil": lambda: math.ceil(a),
+        "ceil": lambda step: step * math.ceil(a / step),
     }[formula.symbol](*b)
 
 

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Indices
-from farekern_kernels.layout import TIE
+from farekern_kernels.layout import ON_STEP, TIE
+
+# Each rounding of x is way × step × ceil(way × (x / step + shift)). So halves go up.
+ROUNDINGS = {"ceil": (1.0, 0.0), "floor": (-1.0, 0.0), "round": (-1.0, 0.5)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Trips:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    symbol: str  # + - * / min max ceil
+    symbol: str  # + - * / min max, or one of ROUNDINGS, whose second operand is the step
     operands: tuple["Expression", ...]
 
 
@@ -128,10 +131,19 @@ def _operate(symbol: str, a: Any, b: Any, both_sides: bool = False) -> tuple[Any
             return a * b, b, a
         case "/":
             return a / b, 1 / b, -a / b / b
-        case "ceil":
-            return np.ceil(a), 0.0
+        case "round" | "floor" | "ceil":
+            return _rounded(symbol, a, b), 0.0, 0.0
     share = 0.5 if both_sides else 0.5 + 0.5 * _side(a, b) * (1 if symbol == "max" else -1)
     return np.maximum(a, b) if symbol == "max" else np.minimum(a, b), share, 1 - share
+
+
+def _rounded(symbol: str, value: Any, step: Any) -> Any:
+    """As the kernels' CEIL, this forgives the error of a sum such as 0.8 + 1.6 + 0.6."""
+    way, shift = ROUNDINGS[symbol]
+    count = way * (value / step + shift)
+    whole = way * np.ceil(count - np.minimum(abs(count) * TIE + ON_STEP, 0.25)) + 0.0
+    # 3 / 20 is 0.15, and 3 × 0.05 is not.
+    return whole / (1 / step) if (1 / step) % 1 == 0 else whole * step
 
 
 def _side(a: Any, b: Any) -> Any:

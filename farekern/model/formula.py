@@ -13,7 +13,7 @@ MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
 _LONGEST_CHAIN = 16
 COMPARISONS = ("<=", ">=", "==")
-FUNCTIONS = ("min", "max", "ceil")
+FUNCTIONS = ("min", "max", "round", "floor", "ceil")
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -40,7 +40,7 @@ class Name:
 
 @dataclass(frozen=True)
 class Operation:
-    symbol: str  # + - * / min max ceil
+    symbol: str  # + - * / or a function
     operands: tuple["Formula", ...]
     depth: int = 1
 
@@ -139,11 +139,10 @@ class _Parser:
         while self.take(","):
             arguments.append(self.sum())
         self._close()
-        if (name == "ceil") != (len(arguments) == 1):
-            wanted = "one value" if name == "ceil" else "two values or more"
-            raise InputError(f"{name} takes {wanted}, not {len(arguments)}.")
-        if name == "ceil":
-            return _combine(name, arguments[0])
+        if name not in ("min", "max"):
+            return _rounding(name, *arguments)
+        if len(arguments) == 1:
+            raise InputError(f"{name} takes two values or more, not 1.")
         return _chain([(name, argument) for argument in arguments])
 
     def _close(self) -> None:
@@ -160,6 +159,15 @@ def _combine(symbol: str, *operands: Formula) -> Operation:
     depth = 1 + max(part.depth if isinstance(part, Operation) else 0 for part in operands)
     _check_depth(depth)
     return Operation(symbol, operands, depth)
+
+
+def _rounding(name: str, value: Formula, step: Formula = 1.0, *more: Formula) -> Operation:
+    if more or not (isinstance(step, float) and step > 0):
+        raise InputError(
+            f"{name} takes a value, and then the step that it becomes a multiple of: a plain "
+            f"number above 0, as in {name}(level * fare, 0.05). Without one, the step is 1."
+        )
+    return _combine(name, value, step)
 
 
 def _chain(terms: list[tuple[str, Formula]]) -> Formula:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from farekern.errors import InputError
 from farekern.model.attributes import Attributes
 from farekern.model.expression import (
+    ROUNDINGS,
     Column,
     Expression,
     Fare,
@@ -36,7 +37,6 @@ _OPERATIONS = {
     "/": layout.DIVIDE,
     "min": layout.MIN,
     "max": layout.MAX,
-    "ceil": layout.CEIL,
 }
 _NO_RUNS = np.empty((0, 5), np.int32), np.empty(0, np.int32)
 
@@ -198,6 +198,12 @@ class Pricing:
         )
         if whole or not isinstance(expression, Node):
             return self._add_slot(ticket, expression)
+        if expression.symbol in ROUNDINGS:
+            (way, shift), (value, step) = ROUNDINGS[expression.symbol], expression.operands
+            step = Node("*", (way, step))
+            count = self._add_tree(ticket, Node("+", (Node("/", (value, step)), way * shift)))
+            whole_count = self._add_node(layout.CEIL, count)
+            return self._add_node(layout.MULTIPLY, whole_count, self._add_tree(ticket, step))
         operands = [self._add_tree(ticket, operand) for operand in expression.operands]
         return self._add_node(_OPERATIONS[expression.symbol], *operands)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from farekern.errors import InputError
 from farekern.matrices import Floats, entries
 from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
-from farekern.model.expression import applies_to_fares
+from farekern.model.expression import ROUNDINGS, applies_to_fares
 from farekern.model.market import Market
 from farekern.model.sensitivity import measure_sensitivity
 from farekern.model.settings import Settings
@@ -66,7 +66,7 @@ class Context:
         tables: Callable[[], Tables | None],
     ) -> None:
         for ticket, price in market.tariff.formulas():
-            if applies_to_fares(price, "ceil"):
+            if applies_to_fares(price, *ROUNDINGS):
                 raise InputError(
                     f"the ticket {ticket!r} rounds a fare with ceil, so its price has no slope "
                     "to follow. It can be evaluated, but not solved."

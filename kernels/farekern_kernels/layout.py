@@ -23,6 +23,7 @@ Indices = NDArray[np.int32]
 BLOCK = 128
 ROW_MULTIPLE = 8  # the widest vector
 TIE = 1e-12  # the two sides of a min or max count as equal within this part of their size
+ON_STEP = 1e-9  # CEIL takes a count within this, and TIE of its size, of a whole number for that
 
 DEMAND, REVENUE, LEMMA2, LOGSUM = range(4)
 TOTALS = 4

@@ -8,6 +8,7 @@ from farekern_kernels.layout import (
     MAX,
     MIN,
     MULTIPLY,
+    ON_STEP,
     SLOT,
     SUBTRACT,
     TABLE,
@@ -52,7 +53,7 @@ def run_forward(program: Program, slots: Floats, k: int, values: Floats) -> None
             elif operation == MAX:
                 value = larger(left, right)
             else:
-                value = ceiling(left)
+                value = ceiling(left - smaller(absolute(left) * TIE + ON_STEP, 0.25))
         store(values, node, 0, value)
 
 
