@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from farekern.errors import FarekernError, InputError, OutputError
 
 if TYPE_CHECKING:
+    from farekern.analyses.calibrating import calibrate
     from farekern.evaluations import Evaluations
     from farekern.importers.gtfs.agency import import_gtfs
     from farekern.importers.lintim.dataset import import_lintim
@@ -14,8 +15,11 @@ if TYPE_CHECKING:
     from farekern.model.build import build_instance
     from farekern.model.instance import Instance
     from farekern.problem import Problem, load
+    from farekern.reporting.files import plot, report
     from farekern.results import Result, Solution
+    from farekern.starter import write_scenario
     from farekern.storage.instance_file import read_instance, write_instance
+    from farekern.sweeps.export import export_sweep
     from farekern.sweeps.run import sweep
     from farekern.sweeps.store import read_sweep
 
@@ -30,15 +34,20 @@ __all__ = [
     "Result",
     "Solution",
     "build_instance",
+    "calibrate",
+    "export_sweep",
     "import_gtfs",
     "import_lintim",
     "import_tables",
     "load",
+    "plot",
     "read_instance",
     "read_sweep",
+    "report",
     "sweep",
     "synthetic_city",
     "write_instance",
+    "write_scenario",
 ]
 
 # Imported on first use, so that `farekern --help` does not wait for Numba.
@@ -49,15 +58,20 @@ _HOMES = {
     "Result": "results",
     "Solution": "results",
     "build_instance": "model.build",
+    "calibrate": "analyses.calibrating",
+    "export_sweep": "sweeps.export",
     "import_gtfs": "importers.gtfs.agency",
     "import_lintim": "importers.lintim.dataset",
     "import_tables": "importers.tables",
     "load": "problem",
+    "plot": "reporting.files",
     "read_instance": "storage.instance_file",
     "read_sweep": "sweeps.store",
+    "report": "reporting.files",
     "sweep": "sweeps.run",
     "synthetic_city": "importers.synthetic.city",
     "write_instance": "storage.instance_file",
+    "write_scenario": "starter",
 }
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ from farekern.engine import Engine
 from farekern.errors import InputError
 from farekern.evaluations import Evaluations
 from farekern.model.instance import Instance
-from farekern.model.scenario import check_scenario, read_scenario, with_overrides
+from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.settings import Settings
 from farekern.model.tariff import located
 from farekern.results import Result, Solution
@@ -23,15 +24,35 @@ from farekern.storage.instance_file import read_instance
 FileName: TypeAlias = str | os.PathLike[str]
 
 
+@dataclass(frozen=True)
+class Source:
+    """What a problem was loaded from. Paths are absolute, or None for what came from memory."""
+
+    content: Table  # the scenario, with its overrides
+    folder: Path  # that its relative paths start from
+    scenario: Path | None
+    instance: Path | None
+    files: Mapping[Path, int | None]  # all that were read, and when each was last modified
+
+    def unchanged_files(self) -> list[Path]:
+        return [path for path, time in self.files.items() if time and _modified(path) == time]
+
+
+def _modified(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.is_file() else None
+
+
 class Problem:
     """Made by `farekern.load`. Threads may share it."""
 
-    def __init__(self, settings: Settings, instance: Instance, threads: int) -> None:
-        self._engine = Engine(settings, instance, threads)
+    def __init__(
+        self, settings: Settings, instance: Instance, threads: int, source: Source
+    ) -> None:
+        self._engine, self._source = Engine(settings, instance, threads), source
 
     def __reduce__(self) -> tuple[Any, ...]:
         # HiGHS cannot be pickled, and calibrating again gives the same bits.
-        return Problem, (self._engine.settings, self.instance, self._engine.threads)
+        return Problem, (self._engine.settings, self.instance, self._engine.threads, self._source)
 
     @property
     def instance(self) -> Instance:
@@ -92,7 +113,40 @@ def variant(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
     """Return the problem with some scenario keys set, calibrated afresh."""
     engine = engine_of(problem)
     scenario = with_overrides(msgspec.to_builtins(engine.settings), overrides)
-    return Problem(check_scenario(scenario), engine.instance, engine.threads)
+    return revised(problem, scenario)
+
+
+def revised(problem: Problem, content: Table, threads: int | None = None) -> Problem:
+    """Return the problem with another scenario in place of its own, calibrated afresh."""
+    engine, source = engine_of(problem), replace(source_of(problem), content=content)
+    return Problem(check_scenario(content), engine.instance, threads or engine.threads, source)
+
+
+def source_of(problem: Problem) -> Source:
+    return problem._source
+
+
+def as_problem(
+    scenario: FileName | Mapping[str, Any] | Problem,
+    instance: FileName | Instance | None,
+    overrides: Mapping[str, Any] | None,
+    threads: int | None,
+) -> Problem:
+    """Like `load`, for the functions that take a loaded problem too."""
+    if not isinstance(scenario, Problem):
+        return load(scenario, instance, overrides, threads=threads)
+    if instance is not None:
+        raise InputError("a loaded problem has its instance. Give the scenario with another one.")
+    if overrides is None and threads is None:
+        return scenario
+    _check_threads(threads)
+    content = with_overrides(source_of(scenario).content, overrides or {})
+    return revised(scenario, content, threads)
+
+
+def _check_threads(threads: int | None) -> None:
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads must be a whole number of 1 or more, not {threads!r}.")
 
 
 def load(
@@ -109,8 +163,7 @@ def load(
     overrides  scenario keys to set, such as {"demand.mu": 0.02}
     threads    the most that the kernels may use; by default every core that the process may use
     """
-    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
-        raise InputError(f"threads must be a whole number of 1 or more, not {threads!r}.")
+    _check_threads(threads)
     if not isinstance(scenario, str | os.PathLike | Mapping):
         raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
     if not isinstance(instance, str | os.PathLike | Instance | None):
@@ -118,12 +171,16 @@ def load(
     path = None if isinstance(scenario, Mapping) else Path(scenario)
     content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
     with located(str(path or "scenario")):
-        settings = check_scenario(with_overrides(content, overrides or {}))
+        content = with_overrides(content, overrides or {})
+        settings = check_scenario(content)
         if instance is None:
             if settings.instance is None:
                 raise InputError('it names no instance. Add instance = "city.h5", or give one.')
             instance = (path.parent if path else Path()) / settings.instance
+    own, city = path and path.absolute(), None
     if not isinstance(instance, Instance):
-        instance = read_instance(Path(instance))
+        city, instance = Path(instance).absolute(), read_instance(Path(instance))
+    files = {file: _modified(file) for file in (own, city) if file}
+    source = Source(content, own.parent if own else Path().absolute(), own, city, files)
     with located(str(path or "scenario")):
-        return Problem(settings, instance, int(threads or available_cores()))
+        return Problem(settings, instance, int(threads or available_cores()), source)

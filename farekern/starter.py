@@ -4,7 +4,6 @@ import re
 import textwrap
 import tomllib
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from farekern.evidence.guesses import has_default_costs
 from farekern.model.instance import Instance
 from farekern.model.settings import DemandSettings
 from farekern.problem import load
-from farekern.storage.atomic import replacing
+from farekern.storage.atomic import StrPath, file_name, replacing
 from farekern.storage.instance_file import read_instance
 
 ELASTICITY = -0.3
@@ -51,8 +50,9 @@ class Guess(NamedTuple):
     comment: str
 
 
-def write_scenario(instance: Path, output: Path, *, force: bool = False) -> list[str]:
-    """Write the scenario, and return its guesses."""
+def write_scenario(instance: StrPath, output: StrPath, *, force: bool = False) -> list[str]:
+    """Write a first scenario for an instance file, and return its guesses."""
+    instance, output = file_name("instance", instance), file_name("output", output)
     city = read_instance(instance)
     if not city.pairs.transit.sum() > 0:
         raise InputError(

@@ -15,7 +15,7 @@ from farekern.evidence.guesses import without_guesses
 from farekern.model.instance import Floats
 from farekern.model.scenario import Table, alternative_to, set_value, with_overrides
 from farekern.model.settings import Settings
-from farekern.problem import Problem, engine_of, load
+from farekern.problem import Problem, engine_of, revised, source_of
 
 _CLOSE_ENOUGH = TOLERANCE / 200
 _STEP = 1e-5
@@ -76,15 +76,15 @@ def changed(scenario: Table, changes: Changes) -> Table:
     return copy
 
 
-def fit(scenario: Table, problem: Problem, targets: Sequence[Target]) -> Fit:
-    """Meet all targets, or else as many as fit together. `problem` is the scenario, loaded."""
+def fit(problem: Problem, targets: Sequence[Target]) -> Fit:
+    """Meet all targets, or else as many as fit together."""
     engine = engine_of(problem)
     today, settings = problem.evaluate(), engine.settings
     payment, segments = today.revenue / today.demand, engine.travellers
     mu = float(np.average([w.mu for w in segments], weights=[w.rho.sum() for w in segments]))
 
     def values(changes: Changes, wanted: Sequence[Target]) -> dict[Target, float]:
-        trial = load(changed(scenario, changes), problem.instance, threads=engine.threads)
+        trial = revised(problem, changed(source_of(problem).content, changes))
         return dict(zip(wanted, measure(trial, wanted), strict=True))
 
     before = values({}, targets)

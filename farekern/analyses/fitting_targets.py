@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
+from typing import Any
 
 from farekern.analyses.elasticity import Elasticities, elasticities
 from farekern.errors import InputError, suggest
@@ -66,15 +67,13 @@ def measure(problem: Problem, targets: Sequence[Target]) -> list[float]:
     return [value(target) for target in targets]
 
 
-def parse_targets(
-    problem: Problem, elasticity: Sequence[str], share: Sequence[str], revenue: str | None
-) -> list[Target]:
-    """Return the targets that the command's options give."""
+def parse_targets(problem: Problem, elasticity: Any, share: Any, revenue: Any) -> list[Target]:
+    """Return the targets that the arguments of `calibrate` give."""
     tickets, segments = list(problem.evaluate().tickets), list(engine_of(problem).settings.segments)
-    targets = [_elasticity(text, tickets, segments) for text in elasticity]
-    targets += [_share(text, tickets) for text in share]
+    targets = [_elasticity(text, tickets, segments) for text in _as_typed(elasticity)]
+    targets += [_share(text, tickets) for text in _as_typed(share)]
     if revenue is not None:
-        amount = _number(revenue, f"--revenue {revenue}")
+        amount = _number(str(revenue), f"--revenue {revenue}")
         if not 1 / LARGEST_NUMBER <= amount <= LARGEST_NUMBER:
             raise InputError(f"--revenue {revenue}: expected a period's revenue, above 0.")
         targets.append(Target(Kind.REVENUE, "", amount))
@@ -85,6 +84,15 @@ def parse_targets(
         if labels.count(label) > 1:
             raise InputError(f"the target {label!r} is given twice. Keep one.")
     return targets
+
+
+def _as_typed(given: Any) -> list[str]:
+    """Return a number, a mapping of names to numbers, or a list of such, as the flags' values."""
+    if isinstance(given, list | tuple):
+        return [text for item in given for text in _as_typed(item)]
+    if hasattr(given, "items"):
+        return [f"{value}" if name is None else f"{name}={value}" for name, value in given.items()]
+    return [] if given is None else [str(given)]
 
 
 def _number(text: str, where: str) -> float:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import demand_options, grid, options
-from farekern.cli.calibrating import fitted_scenario
 from farekern.cli.text import print_json
 from farekern.errors import InputError
 
@@ -56,6 +55,7 @@ def backtest(
     A further column, expected, may say what would have happened anyway.
     """
     from farekern.analyses.backtesting import run
+    from farekern.analyses.calibrating import fitted_scenario
     from farekern.importers.demand.files import DemandFiles
     from farekern.model.scenario import parse_value
 
@@ -68,8 +68,7 @@ def backtest(
         changes = {}
         if output:
             inputs = DemandFiles(od=observed, stop_map=wanted.get("stop_map")).paths()
-            claim = fitted_scenario(scenario, instance, overrides, output, *inputs)
-            changes = stack.enter_context(claim)[1]
+            changes = stack.enter_context(fitted_scenario(problem, output, *inputs))
         found = run.backtest(problem, observed, **wanted)
         changes.update({tuple(key.split(".")): value for key, value in found.fitted.items()})
         for name, _, value, low, *_ in found.estimates.rows:

@@ -1,10 +1,8 @@
 """The command that fits a scenario to observed figures."""
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,9 +11,7 @@ from farekern.cli.grid import number, paragraph, table
 from farekern.cli.text import print_json
 
 if TYPE_CHECKING:
-    from farekern.analyses.fitting import Fit
-    from farekern.analyses.fitting_parameters import Changes
-    from farekern.model.scenario import Table
+    from farekern.analyses.calibrating import Calibration
 
 NOT_MET = 1
 
@@ -49,71 +45,32 @@ def calibrate(
     as_json: bool,
 ) -> None:
     """Fit the riders to observed elasticities, ticket shares and revenue."""
-    from farekern.analyses.fitting import fit
-    from farekern.analyses.fitting_targets import parse_targets
-    from farekern.evidence.remarks import estimate_notes
+    from farekern.analyses import calibrating
 
     problem = options.load_problem(scenario, instance, overrides, threads)
-    targets = parse_targets(problem, elasticity, share, revenue)
-    with fitted_scenario(scenario, instance, overrides, output) as (content, changes):
-        found = fit(content, problem, targets)
-        changes.update(found.changes)
-    notes = estimate_notes(problem.instance)
+    found = calibrating.calibrate(
+        problem, output, elasticity=elasticity, share=share, revenue=revenue
+    )
     if as_json:
-        print_json({"output": str(output), **_as_data(found), "notes": notes})
+        data = {key: getattr(found, key) for key in ("targets", "fitted", "notes")}
+        print_json({"output": str(output), **data})
     else:
-        click.echo("\n\n".join([_describe(found), *map(paragraph, notes), f"Wrote {output}"]))
-    if any(row.reason for row in found.reached):
+        click.echo("\n\n".join([_describe(found), *map(paragraph, found.notes), f"Wrote {output}"]))
+    if not found.met:
         raise SystemExit(NOT_MET)
 
 
-@contextmanager
-def fitted_scenario(
-    scenario: Path, instance: Path | None, overrides: Sequence[str], output: Path, *inputs: Path
-) -> Iterator[tuple["Table", "Changes"]]:
-    """Claim the output, and yield the scenario with changes to fill in. Then write it with them."""
-    from farekern.analyses.fitting import changed
-    from farekern.analyses.fitting_file import instance_name, rewritten
-    from farekern.model.scenario import read_scenario, read_text, with_overrides
-    from farekern.storage.atomic import replacing
-
-    text, changes = read_text(scenario), dict[tuple[str, ...], Any]()
-    content = with_overrides(read_scenario(scenario), options.assignments("--set", overrides))
-    city = instance or scenario.parent / content["instance"]
-    moved = scenario.parent.resolve() != output.parent.resolve()
-    if instance or (moved and not Path(content["instance"]).is_absolute()):
-        content["instance"] = instance_name(city, output)
-    with replacing(output, inputs=[scenario, city, *inputs]) as temporary:
-        yield content, changes
-        temporary.write_bytes(rewritten(text, changed(content, changes)).encode())
-
-
-def _as_data(found: "Fit") -> dict[str, Any]:
-    targets = [
-        {
-            "kind": row.target.kind.value,
-            "name": row.target.name,
-            "target": row.target.value,
-            "before": None if math.isnan(row.before) else row.before,
-            "reached": None if math.isnan(row.value) else row.value,
-            "met": not row.reason,
-            "reason": row.reason,
-        }
-        for row in found.reached
-    ]
-    return {"targets": targets, "fitted": {".".join(k): v for k, v in found.changes.items()}}
-
-
-def _describe(found: "Fit") -> str:
+def _describe(found: "Calibration") -> str:
     rows, reasons = [], []
-    for row in found.reached:
-        decimals = 2 if row.target.kind == "revenue" else 6
-        figures = (row.before, row.target.value, row.value)
-        cells = ["-" if math.isnan(figure) else number(figure, decimals) for figure in figures]
-        rows.append([row.target.label, *cells, "no" if row.reason else "yes"])
-        if row.reason:
-            reasons.append(paragraph(f"Cannot meet {row.target.label}. {row.reason}", "  "))
-    settings = [f"  {'.'.join(key)} = {_setting(value)}" for key, value in found.changes.items()]
+    for row in found.targets:
+        label = ", ".join(filter(None, [row["kind"], row["name"]]))
+        decimals = 2 if row["kind"] == "revenue" else 6
+        figures = (row["before"], row["target"], row["reached"])
+        cells = ["-" if figure is None else number(figure, decimals) for figure in figures]
+        rows.append([label, *cells, "yes" if row["met"] else "no"])
+        if not row["met"]:
+            reasons.append(paragraph(f"Cannot meet {label}. {row['reason']}", "  "))
+    settings = [f"  {key} = {_setting(value)}" for key, value in found.fitted.items()]
     parts = [
         table(["", "before", "target", "reached", "met"], rows),
         "\n".join(reasons),

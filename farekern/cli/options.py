@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from farekern.errors import FarekernError, InputError
+from farekern.errors import InputError
 
 if TYPE_CHECKING:
     from farekern.problem import Problem
@@ -83,20 +82,11 @@ def announce_compiling() -> None:
     on_first_compile(lambda: click.echo(message, err=True))
 
 
-def need_report_extra() -> None:
-    missing = [name for name in ("matplotlib", "jinja2", "xlsxwriter") if find_spec(name) is None]
-    if missing:
-        raise FarekernError(
-            f"Drawing needs the optional extra 'report' ({', '.join(missing)} missing). "
-            "In farekern's folder, run: pip install '.[report]'"
-        )
-
-
 def input_files(problem: "Problem", scenario: Path, instance: Path | None) -> list[Path]:
     """Return the files that a problem was loaded from, which no output may replace."""
-    from farekern.problem import engine_of
+    from farekern.problem import source_of
 
-    return [scenario, instance or scenario.parent / str(engine_of(problem).settings.instance)]
+    return list(source_of(problem).files)
 
 
 def load_problem(

@@ -79,7 +79,9 @@ def demo(
     from farekern.importers.synthetic.city import synthetic_city
 
     if report:
-        options.need_report_extra()
+        from farekern.reporting.files import need_report_extra
+
+        need_report_extra()
     city, scenario = synthetic_city(), Path(data.__file__).with_name("demo.toml")
     problem = options.load_problem(scenario, city, **source)
     if not as_json:
@@ -92,7 +94,7 @@ def demo(
     if report:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             click.echo()
-            write_report(problem, [scenario], report, models[0] if models else "max-d", tariff)
+            write_report(problem, output=report, model=(models or ["max-d"])[0], tariff=tariff)
     if not solved:
         raise SystemExit(options.NO_OPTIMUM)
 

@@ -12,6 +12,13 @@ from farekern.errors import FarekernError, InputError, OutputError
 StrPath = str | os.PathLike[str]
 
 
+def file_name(argument: str, value: object) -> Path:
+    """Check an argument of a public function."""
+    if not isinstance(value, str | os.PathLike) or value == "" or "\0" in str(value):
+        raise InputError(f"{argument} must be a file name, not {value!r:.80}.")
+    return Path(value)
+
+
 @contextmanager
 def replacing(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
     """Yield an empty temporary file that replaces `path` if the block ends without an error.

@@ -2,14 +2,13 @@
 
 import json
 from itertools import islice
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from farekern.errors import InputError
-from farekern.storage.atomic import StrPath, replacing
+from farekern.storage.atomic import StrPath, file_name, replacing
 from farekern.storage.csv_file import write_csv
 from farekern.sweeps.columns import text_columns
 from farekern.sweeps.store import Rows, open_rows
@@ -23,19 +22,20 @@ class Exported(NamedTuple):
     total: int  # that the sweep has when it is finished
 
 
-def export_sweep(source: StrPath, target: StrPath) -> Exported:
+def export_sweep(sweep: StrPath, output: StrPath) -> Exported:
     """Write the rows finished so far, in the order of the grid. The suffix picks the format."""
-    suffix = Path(target).suffix.lower()
+    sweep, output = file_name("sweep", sweep), file_name("output", output)
+    suffix = output.suffix.lower()
     if suffix not in (".csv", ".h5", ".hdf5"):
-        raise InputError(f"Cannot tell which format {target} should have. End it in .csv or .h5.")
-    with open_rows(source) as rows:
+        raise InputError(f"Cannot tell which format {output} should have. End it in .csv or .h5.")
+    with open_rows(sweep) as rows:
         if suffix == ".csv":
             cells = ([row[column] for column in rows.columns] for row in rows)
-            write_csv(target, rows.columns, cells, inputs=[source])
+            write_csv(output, rows.columns, cells, inputs=[sweep])
         else:
             # Through a Python file, so that a full disk is an OSError that names its cause.
             with (
-                replacing(target, inputs=[source]) as temporary,
+                replacing(output, inputs=[sweep]) as temporary,
                 temporary.open("r+b") as stream,
                 h5py.File(stream, "w", track_order=True) as file,
             ):
