@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
@@ -60,13 +61,20 @@ def output(what: str) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=FILE, required=True, help=f"The {what} to write.")
 
 
+def split_assignment(text: str) -> tuple[str, str, str]:
+    """Part KEY=VALUE at the first '=' outside square brackets, where a stop's id may have one."""
+    key = re.match(r"""(?:\[".*?"\]|\['.*?'\]|\[[^\]]*\]|[^=])*""", text)
+    end = key.end() if key else 0
+    return text[:end], text[end : end + 1], text[end + 1 :]
+
+
 def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
     """Return the values of a repeated KEY=VALUE option."""
     from farekern.model.scenario import parse_value
 
     found: dict[str, Any] = {}
     for text in texts:
-        key, equals, value = text.partition("=")
+        key, equals, value = split_assignment(text)
         if not (key.strip() and equals):
             raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
         found.pop(key.strip(), None)  # the last one wins, also over a table set in between

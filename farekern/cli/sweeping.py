@@ -89,7 +89,7 @@ def sweep(
 def _texts(option: str, texts: Iterable[str]) -> dict[str, str] | None:
     found: dict[str, str] = {}
     for text in texts:
-        key, equals, value = map(str.strip, text.partition("="))
+        key, equals, value = map(str.strip, options.split_assignment(text))
         if not (key and equals):
             raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
         if key in found:

@@ -41,9 +41,11 @@ class Remarks:
             *estimate_notes(instance),
             find_car(instance, settings.demand).note,
             guesses_note(guesses),
+            *baseline.tariff.notes,
         )
         self._shared = tuple(filter(None, shared))
 
     def notes(self, charged: Charged | None, *further: str) -> tuple[str, ...]:
         """Return what holds for every result, then `further`, then cautions about the fares."""
-        return (*self._shared, *further, *(self._cautions.notes(*charged) if charged else ()))
+        own = (*charged.market.tariff.notes, *self._cautions.notes(*charged)) if charged else ()
+        return (*self._shared, *further, *(note for note in own if note not in self._shared))

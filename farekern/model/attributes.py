@@ -93,6 +93,23 @@ class Attributes(Mapping[str, Floats | Texts]):
         stops, arcs = self.instance.stops.id, self.instance.arcs
         return f"the link {stops[arcs.tail[arc]]} > {stops[arcs.head[arc]]}"
 
+    def labelled(self, *names: str) -> tuple[list[str], dict[str, NDArray[np.intp]]]:
+        """Return the values of some attributes as labels in order, and each pair's place there.
+
+        The place of an empty value is -1.
+        """
+        distinct = {name: np.unique(self[name], return_inverse=True) for name in names}
+        own = {name: [*map(label, values.tolist())] for name, (values, _) in distinct.items()}
+        found = {text for texts in own.values() for text in texts if text}
+        band = self._bands.get(self._spelling(names[0]))
+        named = [text for text in (band and band.names) or () if text in found]
+        labels = named + sorted(found.difference(named), key=_numbers_first)
+        place = {text: at for at, text in enumerate(labels)}
+        return labels, {
+            name: np.array([place.get(text, -1) for text in own[name]])[codes]
+            for name, (_, codes) in distinct.items()
+        }
+
     def numbers(self, name: str) -> Floats:
         """Return an attribute for use in arithmetic."""
         column = self[name]
@@ -116,6 +133,10 @@ def as_number(text: str) -> float:
         return float(text)
     except ValueError:
         return np.nan
+
+
+def _numbers_first(text: str) -> tuple[float, str]:
+    return np.inf if np.isnan(number := as_number(text)) else number, text
 
 
 def label(value: object) -> str:

@@ -17,7 +17,11 @@ from farekern.model.settings import FORMAT_VERSION, LARGEST_NUMBER, PAPER_MU, Se
 Table = dict[str, Any]
 Section = TypeVar("Section", bound=msgspec.Struct)
 
-_KEY_PART = re.compile(r"""\.?(?:"([^"]*)"|\[\s*['"]?([^\]'"]*)['"]?\s*\]|([^.\[\]"]+))""")
+_KEY_PART = re.compile(
+    r"""\.?(?: "([^"]*)" | ([^.\[\]"]+)
+      | \[\s*"(.*?)"\s*\] | \[\s*'(.*?)'\s*\] | \[\s*['"]?([^\]'"]*)['"]?\s*\] | \[([^\]]*)\] )""",
+    re.VERBOSE,
+)
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SURROGATE = re.compile("[\ud800-\udfff]")  # how a command line passes bytes that are not text
 MOST_BYTES = 2**24
@@ -110,8 +114,14 @@ def split_key(key: str) -> list[str]:
     parts = [match[match.lastindex or 0].strip() for match in matches]
     if parts[0] == "tariffs" and parts[2:3] == ["steps"] and len(parts) > 4:
         # Unlike fares, steps do not nest: `single[1]` is one key.
-        parts[3:] = [parts[3] + "".join(f"[{part}]" for part in parts[4:])]
+        parts[3:] = [member_name(*parts[3:])]
     return parts
+
+
+def member_name(table: str, *keys: str) -> str:
+    """Return `ride[A][B]`, with quotes round a key that could not be read back without them."""
+    quotes = ["'" if '"' in key else '"' * bool(re.search(r"[\[\]']", key)) for key in keys]
+    return table + "".join(f"[{q}{key}{q}]" for q, key in zip(quotes, keys, strict=True))
 
 
 def alternative_to(parts: Sequence[str]) -> tuple[str, ...] | None:
@@ -138,6 +148,19 @@ def leaves(table: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
             yield (name,), value
 
 
+def _inside(table: Any, *parts: str) -> Table:
+    """Return the table at these keys, or an empty one."""
+    for part in parts:
+        table = table.get(part) if isinstance(table, dict) else None
+    return table if isinstance(table, dict) else {}
+
+
+def _declared_table(scenario: Table, parts: Sequence[str]) -> Table:
+    """Return the declaration of the table, if any, whose fare a key sets."""
+    is_fare = len(parts) > 3 and (parts[0], parts[2]) == ("tariffs", "fares")
+    return _inside(scenario, "tariffs", parts[1], "tables", parts[3]) if is_fare else {}
+
+
 def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
     """Return a copy of a scenario with each dotted key set."""
     if not isinstance(overrides, Mapping):
@@ -147,13 +170,16 @@ def with_overrides(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) ->
         parts, table = split_key(_plain(str(key))), merged
         if len(parts) > MOST_NESTING:
             raise InputError(f"{key!r:.80} is nested more than {MOST_NESTING} deep.")
+        declared = _declared_table(merged, parts)
         for depth, part in enumerate(parts):
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: {'.'.join(parts[:depth])} is not a table.")
             # These names are the user's own, so a slip would otherwise just add one more.
             named = (depth == 1 and parts[0] in NAMED_SECTIONS) or (
-                depth > 2 and parts[0] == "tariffs" and parts[2] == "fares"
+                depth > 2 and parts[0] == "tariffs" and parts[2] == "fares" and not declared
             )
+            if depth == 4 and len(parts) == 6 and declared.get("symmetric") is True:
+                _inside(table, parts[5]).pop(part, None)  # the same fare, in the other order
             last = depth == len(parts) - 1
             if named and part not in table and not (last and isinstance(value, Mapping)):
                 raise InputError(f"cannot set {key}: there is no {part!r}. {suggest(part, table)}")

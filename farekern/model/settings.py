@@ -83,6 +83,12 @@ class BandSettings(Struct, frozen=True):
     names: tuple[str, ...] | None = None  # by default 1, 2, ...
 
 
+class FareTableSettings(Struct, frozen=True):
+    by: Annotated[tuple[str, ...], Meta(min_length=1, max_length=8)]  # attributes
+    start: Amount | str  # a number, or a formula of attributes
+    symmetric: bool = False  # one fare for both directions
+
+
 class TariffSettings(Struct, frozen=True):
     tickets: dict[str, str]
     fares: dict[str, Any] = {}  # numbers, or tables of them
@@ -91,6 +97,7 @@ class TariffSettings(Struct, frozen=True):
     max_rise: Rise | None = None
     steps: dict[str, Positive] = {}
     discounts: dict[str, Any] = {}  # by segment: a share off, or a table by ticket
+    tables: dict[str, FareTableSettings] = {}  # `fares` may give some of their members
 
 
 class ModelSettings(Struct, frozen=True):

@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,11 +13,21 @@ import numpy as np
 
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import TRANSFERS, Attributes, as_number, label
-from farekern.model.expression import Column, Expression, Fare, Node, Trips, is_linear, linearise
+from farekern.model.expression import (
+    Column,
+    Expression,
+    Fare,
+    Node,
+    Trips,
+    is_linear,
+    linearise,
+    uses,
+)
+from farekern.model.fare_tables import members_of, start_notes, starts_of
 from farekern.model.formula import Comparison, Formula, Key, Name, parse_price, parse_rule
 from farekern.model.instance import Floats, Indices
-from farekern.model.scenario import check_value, split_key
-from farekern.model.settings import LARGEST_NUMBER, Amount, TariffSettings
+from farekern.model.scenario import MOST_FARES, check_value, leaves, member_name, split_key
+from farekern.model.settings import LARGEST_NUMBER, Amount, FareTableSettings, TariffSettings
 
 
 class Rule(NamedTuple):
@@ -38,6 +48,8 @@ class Tariff:
     rules: tuple[Rule, ...]
     steps: Floats  # of which each fare must be a multiple; 0 if it is free
     discounted: Mapping[str, Mapping[str, Expression]]  # by segment: the prices that replace those
+    mirrored: Mapping[str, int] = field(default_factory=dict)  # symmetric fares' other names
+    notes: tuple[str, ...] = ()  # on how the fares of declared tables came to be listed
 
     def formulas(self) -> Iterator[tuple[str, Expression]]:
         """Yield every price that someone may be charged, with its ticket."""
@@ -66,27 +78,23 @@ class Tariff:
 
     @cached_property
     def _positions(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.fare_names)}
+        return {name: position for position, name in enumerate(self.fare_names)} | {**self.mirrored}
 
     def position(self, name: str) -> int:
         """Return where a fare stands in the vector. `ride['inner']` is `ride[inner]`."""
         if name in self._positions:
             return self._positions[name]
-        try:
-            table, *keys = split_key(str(name))
-        except InputError:
-            table, keys = str(name), []
-        member = table + "".join(f"[{key}]" for key in keys)
-        if member not in self._positions:
-            advice = suggest(member, self.fare_names)
-            raise InputError(f"the tariff {self.name!r} has no fare {name!r}. {advice}")
-        return self._positions[member]
+        for member in (spellings := _spellings(str(name))):
+            if member in self._positions:
+                return self._positions[member]
+        advice = suggest(spellings[-1], self._positions)
+        raise InputError(f"the tariff {self.name!r} has no fare {name!r}. {advice}")
 
     def vector(self, fares: Mapping[str, float]) -> Floats:
         """Return the listed fares, with those that are given in their place."""
         if not hasattr(fares, "items"):
             raise InputError(f"fares must map names to numbers, not be {fares!r:.80}.")
-        vector = self.listed.copy()
+        vector, given = self.listed.copy(), dict[int, str]()
         for name, fare in fares.items():
             position = self.position(name)
             is_number = isinstance(fare, float | Real) and not isinstance(fare, bool)
@@ -96,8 +104,19 @@ class Tariff:
                     f"the fare {name} must be a number from 0 to {LARGEST_NUMBER:g}, such as 1.6, "
                     f"not {'one so large' if huge else repr(fare)}."
                 )
+            if self.mirrored and fares[given.setdefault(position, name)] != fare:
+                raise InputError(f"{given[position]} and {name} are one fare. Give it one value.")
             vector[position] = fare
         return vector
+
+
+def _spellings(name: str) -> tuple[str, ...]:
+    """Return how a fare may be listed: declared tables quote odd keys, and typed ones do not."""
+    try:
+        table, *keys = split_key(name)
+    except InputError:
+        return (name,)
+    return member_name(table, *keys), table + "".join(f"[{key}]" for key in keys)
 
 
 @contextmanager
@@ -115,6 +134,8 @@ class _Binder:
     def __init__(self, fares: Mapping[str, Any], attributes: Attributes, key: str) -> None:
         self.names: list[str] = []
         self.listed: list[float] = []
+        self.mirrored: dict[str, int] = {}
+        self.notes: list[str] = []
         self._attributes = attributes
         self._picks: dict[Name, Indices] = {}
         self._fares = {name: self._number(name, v, f"{key}.{name}") for name, v in fares.items()}
@@ -126,6 +147,35 @@ class _Binder:
         self.names.append(name)
         self.listed.append(check_value(value, Amount, key))
         return len(self.names) - 1
+
+    def declare(self, name: str, table: FareTableSettings, typed: Any, key: str) -> None:
+        """Add a table's members, the same whichever pairs were counted. `key` is the tariff's."""
+        everywhere, where = self._attributes.everywhere, f"{key}.tables.{name}"
+        with located(where):
+            members = members_of(table, everywhere)
+        with located(where := f"{where}.start = {table.start!r:.120}"):
+            _start(table.start, self._attributes)  # only a counted pair must have one
+            starts = starts_of(members, _start(table.start, everywhere), everywhere)
+        first, names = len(self.names), [member_name(name, *keys) for keys in members.keys]
+        places = {k: at for keys in (members.keys, members.mirrored) for at, k in enumerate(keys)}
+        self._fares[name] = {}
+        for keys, at in places.items():
+            row = reduce(lambda rows, k: rows.setdefault(k, {}), keys[:-1], self._fares[name])
+            row[keys[-1]] = first + at
+            if keys != members.keys[at]:
+                self.mirrored[member_name(name, *keys)] = first + at
+        given: dict[int, float] = {}
+        for path, value in leaves({name: typed}):
+            member = member_name(*path)
+            if path[1:] not in places:
+                advice = suggest(member, [*names, *self.mirrored])
+                raise InputError(f"{key}.fares: {member} is no member of tables.{name}. {advice}")
+            at, fare = places[path[1:]], check_value(value, Amount, f"{key}.fares.{member}")
+            if given.setdefault(at, fare) != fare:
+                raise InputError(f"{key}.fares: {member} has another value in the other order.")
+        self.names += names
+        self.listed += [given.get(at, start) for at, start in enumerate(starts.values.tolist())]
+        self.notes += start_notes(where, names, starts, np.isin(range(len(names)), list(given)))
 
     def bind(self, formula: Formula, *, in_rule: bool = False) -> Expression:
         if isinstance(formula, float):
@@ -217,8 +267,26 @@ class _Binder:
         return Rule(link.text, coefficients, float(constant), link.symbol == "==")
 
 
+def _start(start: float | str, attributes: Attributes) -> Floats:
+    """Return a declared table's start for each pair."""
+    formula = parse_price(start) if isinstance(start, str) else start
+    expression = _Binder({}, attributes, "").bind(formula)
+    if uses(expression, Trips):
+        raise InputError("a fare's start cannot depend on trips.")
+    value = linearise(expression, np.zeros(0)).value
+    return np.broadcast_to(value, len(attributes.instance.pairs.origin))
+
+
 def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) -> Tariff:
-    binder = _Binder(settings.fares, attributes, f"tariffs.{name}.fares")
+    typed = {fare: value for fare, value in settings.fares.items() if fare not in settings.tables}
+    binder = _Binder(typed, attributes, f"tariffs.{name}.fares")
+    for table, declared in settings.tables.items():
+        binder.declare(table, declared, settings.fares.get(table, {}), f"tariffs.{name}")
+        if len(binder.names) > MOST_FARES:
+            raise InputError(
+                f"tariffs.{name} has {len(binder.names):,} fares with its tables; the limit is "
+                f"{MOST_FARES:,}."
+            )
     tickets, rules = {}, []
     for ticket, text in settings.tickets.items():
         with located(f"tariffs.{name}.tickets.{ticket} = {text!r:.120}"):
@@ -231,12 +299,13 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
         with located(f"tariffs.{name}.rules, {text!r:.120}"):
             rules += [binder.rule(link) for link in parse_rule(text)]
     names, listed = tuple(binder.names), np.array(binder.listed, float)
+    positions = {called: at for at, called in enumerate(names)} | binder.mirrored
     with located(f"tariffs.{name}.fixed"):
-        fixed = {fare for given in settings.fixed for fare in _members(given, names)}
+        fixed = {fare for given in settings.fixed for fare in _members(given, positions)}
     steps = np.zeros(len(names))
     with located(f"tariffs.{name}.steps"):
         for given in sorted(settings.steps, key=len):  # a member's own step beats its table's
-            steps[_members(given, names)] = settings.steps[given]
+            steps[_members(given, positions)] = settings.steps[given]
     steps[list(fixed)] = 0
     for fare, (called, value) in enumerate(zip(names, binder.listed, strict=True)):
         if fare in fixed:
@@ -246,7 +315,8 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
             rules.append(
                 Rule(f"{called} <= {highest:.6g} (max_rise)", {fare: -1.0}, highest, False)
             )
-    return Tariff(name, names, listed, tickets, tuple(rules), steps, discounted)
+    mirrored, notes = binder.mirrored, tuple(binder.notes)
+    return Tariff(name, names, listed, tickets, tuple(rules), steps, discounted, mirrored, notes)
 
 
 def _discounted(
@@ -272,12 +342,10 @@ def _discounted(
     return prices
 
 
-def _members(given: str, names: tuple[str, ...]) -> list[int]:
-    """Return the position of one fare, or of every fare in a table."""
-    table, *keys = split_key(given)
-    wanted = table + "".join(f"[{key}]" for key in keys)
-    found = [at for at, name in enumerate(names) if name == wanted or name.startswith(f"{wanted}[")]
-    if not found:
-        tables = dict.fromkeys(name.partition("[")[0] for name in names)
-        raise InputError(f"there is no fare {given!r}. {suggest(wanted, [*tables, *names])}")
-    return found
+def _members(given: str, positions: Mapping[str, int]) -> list[int]:
+    """Return the position of one fare, or of every fare in a table or in a row of it."""
+    for wanted in _spellings(given):
+        if found := [at for name, at in positions.items() if f"{name}[".startswith(f"{wanted}[")]:
+            return found
+    tables = dict.fromkeys(name.partition("[")[0] for name in positions)
+    raise InputError(f"there is no fare {given!r}. {suggest(wanted, [*tables, *positions])}")

@@ -15,6 +15,7 @@ from farekern.model.scenario import (
     alternative_to,
     check_scenario,
     check_value,
+    member_name,
     split_key,
     with_overrides,
 )
@@ -76,7 +77,7 @@ class Key(NamedTuple):
 
     @property
     def fare(self) -> str:
-        return _fare_name(self.parts)
+        return member_name(*self.parts)
 
     @property
     def sets_subsidy(self) -> bool:
@@ -93,11 +94,7 @@ class Key(NamedTuple):
 
     def in_scenario(self, tariff: str) -> str:
         """Return the scenario key of a bare fare."""
-        return ".".join(f'"{part}"' for part in ("tariffs", tariff, "fares", *self.parts))
-
-
-def _fare_name(parts: Sequence[str]) -> str:
-    return parts[0] + "".join(f"[{part}]" for part in parts[1:])
+        return member_name("tariffs", tariff, "fares", *self.parts)
 
 
 def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -117,7 +114,7 @@ def known_keys(scenario: Table) -> list[str]:
     for path in _paths(scenario):
         keys.append(".".join(path))
         if path[0] == "tariffs" and path[2:3] == ("fares",) and len(path) > 3:
-            keys += [_fare_name(path[3:]), f"tariffs.{path[1]}.fares.{_fare_name(path[3:])}"]
+            keys += [fare := member_name(*path[3:]), f"tariffs.{path[1]}.fares.{fare}"]
     return list(dict.fromkeys(keys))
 
 
@@ -125,14 +122,19 @@ def read_keys(names: Iterable[str], scenario: Table) -> list[Key]:
     keys = [Key(name, tuple(split_key(name.strip()))) for name in names]
     known = known_keys(scenario)
     # A varied table may bring fares of its own. Each point's tariff has the last word.
-    open_ended = any(key.parts[0] == "tariffs" and len(key.parts) <= 3 for key in keys)
+    open_ended = any(
+        key.parts[0] == "tariffs" and (len(key.parts) <= 3 or key.parts[2] == "tables")
+        for key in keys
+    )
+    tariffs = scenario["tariffs"].values()
+    declared = {table for tariff in tariffs for table in tariff.get("tables", ())}
     for key in keys:
         if key.parts == ("instance",) or (
             key.parts in (("model",), ("tariff",)) and key.name not in known
         ):
             word = key.parts[0]
             raise InputError(f"to vary the {word}, repeat --{word} (from Python, give {word}s).")
-        if key.is_fare and key.fare not in known and not open_ended:
+        if key.is_fare and key.fare not in known and not (open_ended or key.parts[0] in declared):
             homes = (full for full in known if full.endswith(f".{key.name}"))
             advice = suggest(next(homes, key.name), known)
             raise InputError(f"cannot vary {key.name!r}: it is no scenario key or fare. {advice}")
@@ -195,7 +197,7 @@ class Checker:
         self._bands: object = None  # those that the attributes and the built tariffs rest on
         self._passed: set[str] = set()
         self._instances = instances
-        self._built: dict[str, Tariff] = {}
+        self._built: dict[str, list[Tariff]] = {}  # one for each instance
         self.fares: dict[str, None] = {}  # in order of appearance
         self.segments: dict[str, None] = {}
         self.stepped = False  # whether some point is solved on steps
@@ -236,26 +238,31 @@ class Checker:
             model_name(model, known)
         self._check_cities(settings)
         self.segments |= dict.fromkeys(settings.segments)
-        built = {name: self._tariff(name, settings) for name in settings.tariffs}
-        _check_access(settings, built[settings.baseline])
+        built = {name: self._on_cities(name, settings) for name in settings.tariffs}
+        _check_access(settings, built[settings.baseline][0])
         for name in self._tariffs or [settings.baseline]:
             if name not in built:
                 raise InputError(f"unknown tariff {name!r}. {suggest(name, built)}")
-            _check_access(settings, built[name])
-            self.fares |= dict.fromkeys(built[name].fare_names)
-            self.stepped |= self._solving and bool(settings.tariffs[name].steps)
-            self.ordinary &= is_ordinary(built[name])
-            self.rough |= is_rough(built[name])
-            paths = []
-            for key in self._keys:
-                if key.is_fare:
-                    built[name].position(key.fare)
-                listed = key.is_fare and self._solving
-                parts = ("tariffs", name, "fares", *key.parts) if listed else key.parts
-                paths.append((key.name, parts))
-                if parts[:2] == ("tariffs", settings.baseline) and not key.bounds_fares:
-                    self.recalibrating[key.name] = None
-            _refuse_overlap(paths)
+            for tariff in built[name]:  # a declared table's members depend on the instance
+                self._check_tariff(tariff, settings)
+
+    def _check_tariff(self, tariff: Tariff, settings: Settings) -> None:
+        _check_access(settings, tariff)
+        self.fares |= dict.fromkeys(tariff.fare_names)
+        self.stepped |= self._solving and bool(settings.tariffs[tariff.name].steps)
+        self.ordinary &= is_ordinary(tariff)
+        self.rough |= is_rough(tariff)
+        paths, fares = [], list[tuple[str, tuple[str, ...]]]()
+        for key in self._keys:
+            if key.is_fare:
+                fares.append((key.name, (tariff.fare_names[tariff.position(key.fare)],)))
+            listed = key.is_fare and self._solving
+            parts = ("tariffs", tariff.name, "fares", *key.parts) if listed else key.parts
+            paths.append((key.name, parts))
+            if parts[:2] == ("tariffs", settings.baseline) and not key.bounds_fares:
+                self.recalibrating[key.name] = None
+        _refuse_overlap(paths)
+        _refuse_overlap(fares)
 
     def _check_cities(self, settings: Settings) -> None:
         """Check the bands, riders and service against each instance, if they are new."""
@@ -281,12 +288,14 @@ class Checker:
             self._passed.clear()
         self._passed |= {riders, service}
 
-    def _tariff(self, name: str, settings: Settings) -> Tariff:
+    def _on_cities(self, name: str, settings: Settings) -> list[Tariff]:
         content = repr((name, settings.tariffs[name]))
         if content not in self._built:
             if len(self._built) > 256:
                 self._built.clear()
+            built = []
             for label, attributes in self._attributes.items():
                 with located(f"with {label}"):
-                    self._built[content] = build_tariff(name, settings.tariffs[name], attributes)
+                    built.append(build_tariff(name, settings.tariffs[name], attributes))
+            self._built[content] = built
         return self._built[content]

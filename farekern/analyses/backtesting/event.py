@@ -27,9 +27,11 @@ def with_tariff_after(problem: Problem) -> Problem:
     def later(value: object) -> object:
         if isinstance(value, dict):
             return {name: later(item) for name, item in value.items()}
+        if isinstance(value, tuple):
+            return tuple(map(later, value))
         return _FARE.sub("fare_after", value) if isinstance(value, str) else value
 
-    after = today | {key: later(today[key]) for key in ("tickets", "discounts")}
+    after = today | {key: later(today[key]) for key in ("tickets", "discounts", "tables")}
     if "fare_after" not in engine.attributes or after == today or "fare" in today["fares"]:
         raise InputError(
             f"the scenario has no tariff {AFTER!r}. Add it, or name the new fares with --tariff or "
