@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
+from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, all_pairs
 from farekern.model.derived import BUILT_IN, banded, check_band
 from farekern.model.instance import Floats, Instance, Texts
 from farekern.model.settings import BandSettings
@@ -18,6 +20,11 @@ TRANSFERS = "transfers"
 
 class Attributes(Mapping[str, Floats | Texts]):
     """The columns of an instance's pairs, by name, and those derived on first use."""
+
+    # If these are not a problem's own pairs: its attributes, and where its pairs stand here.
+    source: "Attributes | None" = None
+    counted: NDArray[np.intp] | None = None
+    lenient = False  # whether what a pair lacks is NaN or "", rather than an error
 
     def __init__(
         self, instance: Instance, bands: Mapping[str, BandSettings] = MappingProxyType({})
@@ -60,7 +67,7 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def _derive(self, name: str) -> Floats | Texts:
         if name not in self._bands:
-            return BUILT_IN[name](self.instance)
+            return BUILT_IN[name](self.instance, self.lenient)
         band = self._bands[name]
         try:
             # Lower case, where a band is named like its source in another spelling.
@@ -77,8 +84,24 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     @cached_property
     def everywhere(self) -> "Attributes":
-        """The same attributes, on the pairs of a fare table."""
-        return self
+        """The same attributes on every pair that has a path, unless those are too many to hold."""
+        if self.source is not None:
+            return self.source.everywhere
+        stops = len(self.instance.stops.id)
+        if stops > MOST_STOPS_AT_ONCE:
+            return self
+        return self.on(all_pairs(self.instance, range(stops)))
+
+    def on(self, pairs: AllPairs, *, lenient: bool = True) -> "Attributes":
+        """Return the same attributes on other pairs of the network."""
+        other = Attributes(pairs.instance, self._bands)
+        other._columns |= pairs.car
+        other.source, other.counted, other.lenient = self, pairs.counted, lenient
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickled result holds these, and need not carry every pair's path.
+        return {name: value for name, value in vars(self).items() if name != "everywhere"}
 
     @cached_property
     def by_distance(self) -> NDArray[np.intp]:
@@ -119,6 +142,8 @@ class Attributes(Mapping[str, Floats | Texts]):
         else:
             values = np.asarray(column, dtype=np.float64)
         if not np.isfinite(values).all():
+            if self.lenient:
+                return np.where(np.isfinite(values), values, np.nan)
             pair = int(np.argmin(np.isfinite(values)))
             found = repr(label(column[pair])) if label(column[pair]) else "empty"
             raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
+from farekern.model.all_pairs import with_known
 from farekern.model.instance import Arcs, Indices, Instance, Lines, Pairs, Stops, Texts
 from farekern.model.network import Network, canonical_network
 from farekern.model.paths import fastest_paths, offsets_of
@@ -59,8 +60,9 @@ def instance_from_tables(
     index = _StopIndex(listed.id, stops.name)
     arcs = _arcs(links, index)
     network = canonical_network(listed, arcs, _lines(lines, index, arcs, links.name))
-    pairs = _pairs(od, _StopIndex(network.stops.id, stops.name), network)
-    return Instance(network.stops, network.arcs, network.lines, pairs, about or {})
+    pairs, known = _pairs(od, _StopIndex(network.stops.id, stops.name), network)
+    instance = Instance(network.stops, network.arcs, network.lines, pairs, about or {})
+    return with_known(instance, known)
 
 
 class _StopIndex:
@@ -180,7 +182,8 @@ def _lines(table: Table, index: _StopIndex, arcs: Arcs, links_name: str) -> Line
     )
 
 
-def _pairs(table: Table, index: _StopIndex, network: Network) -> Pairs:
+def _pairs(table: Table, index: _StopIndex, network: Network) -> tuple[Pairs, dict[str, Any]]:
+    """Return the pairs that have trips, and the columns of the other rows."""
     others = [column for column in table.columns if column not in LAYOUTS["od"].known]
     has_car = any(column in table for column in _CAR)
     for column in _CAR:
@@ -200,7 +203,10 @@ def _pairs(table: Table, index: _StopIndex, network: Network) -> Pairs:
             table.refuse(column, travelled & np.isnan(values), "is empty. Fill it in.")
     rows = np.lexsort((destination, origin))
     rows = rows[travelled[rows]]
-    attributes = {column: table.attribute(column)[rows] for column in others}
+    given = {column: table.attribute(column) for column in others}
+    attributes = {column: values[rows] for column, values in given.items()}
+    given |= {"car_km": car_km, "car_minutes": car_minutes, "km": km, "minutes": minutes}
+    idle = (origin.astype(np.int64) * len(index.ids) + destination)[~travelled]
 
     paths = fastest_paths(len(index.ids), network.arcs, origin[rows], destination[rows])
     if len(cut_off := rows[~paths.reachable]):
@@ -211,7 +217,7 @@ def _pairs(table: Table, index: _StopIndex, network: Network) -> Pairs:
             "Add a line that connects them, or remove the row."
             + (f" {len(cut_off):,} pairs in all have no path." if len(cut_off) > 1 else "")
         )
-    return Pairs(
+    pairs = Pairs(
         origin=origin[rows],
         destination=destination[rows],
         transit=transit[rows],
@@ -224,3 +230,4 @@ def _pairs(table: Table, index: _StopIndex, network: Network) -> Pairs:
         arcs=paths.arcs,
         attributes=attributes,
     )
+    return pairs, {column: (idle, values[~travelled]) for column, values in given.items()}

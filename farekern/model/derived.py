@@ -31,18 +31,20 @@ def _require_zones(instance: Instance, stops: Indices, name: str) -> None:
     _require(instance, lacking, name, "zones", "the column zone (zone_id in GTFS)")
 
 
-def _zones_at(instance: Instance, stops: Indices, name: str) -> Texts:
-    _require_zones(instance, stops, name)
+def _zones_at(instance: Instance, stops: Indices, name: str, lenient: bool) -> Texts:
+    if not lenient:
+        _require_zones(instance, stops, name)
     return instance.stops.zone[stops]
 
 
-def _zones_crossed(instance: Instance) -> Floats:
+def _zones_crossed(instance: Instance, lenient: bool) -> Floats:
     """Count the distinct zones of the stops on each path, both ends included."""
     pairs, arcs = instance.pairs, instance.arcs
     used = np.zeros(len(arcs.tail), dtype=bool)
     used[pairs.arcs] = True
     passed = np.concatenate([pairs.origin, pairs.destination, arcs.tail[used], arcs.head[used]])
-    _require_zones(instance, passed, "zones_crossed")
+    if not lenient:
+        _require_zones(instance, passed, "zones_crossed")
     zones, zone = np.unique(instance.stops.zone, return_inverse=True)
     border = zone[arcs.tail] != zone[arcs.head]
     counts = np.zeros(len(pairs.origin))
@@ -55,21 +57,26 @@ def _zones_crossed(instance: Instance) -> Floats:
         stops = [pairs.origin[span], pairs.destination[span], arcs.head[path[crossing]]]
         visits = np.unique(owners * len(zones) + zone[np.concatenate(stops)])
         counts[span] = np.bincount(visits // len(zones), minlength=len(own))
+        counts[first + visits[zones[visits % len(zones)] == ""] // len(zones)] = np.nan
     return counts
 
 
-def _straight_km(instance: Instance) -> Floats:
+def _straight_km(instance: Instance, lenient: bool) -> Floats:
     ends = np.concatenate([instance.pairs.origin, instance.pairs.destination])
     lacking = ends[np.isnan(instance.stops.lat + instance.stops.lon)[ends]]
-    _require(instance, lacking, "straight_km", "coordinates", "the columns lat and lon")
+    if not lenient:
+        _require(instance, lacking, "straight_km", "coordinates", "the columns lat and lon")
     return straight_km(instance)
 
 
-BUILT_IN: dict[str, Callable[[Instance], Floats | Texts]] = {
-    "origin": lambda city: city.stops.id[city.pairs.origin],
-    "destination": lambda city: city.stops.id[city.pairs.destination],
-    "origin_zone": lambda city: _zones_at(city, city.pairs.origin, "origin_zone"),
-    "destination_zone": lambda city: _zones_at(city, city.pairs.destination, "destination_zone"),
+# If lenient, a pair whose stops lack a zone or a position gets "" or NaN.
+BUILT_IN: dict[str, Callable[[Instance, bool], Floats | Texts]] = {
+    "origin": lambda city, _: city.stops.id[city.pairs.origin],
+    "destination": lambda city, _: city.stops.id[city.pairs.destination],
+    "origin_zone": lambda city, lenient: _zones_at(city, city.pairs.origin, "origin_zone", lenient),
+    "destination_zone": lambda city, lenient: _zones_at(
+        city, city.pairs.destination, "destination_zone", lenient
+    ),
     "zones_crossed": _zones_crossed,
     "straight_km": _straight_km,
 }
@@ -110,4 +117,4 @@ def banded(values: Floats, band: BandSettings) -> Floats | Texts:
     else:
         position = np.searchsorted(bounds - margin, values, side="right")
     labels = np.arange(1.0, len(bounds) + 2) if band.names is None else np.array(band.names)
-    return np.asarray(labels[position])
+    return np.where(np.isnan(values), np.nan if band.names is None else "", labels[position])

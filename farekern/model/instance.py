@@ -67,6 +67,28 @@ class Pairs:
     attributes: Mapping[str, Floats | Texts] = field(default_factory=dict)
 
 
+def _no_indices() -> NDArray[Any]:
+    return np.empty(0, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncounted:
+    """What an import knew of pairs with no trips. No total depends on them, but fare tables do."""
+
+    origin: NDArray[np.integer] = field(default_factory=_no_indices)
+    destination: NDArray[np.integer] = field(default_factory=_no_indices)
+    # Any of km, minutes, car_km, car_minutes and the attributes; NaN or "" where unknown.
+    columns: Mapping[str, Floats | Texts] = field(default_factory=dict)
+    start: Offsets = field(default_factory=_no_indices)
+    arcs: Indices = field(default_factory=_no_indices)
+    options: str = ""  # those with which a feed was imported, as JSON
+
+    @property
+    def is_routed(self) -> bool:
+        """Whether these have paths. If so, no further pair has one."""
+        return len(self.start) > 0
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A city. Making one checks every array and keeps a read-only copy: kernels check no bounds."""
@@ -77,10 +99,11 @@ class Instance:
     pairs: Pairs
     # Facts about the source, as text: "synthetic", "currency" and the like.
     about: Mapping[str, str] = field(default_factory=dict)
+    uncounted: Uncounted = field(default_factory=Uncounted)
 
     def __post_init__(self) -> None:
         kinds = {"stops": Stops, "arcs": Arcs, "lines": Lines, "pairs": Pairs, "about": Mapping}
-        for name, kind in kinds.items():
+        for name, kind in (kinds | {"uncounted": Uncounted}).items():
             checks.require_type(name, getattr(self, name), kind)
         checks.require_type("pairs.attributes", self.pairs.attributes, Mapping)
         stops = _checked_stops(self.stops)
@@ -90,6 +113,7 @@ class Instance:
             "arcs": arcs,
             "lines": _checked_lines(self.lines, arcs),
             "pairs": _checked_pairs(self.pairs, len(stops.id), len(arcs.tail)),
+            "uncounted": _checked_uncounted(self.uncounted, len(stops.id), len(arcs.tail)),
             "about": dict(sorted(self.about.items(), key=lambda item: str(item[0]))),
         }
         for key, value in self.about.items():
@@ -100,7 +124,7 @@ class Instance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, since unpickled arrays would be writable again.
-        return Instance, (self.stops, self.arcs, self.lines, self.pairs, self.about)
+        return Instance, (self.stops, self.arcs, self.lines, self.pairs, self.about, self.uncounted)
 
     def summary(self) -> dict[str, int | float | None]:
         """Count the city. Arcs are directed and served; `car` is None without car data."""
@@ -116,7 +140,8 @@ class Instance:
 
     @cached_property
     def digest(self) -> str:
-        """A SHA-256 hash of the content, the same however the instance was made or stored."""
+        """A SHA-256 hash of all but `uncounted`, the same however, and by whichever release, the
+        instance was made or stored."""
         arrays = {
             f"{part}.{column.name}": getattr(getattr(self, part), column.name)
             for part in ("stops", "arcs", "lines", "pairs")
@@ -201,3 +226,20 @@ def _checked_pairs(pairs: Pairs, stop_count: int, arc_count: int) -> Pairs:
             for name in sorted(pairs.attributes)
         },
     )
+
+
+def _checked_uncounted(pairs: Uncounted, stop_count: int, arc_count: int) -> Uncounted:
+    origin = checks.indices("uncounted.origin", pairs.origin, None, below=stop_count)
+    size = len(origin)
+    passed = checks.indices("uncounted.arcs", pairs.arcs, None, below=arc_count)
+    columns = {
+        name: checks.attribute(f"uncounted.columns[{name!r}]", values, size)
+        for name, values in pairs.columns.items()
+    }
+    start = _no_indices()
+    if pairs.is_routed:
+        start = checks.offsets("uncounted.start", pairs.start, size, end=len(passed))
+        for name in ("km", "minutes"):
+            checks.amounts(f"uncounted.{name}", columns.get(name, ()), size)
+    destination = checks.indices("uncounted.destination", pairs.destination, size, below=stop_count)
+    return Uncounted(origin, destination, columns, start, passed, pairs.options)

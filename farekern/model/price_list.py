@@ -23,12 +23,16 @@ class PriceList:
     attributes: Attributes  # of those pairs
     tariff: Tariff  # with the problem's own fares, and formulas over those pairs
     counted: NDArray[np.intp]  # where each of the problem's pairs stands among them
+    complete: bool = True  # False on a network so large that these are only the counted pairs
 
     @classmethod
     def of(cls, name: str, settings: TariffSettings, attributes: Attributes) -> Self:
         listed = attributes.everywhere
         tariff = build_tariff(name, settings, listed)
-        return cls(listed.instance, listed, tariff, np.arange(len(listed.instance.pairs.origin)))
+        if listed.counted is None:
+            pairs = np.arange(len(listed.instance.pairs.origin))
+            return cls(listed.instance, listed, tariff, pairs, complete=False)
+        return cls(listed.instance, listed, tariff, listed.counted)
 
     def prices(
         self, fares: Floats, trips: int = 1, tickets: Mapping[str, Expression] | None = None
@@ -37,4 +41,5 @@ class PriceList:
         tickets = self.tariff.tickets if tickets is None else tickets
         pairs = len(self.instance.pairs.origin)
         found = ticket_prices(tickets, fares, np.array([float(trips)]), pairs)
+        found[~np.isfinite(found)] = np.nan
         return dict(zip(tickets, found[:, 0], strict=True))

@@ -203,18 +203,21 @@ class _Binder:
                 return f"Rename {odd!r}: a name in a formula has only letters, digits and _."
         return suggest(name, known)
 
-    def _fare(self, formula: Name, in_rule: bool) -> Fare:
+    def _fare(self, formula: Name, in_rule: bool) -> Expression:
         if in_rule or not any(map(self._is_attribute, formula.keys)):
             return Fare(self._member(formula.name, formula.keys, in_rule))
         if formula not in self._picks:
             self._picks[formula] = self._pick(formula)
+        if (unknown := self._picks[formula] < 0).any():
+            known = Column(np.where(unknown, np.nan, 1.0))
+            return Node("*", (Fare(np.maximum(self._picks[formula], 0)), known))
         return Fare(self._picks[formula])
 
     def _is_attribute(self, key: Key) -> bool:
         return not key.quoted and key.text in self._attributes
 
     def _pick(self, formula: Name) -> Indices:
-        """Return the position of the fare that each pair's attributes pick."""
+        """Return the position of the fare that each pair's attributes pick, or if lenient -1."""
         columns = {k: self._attributes[k.text] for k in formula.keys if self._is_attribute(k)}
         combined: Any = 0
         for column in columns.values():
@@ -227,6 +230,9 @@ class _Binder:
             try:
                 positions.append(self._member(formula.name, tuple(keys), False))
             except InputError as error:
+                if self._attributes.lenient:
+                    positions.append(-1)
+                    continue
                 facts = " and ".join(f"{k.text} = {label(c[pair])!r}" for k, c in columns.items())
                 pair_name = self._attributes.pair_name(pair)
                 raise InputError(f"{pair_name} has {facts}, but {error}") from None

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from farekern.errors import InputError
 from farekern.hdf5 import IF_IN_USE, open_hdf5
 from farekern.model import checks
-from farekern.model.instance import Arcs, Instance, Lines, Pairs, Stops
+from farekern.model.instance import Arcs, Instance, Lines, Pairs, Stops, Uncounted
 from farekern.model.table import MAX_TEXT_BYTES
 from farekern.storage.atomic import StrPath, replacing
 
@@ -22,6 +22,7 @@ FORMAT = "farekern instance"
 FORMAT_VERSION = 1
 _PARTS: dict[str, Any] = {"stops": Stops, "arcs": Arcs, "lines": Lines, "pairs": Pairs}
 _TEXT_COLUMNS = {"stops/id", "stops/name", "stops/zone", "lines/id", "lines/mode"}
+_UNCOUNTED = ("origin", "destination", "start", "arcs")
 _CHUNK_BYTES = 2**20
 
 
@@ -69,12 +70,23 @@ def _write_content(file: h5py.File, instance: Instance) -> None:
     for part, kind in _PARTS.items():
         for column in _columns(kind):
             _write_column(file, f"{part}/{column}", getattr(getattr(instance, part), column))
-    attributes = instance.pairs.attributes
+    _write_attributes(file, "pairs", instance.pairs.attributes)
+    _write_json(file, "about", dict(instance.about))
+    # Earlier releases pass over this group and get the same totals, so the version stands.
+    if len((kept := instance.uncounted).origin) or kept.is_routed or kept.options:
+        for column in _UNCOUNTED:
+            values = getattr(kept, column)
+            narrowest = np.min_scalar_type(values.max(initial=0))
+            _write_array(file, f"uncounted/{column}", values.astype(narrowest))
+        _write_attributes(file, "uncounted", kept.columns)
+        _write_json(file, "uncounted/options", kept.options)
+
+
+def _write_attributes(file: h5py.File, part: str, attributes: Mapping[str, NDArray[Any]]) -> None:
     # Numbered, because a user's column name need not be a valid name in HDF5.
     for number, values in enumerate(attributes.values()):
-        _write_column(file, f"pairs/attributes/{number}", values)
-    _write_json(file, "pairs/attribute_names", list(attributes))
-    _write_json(file, "about", dict(instance.about))
+        _write_column(file, f"{part}/attributes/{number}", values)
+    _write_json(file, f"{part}/attribute_names", list(attributes))
 
 
 def _columns(kind: Any) -> list[str]:
@@ -133,13 +145,23 @@ class _Reader:
             for column in _columns(kind):
                 name = f"{part}/{column}"
                 parts[part][column] = self.text(name) if name in _TEXT_COLUMNS else self.array(name)
-        attributes = parts["pairs"]["attributes"] = {}
-        for number, label in enumerate(self.json("pairs/attribute_names", list)):
-            name = f"pairs/attributes/{number}"
+        parts["pairs"]["attributes"] = self.attributes("pairs")
+        built = {part: kind(**parts[part]) for part, kind in _PARTS.items()}
+        if self.groups[""].links.exists(b"uncounted"):
+            built["uncounted"] = Uncounted(
+                **{column: self.array(f"uncounted/{column}") for column in _UNCOUNTED},
+                columns=self.attributes("uncounted"),
+                options=self.json("uncounted/options", str),
+            )
+        return Instance(**built, about=self.json("about", dict))
+
+    def attributes(self, part: str) -> dict[str, NDArray[Any]]:
+        attributes = {}
+        for number, label in enumerate(self.json(f"{part}/attribute_names", list)):
+            name = f"{part}/attributes/{number}"
             is_text = isinstance(self.open(name), h5py.h5g.GroupID)
             attributes[label] = self.text(name) if is_text else self.array(name)
-        built = {part: kind(**parts[part]) for part, kind in _PARTS.items()}
-        return Instance(**built, about=self.json("about", dict))
+        return attributes
 
     def open(self, name: str) -> Any:
         folder, _, leaf = name.rpartition("/")

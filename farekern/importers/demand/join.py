@@ -1,6 +1,7 @@
 """Put the files' demand and skims on a network (docs/demand.md)."""
 
 from collections.abc import Mapping, Set
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from farekern.importers.demand.unknown import encoding_notes, trips_by_label, un
 from farekern.importers.matrix.cells import Matrix, label_key
 from farekern.importers.matrix.files import split_source
 from farekern.importers.matrix.plan import ALIGHTINGS
+from farekern.model.all_pairs import MOST_STOPS_KEPT, with_known
 from farekern.model.instance import Arcs, Floats, Instance, Lines, Stops
 from farekern.model.network import canonical_network
 
@@ -92,7 +94,7 @@ def join_demand(
     by_label = trips_by_label(first, second, np.sum(trips, axis=0), len(labels))
     unknown = (*(basis[0].unknown if basis else ()), *unknown_labels(finder, labels, by_label))
     notes += encoding_notes(finder, unknown, files.encoding)
-    return route_trips(
+    instance, account = route_trips(
         *(stops, arcs, lines, stop[first], stop[second], trips[0]),
         about=about,
         allow_dropped=files.allow_dropped,
@@ -105,3 +107,20 @@ def join_demand(
         unknown_labels=unknown,
         basis=basis,
     )
+
+    def by_stops(
+        matrix: Matrix, columns: Mapping[str, NDArray[Any]]
+    ) -> dict[str, tuple[NDArray[np.int64], NDArray[Any]]]:
+        own = finder if matrix.labels is od.labels else finder.suited_to(matrix.labels)
+        rank = np.append(np.argsort(np.argsort(stops.id)), -1)
+        stop = rank[[own.find(label) for label in matrix.labels]]
+        cells = (stop[matrix.origin] >= 0) & (stop[matrix.destination] >= 0)
+        keys = stop[matrix.origin[cells]] * len(stops.id) + stop[matrix.destination[cells]]
+        return {name: (keys, column[cells]) for name, column in columns.items()}
+
+    known = by_stops(od, od.attributes) if od.attributes else {}
+    for name, matrix in matrices.items():
+        # A skim of a large network would make the instance many times as large.
+        if len(stops.id) <= MOST_STOPS_KEPT or not getattr(files, name, None):
+            known |= by_stops(matrix, {name: matrix.values})
+    return with_known(instance, known), account

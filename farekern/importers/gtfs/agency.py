@@ -20,6 +20,7 @@ from farekern.importers.gtfs.feed import Feed, read_feed
 from farekern.importers.gtfs.routing.changes import WALK_METRES
 from farekern.importers.gtfs.routing.journeys import Journeys, Planner
 from farekern.importers.gtfs.routing.sections import CHANGE_MINUTES, WAIT_SHARE, Preferences
+from farekern.importers.gtfs.uncounted import with_uncounted
 from farekern.importers.gtfs.vehicles import Vehicles
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Instance, Pairs
@@ -166,6 +167,14 @@ def read_agency(
     remarks += feed.source.faults.notes()
     # Notes on the demand name its files, and how they were saved must not change the instance.
     instance = replace(instance, about={**instance.about, "notes": " ".join(remarks)})
+    if account:  # last, so that no note is about a pair that nobody rides
+        settings = {
+            "walk_metres": options.walk_metres,
+            "preferences": vars(preferences),
+            "fare_ids": list(map(str, options.fare_ids)),
+            "encoding": files.encoding,
+        }
+        instance = with_uncounted(instance, planner, settings)
     return Imported(instance, [*remarks, *(account.notes if account else ())], account)
 
 
@@ -182,8 +191,7 @@ def _check(files: DemandFiles, options: FeedOptions) -> None:
 
 
 def _with_transfers(instance: Instance, journeys: Journeys, notes: list[str]) -> Instance:
-    pairs = instance.pairs
-    transfers = np.maximum(np.diff(journeys.start) - 1, 0).astype(np.float64)
+    pairs, transfers = instance.pairs, journeys.transfers
     if pairs.transit.any():
         once, more = (
             np.average(own, weights=pairs.transit) for own in (transfers == 1, transfers > 1)

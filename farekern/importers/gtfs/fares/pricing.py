@@ -54,7 +54,7 @@ def with_fares(
     """
     notes: list[str] = []
     choice = Choice(chosen)
-    tariffs = _tariffs(feed, choice, notes)
+    tariffs = read_tariffs(feed, choice, notes)
     if assume:  # a later feed may have other ids
         choice.check()
     if not tariffs:
@@ -67,10 +67,7 @@ def with_fares(
     if not len(instance.pairs.origin):
         return replace(instance, about=about), notes
 
-    fares = price_pairs(journeys, feed, tariffs[0])
-    for older in tariffs[1:]:
-        if (unpriced := np.isinf(fares)).any():
-            fares = np.where(unpriced, price_pairs(journeys, feed, older), fares)
+    fares = listed_fares(journeys, feed, tariffs)
     notes += choice.notes()
     if (unpriced := np.isinf(fares)).any():
         missing = _describe(instance, fares)
@@ -97,7 +94,16 @@ def with_fares(
     return replace(instance, pairs=pairs, about=about), notes
 
 
-def _tariffs(feed: Feed, choice: Choice, notes: list[str]) -> list[Tariff]:
+def listed_fares(journeys: Journeys, feed: Feed, tariffs: Sequence[Tariff]) -> Floats:
+    """Return each journey's fare in the first tariff that has one, or else infinity."""
+    fares = price_pairs(journeys, feed, tariffs[0])
+    for older in tariffs[1:]:
+        if (unpriced := np.isinf(fares)).any():
+            fares = np.where(unpriced, price_pairs(journeys, feed, older), fares)
+    return fares
+
+
+def read_tariffs(feed: Feed, choice: Choice, notes: list[str]) -> list[Tariff]:
     """Return the feed's tariffs, v2 first as the specification recommends."""
 
     def filled(file: str) -> bool:

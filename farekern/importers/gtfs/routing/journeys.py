@@ -33,6 +33,10 @@ class Journeys:
     minutes: Floats
     changing: Floats  # the least minutes since the ride before, if there is one
 
+    @property
+    def transfers(self) -> Floats:
+        return np.asarray(np.maximum(np.diff(self.start) - 1, 0), np.float64)
+
     def take(self, pairs: NDArray[np.integer]) -> "Journeys":
         start, rides = take_runs(self.start, np.arange(len(self.board), dtype=np.int32), pairs)
         by_ride: tuple[NDArray[Any], ...] = (self.board, self.alight, self.minutes, self.changing)
