@@ -75,6 +75,9 @@ class LegRules:
         if any(rule.wait_hours for rules in self._rules.values() for rule in rules):
             notes.append("A leg that has no fare at that hour gets the day's next one.")
 
+    def has_rule(self, network_and_areas: tuple[Hashable, ...]) -> bool:
+        return network_and_areas in self._rules
+
     def matching(
         self, network: Hashable, board: frozenset[str], alight: frozenset[str]
     ) -> list[LegRule]:

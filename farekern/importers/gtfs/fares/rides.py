@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import cache
-from itertools import chain, pairwise, product
+from itertools import chain, product
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from farekern.importers.gtfs.cells import EMPTY
 from farekern.importers.gtfs.fares.tariff import Place, Ride, Tariff
 from farekern.importers.gtfs.feed import Feed
 from farekern.importers.gtfs.routing.journeys import Journeys
@@ -79,18 +80,33 @@ def _price_journeys(
     def untimed(*rides: int) -> float:
         return terms.price(tuple(chain.from_iterable(distinct[ride] for ride in rides)))
 
-    def in_time(first: int, end: int) -> float:
-        return terms.tariff.price(
-            [
-                ride._replace(start_minute=starts[at], end_minute=ends[at])
-                for at in range(first, end)
-                for ride in distinct[rides[at]]
-            ]
-        )
+    def journey(first: int, end: int, slow: bool) -> list[Ride]:
+        return [
+            ride._replace(start_minute=starts[at], end_minute=ends[at]) if slow else ride
+            for at in range(first, end)
+            for ride in distinct[rides[at]]
+        ]
 
     rides = number[which].tolist()
-    spans = zip(pairwise(journeys.start.tolist()), timed.tolist(), strict=True)
-    return np.array([in_time(a, b) if slow else untimed(*rides[a:b]) for (a, b), slow in spans])
+    spans = list(
+        zip(journeys.start[:-1].tolist(), journeys.start[1:].tolist(), timed.tolist(), strict=True)
+    )
+    fares = np.array(
+        [
+            terms.tariff.price(journey(a, b, slow)) if slow else untimed(*rides[a:b])
+            for a, b, slow in spans
+        ]
+    )
+
+    # Riders were counted at their own stations, so a walk into another zone changes no fare.
+    own_ends = np.c_[journeys.origin, journeys.destination]
+    ridden_ends = station[np.c_[board[journeys.start[:-1]], alight[journeys.start[1:] - 1]]]
+    moved = terms.zoning[own_ends] != terms.zoning[ridden_ends]
+    for pair in np.flatnonzero(moved.any(axis=1)).tolist():
+        stations = np.where(moved[pair], own_ends[pair], EMPTY).tolist()
+        if (listed := terms.price_between(journey(*spans[pair]), *stations)) < math.inf:
+            fares[pair] = listed
+    return fares
 
 
 class _Terms:
@@ -107,6 +123,20 @@ class _Terms:
         self._kinds, self._kind = _numbered(tariff.kind(pattern.route) for pattern in feed.patterns)
         self._joints_before: Offsets = np.cumsum(self._courses.seated) - self._courses.seated
         self._ride = cache(self._plain_ride)
+        courses, stations = self._courses, range(len(feed.stops.id))
+        self._routes_at: list[set[tuple[str, int]]] = [set() for _ in stations]
+        self._places_at: list[set[int]] = [set() for _ in stations]
+        for side in (courses.board_place, courses.alight_place):
+            calls = np.c_[
+                courses.station, courses.pattern, self._place[side], self._kind[courses.pattern]
+            ]
+            for station, pattern, place, kind in calls.tolist():
+                self._routes_at[station].add((feed.patterns[pattern].route, kind))
+                self._places_at[station].add(place)
+        # Stations whose platforms lie in the same zones have the same number.
+        _, self.zoning = _numbered(
+            frozenset(self._places[at].zones for at in own) for own in self._places_at
+        )
 
     def choices(self, sections: Offsets) -> dict[int, dict[Hashable, Rides]]:
         """Return the direct rides of each section. Those that differ only in route are one."""
@@ -169,18 +199,25 @@ class _Terms:
             routes, places[board], places[alight], frozenset(places[at] for at in passed), 0.0, 0.0
         )
 
+    def price_between(self, rides: list[Ride], origin: int, destination: int) -> float:
+        """Price a journey from or to other stations, if a rule names both ends. EMPTY keeps one."""
+        boards, alights = (
+            [own] if station == EMPTY else [self._places[at] for at in self._places_at[station]]
+            for own, station in ((rides[0].board, origin), (rides[-1].alight, destination))
+        )
+        least = math.inf
+        for board, alight in product(boards, alights):
+            rides[0] = rides[0]._replace(board=board)
+            rides[-1] = rides[-1]._replace(alight=alight)
+            if self.tariff.names_ends(rides):
+                least = min(least, self.tariff.price(rides))
+        return least
+
     def price_imagined(self, origin: Indices, destination: Indices) -> Floats:
         """Price a ride between any platforms, on a route that serves both stations, or else one."""
         if not len(origin):
             return np.empty(0)
-        courses = self._courses
-        routes, places = defaultdict(set), defaultdict(set)
-        for side in (courses.board_place, courses.alight_place):
-            for station, pattern, place in np.c_[
-                courses.station, courses.pattern, self._place[side]
-            ].tolist():
-                routes[station].add((self._feed.patterns[pattern].route, self._kind[pattern]))
-                places[station].add(place)
+        routes, places = self._routes_at, self._places_at
 
         def price(first: int, last: int) -> float:
             serving = routes[first] & routes[last] or routes[first] | routes[last]

@@ -35,5 +35,8 @@ class Tariff(Protocol):
     def place(self, stop: str) -> Place:
         """Return what the rules know of a `stop_id` that trips call at or pass."""
 
+    def names_ends(self, rides: Sequence[Ride]) -> bool:
+        """Tell whether a rule names both where the journey begins and where it ends."""
+
     def price(self, rides: Sequence[Ride]) -> float:
         """Return the fare, or infinity where no rule gives one."""

@@ -118,6 +118,10 @@ class TariffV1:
                 self._rules[kind, rule.origin, rule.destination].append(rule)
         return self._kinds[agency, rules]
 
+    def names_ends(self, rides: Sequence[Ride]) -> bool:
+        keys = product((None, *rides[0].kinds), rides[0].board.zones, rides[-1].alight.zones)
+        return any(key in self._rules for key in keys)
+
     def price(self, rides: Sequence[Ride]) -> float:
         # A fare listed from end to end is the fare, even if split tickets would undercut it.
         if len(rides) > 1 and (through := self._fitting(rides, end_to_end=True)):

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache
+from itertools import product
 
 from farekern.importers.gtfs.fares.choice import Choice
 from farekern.importers.gtfs.fares.files import note_rows, rows
@@ -39,6 +40,7 @@ class TariffV2:
         legs = LegRules(feed, products, set(self._network.values()), choice, notes)
         transfers = TransferRules(source, products, choice, notes)
         self._options, self._transfers = cache(legs.matching), cache(transfers.between)
+        self._has_rule = legs.has_rule
         self.shortest_limit_minutes = transfers.shortest_limit_minutes
         self._has_media = any(p.media != ANY_MEDIUM for own in products.values() for p in own)
         stops = StopTree(source)
@@ -58,6 +60,10 @@ class TariffV2:
 
     def kind(self, route: str) -> Hashable:
         return self._network.get(route, "")
+
+    def names_ends(self, rides: Sequence[Ride]) -> bool:
+        keys = product(("", *rides[0].kinds), rides[0].board.zones, rides[-1].alight.zones)
+        return any(map(self._has_rule, keys))
 
     def price(self, rides: Sequence[Ride]) -> float:
         legs = self._joins.legs(rides)
