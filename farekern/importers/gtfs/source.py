@@ -4,7 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -45,8 +45,15 @@ class Source:
         self._members = {
             member.name.lower(): stored
             for member, stored in zip(members, sizes, strict=True)
-            if member.parent == folder
+            if member.parent == folder and not stored.endswith(("/", "\\"))
         }
+        # For a copy of the feed: each file's name as GTFS spells it, and what lies elsewhere.
+        self.files = {
+            name: name if name.endswith(".txt") else _member(stored).name
+            for name, stored in self._members.items()
+        }
+        elsewhere = sizes.keys() - self._members.values()
+        self.others = sorted(name for name in elsewhere if sizes[name] and "__MACOSX" not in name)
         self._sizes = {name: sizes[stored] for name, stored in self._members.items()}
         if self._zipped and (total := sum(self._sizes.values())) > MAX_UNPACKED_BYTES:
             raise InputError(
@@ -111,6 +118,12 @@ class Source:
             for table in chain([first], tables):
                 yield table, self.size(name) if stream.closed else stream.tell()
 
+    def blocks(self, name: str) -> Iterator[bytes]:
+        """Yield the file's bytes as they are."""
+        with self._reading(self.label(name)), self._open(name) as stream:
+            while block := stream.read(2**20):
+                yield block
+
     @contextmanager
     def _open(self, name: str) -> Iterator[IO[bytes]]:
         if self._zipped:
@@ -151,7 +164,8 @@ class Source:
         return zipfile.ZipFile(io.BytesIO(self._inner) if self._inner else self.path)
 
     def _folder_sizes(self) -> dict[str, int]:
-        found = [file for depth in ("*", "*/*") for file in self.path.glob(f"{depth}.[tT][xX][tT]")]
+        patterns = product(("*", "*/*"), (".[tT][xX][tT]", ".geojson"))
+        found = [file for depth, suffix in patterns for file in self.path.glob(depth + suffix)]
         return {file.relative_to(self.path).as_posix(): file.stat().st_size for file in found}
 
     def _folder(self, members: list[PurePosixPath]) -> PurePosixPath:

@@ -1,0 +1,1 @@
+"""A GTFS feed with new fares (docs/publish-gtfs.md)."""

@@ -1,0 +1,141 @@
+"""A tariff's single fares as products, and the areas or changes of vehicle that choose them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farekern.engine import Engine
+from farekern.errors import InputError
+from farekern.importers.gtfs.cells import examples
+from farekern.model.attributes import TRANSFERS
+from farekern.model.instance import Floats, Instance
+from farekern.publishing.gtfs.areas import Areas, find_areas
+from farekern.publishing.gtfs.money import UNKNOWN, Currency
+from farekern.publishing.gtfs.tickets import single_fares
+from farekern.results import Result
+
+Flags = NDArray[np.bool_]
+_DEAREST = 1e11  # beyond this, a float no longer holds every minor unit
+
+
+@dataclass(frozen=True, eq=False)
+class Fares:
+    instance: Instance  # with the pairs of the price list
+    currency: Currency
+    tickets: dict[str, str]  # by rider category, with the adult's first
+    products: list[list[int]]  # each category's price in minor units, or UNKNOWN
+    areas: Areas | None = None  # None if every journey starts with the first product
+    change: int | None = None  # the product that each change of vehicle then adds, if any
+
+    def product_id(self, product: int) -> str:
+        prices = (self.currency.text(u) if u != UNKNOWN else "none" for u in self.products[product])
+        return "_".join(["fare", *prices])
+
+
+def find_fares(
+    engine: Engine,
+    result: Result,
+    currency: Currency,
+    have_direct_ride: Callable[[Instance], Flags],
+    notes: list[str],
+) -> Fares:
+    listed = engine.price_list(result.tariff)
+    instance, pairs = listed.instance, listed.instance.pairs
+    offers = single_fares(engine, listed, listed.tariff.vector(result.fares), notes)
+    tickets = {category: offer.ticket for category, offer in offers.items()}
+    prices = np.column_stack([offer.prices for offer in offers.values()])
+    _check(instance, prices, list(tickets.values()), currency, notes)
+    known = ~np.isnan(prices[:, 0])
+    products, product = _distinct(currency.units(prices[known]))
+
+    areas = change = None
+    if len(products) > 1:
+        formula = engine.settings.tariffs[result.tariff].tickets[next(iter(tickets.values()))]
+        by_ride = _by_ride(instance, prices, formula, have_direct_ride, notes)
+        if by_ride is None:
+            ends = pairs.origin[known], pairs.destination[known]
+            areas = find_areas(instance.stops.zone, *ends, product)
+        else:
+            products = [
+                list(own) for own in dict.fromkeys(map(tuple, currency.units(by_ride).tolist()))
+            ]
+            change = len(products) - 1
+    if not known.all():
+        notes.append(
+            f"The tariff has no price for {name_pairs(instance, ~known)}. In the feed they cost "
+            "what other pairs between the same areas do, or have no fare."
+        )
+    return Fares(instance, currency, tickets, products, areas, change)
+
+
+def name_pairs(instance: Instance, chosen: Flags) -> str:
+    """Count some pairs, and name the busiest."""
+    pairs, stop, at = instance.pairs, instance.stops.id, np.flatnonzero(chosen)
+    busiest = at[np.argsort(-pairs.transit[at], kind="stable")[:3]]
+    named = examples(f"{stop[pairs.origin[i]]} to {stop[pairs.destination[i]]}" for i in busiest)
+    return f"{len(at):,} of {len(chosen):,} pairs ({'such as ' * (len(at) > 3)}{named})"
+
+
+def _check(
+    instance: Instance, prices: Floats, tickets: list[str], currency: Currency, notes: list[str]
+) -> None:
+    for ticket, own in zip(tickets, prices.T, strict=True):
+        if (wrong := (own < -1e-9) | (own > _DEAREST)).any():
+            raise InputError(
+                f"GTFS cannot give a fare such as {own[wrong][0]:g}, which the ticket {ticket!r} "
+                f"has for {name_pairs(instance, wrong)}. Change the fares, or bound the "
+                "formula, as with max(..., 0)."
+            )
+    shift = np.nan_to_num(abs(currency.units(prices) / 10**currency.decimals - prices))
+    if (rounded := (shift > 1e-9 * np.maximum(1, prices)).any(axis=1)).any():
+        notes.append(
+            f"Prices are rounded to {currency.text(1)} {currency.code} for "
+            f"{name_pairs(instance, rounded)}. For totals and limits that hold at the published "
+            f"prices, round in the formula: round(..., {currency.text(1)})."
+        )
+
+
+def _distinct(units: NDArray[np.int64]) -> tuple[list[list[int]], NDArray[np.intp]]:
+    """Return the distinct rows in order, and each row's place. np.unique by rows is far slower."""
+    place = np.zeros(len(units), np.intp)
+    for column in units.T:
+        own = np.unique(column, return_inverse=True)[1]
+        _, first, place = np.unique(
+            place * len(units) + own, return_index=True, return_inverse=True
+        )
+    return units[first].tolist(), place
+
+
+def _by_ride(
+    instance: Instance,
+    prices: Floats,
+    formula: str,
+    have_direct_ride: Callable[[Instance], Flags],
+    notes: list[str],
+) -> Floats | None:
+    """Return the prices of the first ride and of each change, if these explain every price."""
+    changes, words = instance.pairs.attributes.get(TRANSFERS), re.findall(r"\w+", formula)
+    if changes is None or changes.dtype.kind != "f" or not {TRANSFERS, "fare"} & set(words):
+        return None
+    counts, known = np.asarray(changes, np.float64)[:, None], ~np.isnan(prices[:, 0])
+    first = prices[np.argmin(np.where(known, counts[:, 0], np.inf))]
+    dearest = np.nanargmax(prices[:, 0])
+    each = (prices[dearest] - first) / max(1, counts[dearest, 0])
+    along = np.isclose(prices, first + each * counts, rtol=1e-9).all(axis=1) | ~known
+    once = np.isclose(prices, first, rtol=1e-9).all(axis=1) | ~known
+    if (each < 0).any() or not (along | once).all():
+        return None
+    # The attribute `fare` is that of a direct ride where there is one, whatever the path.
+    direct = have_direct_ride(instance)
+    if not np.where(direct, once, along).all():
+        if TRANSFERS not in words or not along.all():
+            return None
+        notes.append(
+            f"The path changes vehicles, but there is also a direct ride, for "
+            f"{name_pairs(instance, direct & ~once)}. The feed charges no change on that ride, "
+            "so an import gives them less than the table."
+        )
+    return np.array([first, each])
