@@ -237,6 +237,7 @@ class Engine:
                 self.service,
                 self.settings,
                 partial(self.tables, tariff),
+                self.price_list,
             )
             self._contexts.setdefault(market.tariff.name, Context(*parts))
         return self._contexts[market.tariff.name]

@@ -14,6 +14,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
 
+MOST_DENSE_FARES = 110
+
 
 class Entries(NamedTuple):
     """Entries that share a place are added up."""
@@ -91,14 +93,25 @@ def dense(matrix: Matrix) -> Floats:
 
 
 def solver_for(matrix: Matrix) -> Callable[[Floats], Floats]:
-    """Return a function that solves linear systems with this symmetric, regular matrix."""
+    """Return a function that solves linear systems with this symmetric matrix. If that is
+    singular, the function returns zeros: no one solution is better founded than another."""
     if not is_sparse(matrix):
-        return partial(np.linalg.solve, matrix)
+        return partial(_solve_dense, matrix)
     from scipy.sparse.linalg import splu
 
-    # Pivots are kept on the diagonal unless they are tiny, since others bring much fill.
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 1e-6, options={"SymmetricMode": True})
+    try:
+        # Pivots are kept on the diagonal unless they are tiny, since others bring much fill.
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 1e-6, options={"SymmetricMode": True})
+    except RuntimeError:
+        return np.zeros_like
     return partial(factors.solve)
+
+
+def _solve_dense(matrix: Floats, sides: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrix, sides), float)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(sides)
 
 
 def ranks(values: Floats, groups: NDArray[Any]) -> NDArray[np.intp]:

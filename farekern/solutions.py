@@ -7,7 +7,7 @@ from typing import cast
 
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.model.instance import Instance
-from farekern.model.settings import Settings
+from farekern.optimise.context import Context
 from farekern.optimise.easing import (
     Easing,
     Restate,
@@ -18,7 +18,8 @@ from farekern.optimise.easing import (
 )
 from farekern.optimise.evaluators import DirectState
 from farekern.optimise.explain import flagged_fares, shadow_prices
-from farekern.optimise.limits import FLOORS
+from farekern.optimise.limits import FLOORS, Family
+from farekern.optimise.search.projection import with_unpaid_as_listed
 from farekern.optimise.solve import Outcome, Status
 from farekern.results import Detail, Result, Solution, totals_of
 from farekern_kernels.layout import LEMMA2
@@ -64,6 +65,7 @@ def make_solution(
     point = found.point if found and not funded else programme.evaluate(fares)
     if point is None:
         raise market.not_finite()
+    point = point if infeasible else with_unpaid_as_listed(point)
     own = point.programme  # that of phase one, if the model is infeasible
     state = cast(DirectState, own.exactly(point).state)
     if settings.benefit == "lemma2-plain":
@@ -71,7 +73,7 @@ def make_solution(
     objective = float((own.levels(state) * own.scales)[: own.objectives].min())
     binding, step_cost = {}, None
     if outcome.free and found and outcome.status == Status.OPTIMAL:
-        binding = _by_own_unit(shadow_prices(programme, outcome.free), settings, state.plan.cost)
+        binding = _by_own_unit(shadow_prices(programme, outcome.free), context, state.plan.cost)
         if market.tariff.steps.any():
             step_cost = max(0.0, float((outcome.free.value - found.value) * programme.scales[0]))
     notes = (LEMMA2_NOTE,) * bool(programme.weights[:, :, LEMMA2].any())
@@ -112,13 +114,10 @@ def _guessed_cost(today: Result, cost: float) -> tuple[str, ...]:
     )
 
 
-def _by_own_unit(prices: dict[str, float], settings: Settings, cost: float) -> dict[str, float]:
+def _by_own_unit(prices: dict[str, float], context: Context, cost: float) -> dict[str, float]:
     """Restate the limits' shadow prices for one unit of their keys."""
-    factors = {
-        "min_cost_recovery": cost,
-        "max_pair_rise": 1 / (1 + (settings.limits.max_pair_rise or 0)),
-        "max_segment_rise": 1 / (1 + (settings.limits.max_segment_rise or 0)),
-    }
+    factors = {key: own.per_unit for key, own in context.limits.items() if isinstance(own, Family)}
+    factors["min_cost_recovery"] = cost
     return {name: price * factors.get(name, 1) for name, price in prices.items()}
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from farekern.analyses.table import Table
-from farekern.evidence.spreadsheet import price_ratio
-from farekern.model.totals import paid_by_rider, sums_by_pair, sums_by_segment
+from farekern.analyses.trip_breaches import trip_checks
+from farekern.model.totals import paid_by_rider, price_ratio, sums_by_pair, sums_by_segment
 from farekern.problem import Problem, engine_of
 from farekern.results import Result, detail_of
 
@@ -64,6 +64,7 @@ def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
                 f"what riders pay rises by more than {100 * most:.4g}% in {count:,} "
                 f"{who}{'s' * (count > 1)}, {largest}"
             ) * bool(count)
+    checks |= trip_checks(problem, result)
     room = engine_of(problem).service.arc_room
     if np.isfinite(room).any():
         count = int((detail.plan.loads > room * (1 + TOLERANCE) + TOLERANCE).sum())

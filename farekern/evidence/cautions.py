@@ -7,11 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.evidence.spreadsheet import REAL_SHARE, Spreadsheet, price_ratio
+from farekern.evidence.spreadsheet import REAL_SHARE, Spreadsheet
 from farekern.model.choice import choose, choose_tickets, riding, ticket_prices, ticket_utilities
 from farekern.model.expression import Expression, on_pairs
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
+from farekern.model.totals import price_ratio
 from farekern.model.travellers import Travellers
 from farekern_kernels.layout import COUNTED, DEMAND, LOGSUM, PEOPLE, REVENUE, Request
 

@@ -12,6 +12,7 @@ from farekern.model.calibration import point_elasticities, scalable
 from farekern.model.choice import CheapestTrip, choose
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
+from farekern.model.totals import price_ratio
 from farekern_kernels.layout import COUNTED, DEMAND, REVENUE
 
 REAL_SHARE = 0.05  # of today's riders
@@ -33,13 +34,6 @@ class _Today(NamedTuple):
     riders: Floats
     revenue: Floats
     price: Floats  # of a trip
-
-
-def price_ratio(old: Floats, new: Floats) -> Floats:
-    """Return new / old. A price of 0 or less is free, and what stays free does not change."""
-    old, new = np.maximum(old, 0), np.maximum(new, 0)
-    with np.errstate(all="ignore"):
-        return np.where(old == new, 1.0, new / old)
 
 
 def _forecast(groups: Iterable[tuple[_Today, Floats, float]], pairs: int) -> Forecast:

@@ -13,6 +13,7 @@ from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, all_pairs
 from farekern.model.derived import BUILT_IN, banded, check_band
 from farekern.model.instance import Floats, Instance, Texts
 from farekern.model.settings import BandSettings
+from farekern.model.subtrips import Subtrips
 
 # Imports add this unasked, so it gives way to a fare or to bands that a scenario names so.
 TRANSFERS = "transfers"
@@ -102,6 +103,10 @@ class Attributes(Mapping[str, Floats | Texts]):
     def __getstate__(self) -> dict[str, Any]:
         # A pickled result holds these, and need not carry every pair's path.
         return {name: value for name, value in vars(self).items() if name != "everywhere"}
+
+    @cached_property
+    def subtrips(self) -> Subtrips:
+        return Subtrips(self.instance)
 
     @cached_property
     def by_distance(self) -> NDArray[np.intp]:

@@ -64,7 +64,7 @@ def through_prices(
     rows of Aᵀ H A, where H is by slots and A holds the slots' slopes, plus the prices' own bends.
     """
     parts: list[Any] = []
-    kinks = []
+    own: list[Product | Kink] = []
     for who, pricing, by_slots, by_price in bends:
         pairs, slopes, rows = pricing.term_pairs, pricing.prices(fares).coefficients, pricing.rows
         by_row = by_slots[pairs.slots] * slopes[pairs.first] * slopes[pairs.second]
@@ -73,14 +73,21 @@ def through_prices(
             continue
         by_ticket = np.split(_added(by_price, rows.class_starts), len(pricing.tickets))
         for price, weight in zip(pricing.class_tickets.values(), by_ticket, strict=True):
-            for found in nonlinearities(price, fares, who.trips[:, None], weight):
-                if isinstance(found, Product):
-                    parts.append((found.first.index, found.second.index, found.value.sum(axis=0)))
-                else:
-                    kinks.append(found)
-    hessian = entries(parts) if len(parts) > 1 else parts[0]
-    market.check_finite(hessian.values)
-    return SecondOrder(hessian, kinks)
+            own += nonlinearities(price, fares, who.trips[:, None], weight)
+    found = with_bends(entries(parts) if len(parts) > 1 else parts[0], [], own)
+    market.check_finite(found.hessian.values)
+    return found
+
+
+def with_bends(hessian: Entries, kinks: list[Kink], bends: Iterable[Product | Kink]) -> SecondOrder:
+    """Add the bends of prices. Their arrays are by number of trips, and row."""
+    parts: list[Any] = [hessian]
+    for bend in bends:
+        if isinstance(bend, Product):
+            parts.append((bend.first.index, bend.second.index, bend.value.sum(axis=0)))
+        else:
+            kinks = [*kinks, bend]
+    return SecondOrder(entries(parts) if len(parts) > 1 else hessian, kinks)
 
 
 def _added(by_row: Floats, starts: NDArray[np.intp]) -> Floats:

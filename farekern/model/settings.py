@@ -72,6 +72,9 @@ class LimitSettings(Struct, frozen=True):
     min_cost_recovery: Amount | None = None  # revenue / cost
     max_pair_rise: Rise | None = None  # in what the average rider pays, over today
     max_segment_rise: Rise | None = None
+    max_trip_rise: Rise | None = None  # in any pair's price
+    no_cheaper_longer_trip: bool = False
+    no_cheaper_split: bool = False
 
 
 class BandSettings(Struct, frozen=True):

@@ -26,6 +26,13 @@ def paid_by_rider(sums: Floats) -> Floats:
     return np.asarray(sums[REVENUE] / np.where(sums[DEMAND] > NOBODY, sums[DEMAND], np.nan))
 
 
+def price_ratio(old: Floats, new: Floats) -> Floats:
+    """Return new / old. A price of 0 or less is free, and what stays free does not change."""
+    old, new = np.maximum(old, 0), np.maximum(new, 0)
+    with np.errstate(all="ignore"):
+        return np.where(old == new, 1.0, new / old)
+
+
 def car_km(market: Market, totals: Totals) -> float:
     """Return what those who have a car and do not ride drive in a period, equation (18)."""
     rows = market.rows.row_of_pair

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.matrices import Floats, entries
+from farekern.model.ceilings import trip_limits_in
 from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
 from farekern.model.expression import ROUNDINGS, applies_to_fares
 from farekern.model.market import Market
+from farekern.model.price_list import PriceList
 from farekern.model.sensitivity import measure_sensitivity
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables
@@ -32,6 +34,7 @@ from farekern.optimise.search.options import (
 )
 from farekern.optimise.service import Plan, Service
 from farekern.optimise.survey import Survey
+from farekern.optimise.trip_limits import build_trip_limits
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
@@ -64,6 +67,7 @@ class Context:
         service: Service,
         settings: Settings,
         tables: Callable[[], Tables | None],
+        price_list: Callable[[str], PriceList],
     ) -> None:
         for ticket, price in market.tariff.formulas():
             if applies_to_fares(price, *ROUNDINGS):
@@ -77,6 +81,9 @@ class Context:
         self.quantities = quantities(market, settings, sensitivity)
         today = partial(DirectState, baseline, service, baseline.tariff.listed)
         self.limits = build_limits(settings.limits, market, service, today)
+        if trip_limits_in(settings.limits):
+            lists = price_list(baseline.tariff.name), price_list(market.tariff.name)
+            self.limits |= build_trip_limits(settings.limits, *lists, market.segments)
         self.direct = Direct(market, service)
         by_row = any(isinstance(own, Family) and own.by_row for own in self.limits.values())
         most_fares = np.clip(market.rows.pairs / PAIRS_A_TABULATED_FARE, *TABULATED_FARES)

@@ -1,7 +1,7 @@
 """The scenario's limits. One on a total is a row of `FLOORS`; one on many things is a `Family`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.matrices import Floats, Matrix, assembled, ranks
+from farekern.model.expression import Kink, Product
 from farekern.model.market import Market
 from farekern.model.settings import LimitSettings
 from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair
@@ -34,6 +35,7 @@ class Family(ABC):
     near = np.inf  # the greatest slack at which a member becomes a row
     by_row = True  # whether it needs each row's totals, which no table has
     by_pair = False  # whether each member is a pair, for which no other pair's fares can make up
+    per_unit = 1.0  # the slack that easing its key by one unit gives
 
     @abstractmethod
     def slacks(self, state: State) -> Floats:
@@ -53,6 +55,12 @@ class Family(ABC):
     def attained(self, state: State) -> float:
         """Return the tightest value of the limit that this state meets."""
 
+    def bends(
+        self, state: State, members: Members, multipliers: Floats
+    ) -> Iterator[Product | Kink]:
+        """Yield the curvature of these members that does not come through the totals."""
+        yield from ()
+
     def tightest(self, slacks: Floats) -> Members:
         chosen = np.flatnonzero((ranks(slacks, self.groups) == 0) & (slacks < self.near))
         return chosen if len(chosen) or not len(slacks) else np.array([slacks.argmin()])
@@ -62,7 +70,7 @@ class Rise(Family):
     """What the average rider pays stays within a factor of today's."""
 
     def __init__(self, market: Market, today: DirectState, rise: float) -> None:
-        self._market, self.rise = market, rise
+        self._market, self.rise, self.per_unit = market, rise, 1 / (1 + rise)
         self.today = self.paid(today)
         # Those who ride free today are judged against what others pay.
         others = np.nan_to_num(self.today).max() or 1.0

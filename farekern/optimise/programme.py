@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from farekern.matrices import NO_KINKS, Floats, assembled
-from farekern.model.derivatives import nearest_kinks
+from farekern.matrices import MOST_DENSE_FARES, NO_KINKS, Floats, assembled
+from farekern.model.derivatives import nearest_kinks, with_bends
 from farekern.optimise.context import Context
 from farekern.optimise.evaluators import DirectState, State, Weighted
 from farekern.optimise.limits import Family, Members
@@ -21,6 +21,7 @@ from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers
 from farekern.optimise.local.nlopt import Method
 from farekern.optimise.local.options import KINKS, KINKS_PER_VARIABLE
 from farekern.optimise.models import Combination
+from farekern.optimise.trip_limits import TripLimit
 from farekern.optimise.working_set import Cut, WorkingSet
 from farekern_kernels.layout import LEMMA2, TOTALS
 
@@ -29,7 +30,6 @@ CUT_TOLERANCE = 1e-11  # how far below the true cost the cuts may stay, relative
 SPARE_CUTS = 6  # a vertex needs one cut for each fare, and each slows every evaluation
 LEAST_SIZE = 1e-9  # of an objective, against what is at stake today
 SMALL_STEP = 0.01  # in units. Free travel earns nothing, so such a step counts toward a size
-MOST_DENSE_FARES = 110
 MOST_REMEMBERED_ROWS = 1_000_000  # about 50 MB
 
 
@@ -55,6 +55,7 @@ class Programme:
         self.sparse = newton and len(context.paid) > MOST_DENSE_FARES
         self.families = [(n, f) for n, (_, f) in enumerate(functions) if isinstance(f, Family)]
         self.pair_limits = {n: f for n, f in self.families if f.by_pair and n >= objectives}
+        self.trip_limits = {n: f for n, f in self.families if isinstance(f, TripLimit)}
         sums = [f if isinstance(f, Mapping) else {} for _, f in functions]
         self.sums = np.flatnonzero([bool(terms) for terms in sums])
 
@@ -90,6 +91,11 @@ class Programme:
         listed, step = context.market.tariff.listed, SMALL_STEP * context.region.unit
         self.small_step = np.append(1, np.minimum(step, listed, where=listed > 0, out=step))
         self.needs_benefit = bool(weights[:, :, LEMMA2:TOTALS].any())
+
+    @property
+    def trip_constraints(self) -> list[TripLimit]:
+        """Those limits on trips that must hold, which is not so for the ones being relieved."""
+        return [own for at, own in self.trip_limits.items() if at >= self.objectives]
 
     def relieving(self, names: Sequence[str], **changed: Combination) -> "Programme":
         """Return the programme that meets these constraints with most room, keeping the others."""
@@ -196,6 +202,8 @@ class Programme:
         self.work["evaluations"] += 1
         weighted, count = self.lagrangian(point.state, like, multipliers), len(point.x)
         hessian, kinks = self.context.evaluator.second_order(point.x, weighted)
+        for _, family, members, prices in like.members(multipliers):
+            hessian, kinks = with_bends(hessian, kinks, family.bends(point.state, members, prices))
         most = KINKS + KINKS_PER_VARIABLE * count
         nearest = nearest_kinks(kinks, reach, most) if kinks else NO_KINKS
         return Curvature(hessian.matrix((count, count), self.sparse), nearest)

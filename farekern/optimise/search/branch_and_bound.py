@@ -20,6 +20,7 @@ from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
+from farekern.optimise.search.projection import nearest_allowed, on_steps
 from farekern.optimise.search.scan import Scan, line
 
 
@@ -41,7 +42,8 @@ class BranchAndBound:
         self._others = independent_blocks(context.market, stepped & (self._cells.of_fare < 0))[1]
         self._shared = self._stepped & context.paid & context.movable & (self._cells.of_fare < 0)
         self._low = np.ceil(self._region.lower / self._steps - WHOLE)
-        self._high = np.floor(self._region.upper / self._steps + WHOLE)
+        highest = [self._region.upper, *(own.highest_fares() for own in programme.trip_constraints)]
+        self._high = np.floor(np.min(highest, axis=0) / self._steps + WHOLE)
         self._mixed = self._cells.size >= options.FEWEST_MIXED
         self._cut_short, self._exhausted = 0, True
         self.best: Optimum | None = None
@@ -89,9 +91,7 @@ class BranchAndBound:
         return self.best.value + options.STEP_GAP * abs(self.best.value) if self.best else -np.inf
 
     def _fares(self, counts: Floats, others: Floats) -> Floats:
-        # Twelve digits turn 3 × 0.05 into 0.15.
-        exact = [float(f"{fare:.12g}") for fare in counts * self._steps]
-        return np.where(self._stepped, exact, others)
+        return np.where(self._stepped, on_steps(counts * self._steps, self._steps), others)
 
     def _branches(self, node: Node) -> list[Node]:
         """Solve a node. Return its parts, the nearest last; or none, if it is settled."""
@@ -193,7 +193,11 @@ class BranchAndBound:
     def _whole(self, region: Region, x: Floats) -> Floats:
         """Return the nearest fares on the steps within these rules. Those in no price give way."""
         reluctance = np.where(self._programme.context.paid & self._stepped, options.HELD, 1.0)
-        found = region.nearest(x, reluctance, self._steps * self._stepped)
+        wanted = (x, reluctance, self._steps * self._stepped)
+        found = (
+            nearest_allowed(self._programme, region, *wanted) if region is self._region else None
+        )
+        found = region.nearest(*wanted) if found is None else found
         return x if found is None else found
 
     def _offer(self, counts: Floats, x: Floats, parent: Optimum) -> bool:

@@ -38,6 +38,10 @@ def best_mix(
     if len(scans) == 1:  # then that settles each pair's own limit, and there may be thousands
         rows = np.flatnonzero(~np.isin(function, list(programme.pair_limits)))
         function, values, jacobian = function[rows], values[rows], jacobian[rows]
+    # The limits on trips are rows on the fares themselves, like the rules. They come last.
+    on_trips = np.isin(function, list(programme.trip_limits))
+    order, summed = np.argsort(on_trips, kind="stable"), int((~on_trips).sum())
+    rows, function, values, jacobian = rows[order], function[order], values[order], jacobian[order]
     x, rules, ruled = point.x, region.matrix(True), region.ruled(point.x)
     scale = options.SHARPNESS / np.append(point.sizes, 1)[function]
     is_objective = (function < programme.objectives) & (function != DEFINITION)
@@ -48,7 +52,7 @@ def best_mix(
         return Chosen(None, True)
     masks = [allowed, *(np.ones(scan.shape, bool) for scan in scans[1:])]
     taken = list(zip(scans, masks, strict=True))
-    ones = (np.eye(1, len(point.rows.values), row)[0] for row in rows.tolist())
+    ones = (np.eye(1, len(point.rows.values), row)[0] for row in rows[:summed].tolist())
     by_row = (programme.lagrangian(point.state, point, one) for one in ones)
     gains = np.array([np.hstack([scan.gains(own)[mask] for scan, mask in taken]) for own in by_row])
     moves: list[tuple[Any, ...]] = []
@@ -65,7 +69,8 @@ def best_mix(
     count, width = set_of.max() + 1, first + len(loose) + room.shape[1] + 1
     moved = entries(moves).matrix((len(x), width), True)
     blocks = [
-        (gains * scale[:, None], 0, 0),
+        (gains.reshape(summed, first) * scale[:summed, None], 0, 0),
+        ((jacobian[summed:, : len(x)] * scale[summed:, None]) @ moved, summed, 0),
         (jacobian[:, len(x) :] * scale[:, None], 0, first + len(loose)),
         (-1.0 * is_objective[:, None], 0, width - 1),
         (rules @ moved, len(values), 0),

@@ -52,6 +52,7 @@ RUNG_DISTANCE = 9  # among which a rung ranks as so many
 BETWEEN = (0.003, 0.01, 0.03, 0.1)  # moves that it tries for a fare without steps
 NARROW = 7  # values of each fare in a first, quick mix
 MOST_CUT_SHORT = 4  # mixes, which are the slow ones: in the tree, and again after it
+MOST_PROJECTIONS = 30  # onto the limits on trips, each with the rows that the last broke
 MOST_MIXES = 4  # of one scan, each with the rows that the last broke
 
 # The tables' relative errors that leave a status as it is.
