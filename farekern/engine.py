@@ -99,12 +99,15 @@ class Engine:
         days, riders = self.settings.demand.days, self.market().riders_today
         return Service(self.instance, days, self.settings.service, riders)
 
-    def market(self, tariff: str | None = None) -> Market:
-        """Return the calibrated travellers facing a tariff, by default the baseline."""
-        name = self.settings.baseline if tariff is None else tariff
+    def tariff(self, name: str | None = None) -> Tariff:
+        name = self.settings.baseline if name is None else name
         if not isinstance(name, str) or name not in self._tariffs:
             raise InputError(f"unknown tariff {name!r}. {suggest(str(name), self._tariffs)}")
-        if name not in self._markets:
+        return self._tariffs[name]
+
+    def market(self, tariff: str | None = None) -> Market:
+        """Return the calibrated travellers facing a tariff, by default the baseline."""
+        if (name := self.tariff(tariff).name) not in self._markets:
             market = self._market(name, self.travellers)
             self._markets.setdefault(name, market)  # of two threads, the first wins
         return self._markets[name]

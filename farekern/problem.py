@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,6 +18,7 @@ from farekern.model.instance import Instance
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.settings import Settings
 from farekern.model.tariff import located
+from farekern.proposals import Proposal, read_proposal
 from farekern.results import Result, Solution
 from farekern.storage.instance_file import read_instance
 
@@ -33,6 +34,7 @@ class Source:
     scenario: Path | None
     instance: Path | None
     files: Mapping[Path, int | None]  # all that were read, and when each was last modified
+    overrides: Table = field(default_factory=dict)  # the caller's, which beat a proposal's
 
     def unchanged_files(self) -> list[Path]:
         return [path for path, time in self.files.items() if time and _modified(path) == time]
@@ -126,6 +128,31 @@ def source_of(problem: Problem) -> Source:
     return problem._source
 
 
+def proposal_of(problem: Problem, name: str) -> Proposal:
+    """Return what the scenario says of one of its proposals."""
+    source = source_of(problem)
+    return read_proposal(engine_of(problem), source.content, source.overrides, name)
+
+
+def proposed(problem: Problem, name: str) -> tuple[Problem, Result]:
+    """Return a proposal's own problem and its result.
+
+    With a model the result is a Solution, which may be infeasible.
+    """
+    own = proposal_of(problem, name)
+    with located(f"proposals.{name}"):
+        problem = revised(problem, own.content) if own.overrides else problem
+        if own.model:
+            return problem, problem.solve(own.model, tariff=own.tariff)
+        return problem, problem.evaluate(own.fares, tariff=own.tariff)
+
+
+def _with_proposals_checked(problem: Problem) -> Problem:
+    for name in engine_of(problem).settings.proposals:
+        proposal_of(problem, name)
+    return problem
+
+
 def as_problem(
     scenario: FileName | Mapping[str, Any] | Problem,
     instance: FileName | Instance | None,
@@ -140,8 +167,14 @@ def as_problem(
     if overrides is None and threads is None:
         return scenario
     _check_threads(threads)
-    content = with_overrides(source_of(scenario).content, overrides or {})
-    return revised(scenario, content, threads)
+    source = source_of(scenario)
+    problem = revised(scenario, with_overrides(source.content, overrides or {}), threads)
+    problem._source = replace(problem._source, overrides=source.overrides | _copy(overrides))
+    return _with_proposals_checked(problem)
+
+
+def _copy(overrides: Mapping[str, Any] | None) -> Table:
+    return with_overrides(overrides or {}, {})
 
 
 def _check_threads(threads: int | None) -> None:
@@ -181,6 +214,9 @@ def load(
     if not isinstance(instance, Instance):
         city, instance = Path(instance).absolute(), read_instance(Path(instance))
     files = {file: _modified(file) for file in (own, city) if file}
-    source = Source(content, own.parent if own else Path().absolute(), own, city, files)
+    source = Source(
+        content, own.parent if own else Path().absolute(), own, city, files, _copy(overrides)
+    )
     with located(str(path or "scenario")):
-        return Problem(settings, instance, int(threads or available_cores()), source)
+        problem = Problem(settings, instance, int(threads or available_cores()), source)
+        return _with_proposals_checked(problem)

@@ -20,6 +20,7 @@ LAYERS = [
     ["publishing"],
     ["analyses", "sweeps"],
     ["problem"],
+    ["proposals"],
     ["engine"],
     ["evaluations"],
     ["solutions", "slopes"],

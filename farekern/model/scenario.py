@@ -29,7 +29,8 @@ MOST_NESTING = 20
 MOST_FARES = 10_000
 MOST_TICKETS = 1_000
 MOST_SEGMENTS = 1_000
-NAMED_SECTIONS = ("tariffs", "segments", "bands", "models")  # each entry has the user's own name
+# Each entry has the user's own name.
+NAMED_SECTIONS = ("tariffs", "segments", "bands", "models", "proposals")
 # Two ways to state one thing. Setting either takes the other away.
 _ALTERNATIVES = {
     "demand": ("mu", "elasticity"),
@@ -210,7 +211,9 @@ def _all_keys(section: type[msgspec.Struct]) -> list[str]:
 def _unknown(key: str, section: type[msgspec.Struct], prefix: str) -> InputError:
     # A key written below the wrong heading is as common as a misspelt one.
     homes = [known for known in _all_keys(Settings) if known.rpartition(".")[2] == key]
-    if homes:
+    if prefix.startswith("proposals.") and (homes or key.partition(".")[0] in _fields(Settings)):
+        advice = f"A proposal sets a key of the scenario as overrides.{(homes or [key])[0]}."
+    elif homes:
         heading = homes[0].rpartition(".")[0]
         advice = f"Did you mean {homes[0]!r}? It belongs " + (
             f"under [{heading}]." if heading else "at the top, above the first [heading]."

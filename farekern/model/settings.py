@@ -109,6 +109,21 @@ class ModelSettings(Struct, frozen=True):
     aim: str | None = None  # what the sum stands for, in words
 
 
+class ProposalSettings(Struct, frozen=True):
+    """With neither fares nor a model, it is the tariff at its listed fares."""
+
+    tariff: str | None = None  # by default the baseline
+    fares: dict[str, Any] = {}  # numbers, or tables of them
+    model: str | None = None
+    overrides: dict[str, Any] = {}  # scenario keys, dotted or nested
+
+
+class EquitySettings(Struct, frozen=True):
+    shares: tuple[str, ...] = ()  # attributes from 0 to 1: each group's part of a pair's riders
+    threshold: Share | dict[str, Share] | None = None  # for all groups, or by group
+    test: Literal["rise", "share"] = "rise"  # which gap is held against the threshold
+
+
 class Settings(Struct, frozen=True):
     tariffs: dict[str, TariffSettings]
     baseline: str = ""  # may be left out if there is one tariff
@@ -126,3 +141,9 @@ class Settings(Struct, frozen=True):
     bands: dict[str, BandSettings] = {}
     models: dict[str, ModelSettings] = {}
     guesses: dict[str, Any] = {}  # keys, each with the value that was guessed for it
+    periods_per_year: Positive = 12.0
+    proposals: dict[str, ProposalSettings] = {}
+    equity: EquitySettings = EquitySettings()
+
+
+COMPARISON_KEYS = ("periods_per_year", "proposals", "equity")  # no result depends on them

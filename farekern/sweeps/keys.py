@@ -20,6 +20,7 @@ from farekern.model.scenario import (
     with_overrides,
 )
 from farekern.model.settings import (
+    COMPARISON_KEYS,
     Amount,
     DemandSettings,
     LimitSettings,
@@ -40,7 +41,7 @@ def _kinds(section: type[msgspec.Struct]) -> dict[str, Any]:
     return {field.name: field.type for field in msgspec.structs.fields(section)}
 
 
-_TOP = _kinds(Settings)
+_TOP = {name: kind for name, kind in _kinds(Settings).items() if name not in COMPARISON_KEYS}
 _SEGMENT = _kinds(SegmentSettings)
 _SECTIONS = {
     "demand": _kinds(DemandSettings),

@@ -14,6 +14,7 @@ import msgspec
 from farekern.errors import InputError
 from farekern.model.instance import Instance
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
+from farekern.model.settings import COMPARISON_KEYS
 from farekern.model.tariff import located
 from farekern.optimise.models import model_name, models_of
 from farekern.optimise.solve import algorithm_named
@@ -168,6 +169,8 @@ def make_plan(
     with located(str(path or "scenario")):
         content = with_overrides(content, overrides or {})
         settings = check_scenario(content)
+        # No row depends on these, so editing them must not stop a sweep from resuming.
+        content = {key: value for key, value in content.items() if key not in COMPARISON_KEYS}
         named, known = settings.instance, models_of(settings)
         sources = _several(instances)
         if not sources and named is None:
