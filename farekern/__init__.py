@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from farekern.importers.synthetic.city import synthetic_city
     from farekern.importers.tables import import_tables
     from farekern.model.build import build_instance
+    from farekern.model.frames import instance_tables
     from farekern.model.instance import Instance
     from farekern.problem import Problem, load
     from farekern.reporting.files import plot, report
@@ -39,6 +40,7 @@ __all__ = [
     "import_gtfs",
     "import_lintim",
     "import_tables",
+    "instance_tables",
     "load",
     "plot",
     "read_instance",
@@ -63,6 +65,7 @@ _HOMES = {
     "import_gtfs": "importers.gtfs.agency",
     "import_lintim": "importers.lintim.dataset",
     "import_tables": "importers.tables",
+    "instance_tables": "model.frames",
     "load": "problem",
     "plot": "reporting.files",
     "read_instance": "storage.instance_file",

@@ -1,175 +1,198 @@
 """Build an instance from the four tables: stops, links, lines and od."""
 
-import re
-from collections.abc import Callable, Mapping
-from itertools import pairwise
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError
 from farekern.model.all_pairs import with_known
-from farekern.model.instance import Arcs, Indices, Instance, Lines, Pairs, Stops, Texts
-from farekern.model.network import Network, canonical_network
-from farekern.model.paths import fastest_paths, offsets_of
-from farekern.model.table import Layout, Table, missing_column, table_from_columns
+from farekern.model.instance import Arcs, Instance, Lines, Stops, Texts
+from farekern.model.itineraries import (
+    GAP,
+    WALK,
+    Itineraries,
+    NoLinkError,
+    StopIndex,
+    refuse_repeats,
+)
+from farekern.model.network import canonical_network
+from farekern.model.od_table import OD, PATHS, UNCOUNTED, PathFinder, read_pairs, with_paths
+from farekern.model.paths import offsets_of
+from farekern.model.table import Layout, Table, table_from_columns
 
-_CAR = ("car", "car_km", "car_minutes")
+# one_way, is_walk and parallel are not listed, or a table that always had a column with a like
+# name would now be refused as misspelt.
 LAYOUTS = {
     "stops": Layout(("stop",), ("name", "lat", "lon", "zone"), numbers=("lat", "lon")),
     "links": Layout(("from", "to", "km", "minutes"), numbers=("km", "minutes")),
     "lines": Layout(
         ("line", "stops", "capacity", "cost_per_km"), ("mode",), numbers=("capacity", "cost_per_km")
     ),
-    "od": Layout(
-        ("origin", "destination", "transit"),
-        (*_CAR, "km", "minutes"),
-        numbers=("transit", *_CAR, "km", "minutes"),
-    ),
+    "od": OD,
 }
+_ATTRIBUTES, _ABOUT = Layout(("attribute", "is_text")), Layout(("key", "value"))
+# Rows of the table `about` that belong to the uncounted pairs.
+OPTIONS, ROUTED = "uncounted.options", "uncounted.routed"
+
+Columns = Mapping[str, Any]
 
 
 def build_instance(
-    stops: Mapping[str, Any],
-    links: Mapping[str, Any],
-    lines: Mapping[str, Any],
-    od: Mapping[str, Any],
+    stops: Columns,
+    links: Columns,
+    lines: Columns,
+    od: Columns,
     *,
-    about: Mapping[str, str] | None = None,
+    about: Columns | None = None,
+    paths: Columns | None = None,
+    uncounted: Columns | None = None,
+    attributes: Columns | None = None,
 ) -> Instance:
     """Build an instance from four mappings of column name to values, or four DataFrames.
 
     The columns are those of the four tables (docs/formats.md). A line's `stops` is "A > B > C" or
     a list of ids. Bad input raises `InputError`, which counts rows as if a header were row 1.
+
+    about       facts about the source: text by key, or a table of `key` and `value`
+    paths       pairs' `stops`; any other pair takes its fastest path
+    uncounted   attributes of pairs that have no trips
+    attributes  each `attribute` whose name is kept as it is spelt, and whether it `is_text`
     """
-    tables = (
-        table_from_columns(name, columns, layout)
-        for (name, layout), columns in zip(LAYOUTS.items(), (stops, links, lines, od), strict=True)
+    declared = _optional("attributes", attributes, _ATTRIBUTES, ["attribute"])
+    names, is_text = declared.strings("attribute"), declared.flags("is_text")
+    return instance_from_tables(
+        table_from_columns("stops", stops, LAYOUTS["stops"]),
+        table_from_columns("links", links, LAYOUTS["links"]),
+        table_from_columns("lines", lines, LAYOUTS["lines"]),
+        table_from_columns("od", od, OD, names),
+        about=_facts(about),
+        paths=None if paths is None else table_from_columns("paths", paths, PATHS),
+        uncounted=_optional("uncounted", uncounted, UNCOUNTED, names),
+        texts=[name for name, text in zip(names, is_text, strict=True) if text],
     )
-    return instance_from_tables(*tables, about=about)
+
+
+def _optional(
+    name: str, given: Columns | None, layout: Layout, verbatim: Collection[str] = ()
+) -> Table:
+    columns = dict.fromkeys(layout.required, ()) if given is None else given
+    return table_from_columns(name, columns, layout, verbatim)
+
+
+def _facts(about: Any) -> dict[str, str]:
+    if about is not None and not hasattr(about, "items"):
+        raise InputError(f"about must map text to text, not be {about!r:.80}.")
+    if about is None or isinstance(about.get("key", ""), str):
+        return {} if about is None else dict(about)
+    table = table_from_columns("about", about, _ABOUT, _ABOUT.required)
+    return dict(zip(table.strings("key"), table.strings("value"), strict=True))
 
 
 def instance_from_tables(
-    stops: Table, links: Table, lines: Table, od: Table, *, about: Mapping[str, str] | None = None
+    stops: Table,
+    links: Table,
+    lines: Table,
+    od: Table,
+    *,
+    about: Mapping[str, str] | None = None,
+    paths: Table | None = None,
+    uncounted: Table | None = None,
+    texts: Collection[str] = (),
 ) -> Instance:
-    for table in (stops, links, lines, od):
+    # With `paths`, an empty od is a network that was imported without its demand.
+    for table in (stops, links, lines, od)[: 3 if paths is not None else 4]:
         if not len(table):
             raise InputError(f"{table.name} has no rows below its header. Add at least one.")
     listed = _stops(stops)
-    index = _StopIndex(listed.id, stops.name)
-    arcs = _arcs(links, index)
-    network = canonical_network(listed, arcs, _lines(lines, index, arcs, links.name))
-    pairs, known = _pairs(od, _StopIndex(network.stops.id, stops.name), network)
-    instance = Instance(network.stops, network.arcs, network.lines, pairs, about or {})
-    return with_known(instance, known)
-
-
-class _StopIndex:
-    """Finds stops by id, and says which cell names one that does not exist."""
-
-    def __init__(self, ids: Texts, source: str) -> None:
-        self.ids: list[str] = ids.tolist()
-        self.number = {stop: number for number, stop in enumerate(self.ids)}
-        self.source = source
-
-    def find(self, stop: str, table: Table, at: int, column: str) -> int:
-        # A spreadsheet that took the id 12 for a number may write it as 12.0.
-        for spelling in (stop, re.sub(r"^(\d+)[.,]0+$", r"\1", stop), f"{stop}.0"):
-            if spelling in self.number:
-                return self.number[spelling]
-        raise InputError(
-            f"{table.where(at, column)}: unknown stop {stop[:60]!r}. "
-            f"Correct it, or add it to {self.source}. {suggest(stop[:60], self.ids)}"
-        )
-
-    def column(self, table: Table, column: str) -> Indices:
-        cells = table.strings(column, filled=True)
-        numbers = np.array([self.number.get(cell, -1) for cell in cells], dtype=np.int32)
-        for at in np.flatnonzero(numbers < 0).tolist():
-            numbers[at] = self.find(cells[at], table, at, column)
-        return numbers
-
-    def ends(self, table: Table, columns: tuple[str, str], what: str) -> tuple[Indices, Indices]:
-        """Look up two columns that no two rows may share."""
-        first, second = (self.column(table, column) for column in columns)
-        _refuse_repeats(
-            table,
-            first.astype(np.int64) * len(self.ids) + second,
-            lambda at: f"the {what} from {self.ids[first[at]]!r} to {self.ids[second[at]]!r}",
-            " Or sum such rows with `farekern import tables --add-rows`." * (what == "pair"),
-        )
-        return first, second
-
-
-def _refuse_repeats(
-    table: Table, keys: NDArray[Any], describe: Callable[[int], str], advice: str = ""
-) -> None:
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    if len(first) < len(keys):
-        at = int((first[group] != np.arange(len(keys))).argmax())
-        raise InputError(
-            f"{table.where(at)}: {describe(at)} is a duplicate of row "
-            f"{table.rows[first[group[at]]]}. Keep one row for it.{advice}"
-        )
+    index = StopIndex(listed.id, stops.name)
+    arcs, labels = _arcs(links, index)
+    served = _lines(lines, Itineraries(index, arcs, labels.tolist()), links.name)
+    network = canonical_network(listed, arcs, served)
+    index = StopIndex(network.stops.id, stops.name)
+    itineraries = Itineraries(index, network.arcs, labels[network.kept].tolist())
+    finder = PathFinder(network.arcs, itineraries, paths or _optional("paths", None, PATHS))
+    uncounted = uncounted or _optional("uncounted", None, UNCOUNTED)
+    pairs, known = read_pairs(od, uncounted, finder, texts)
+    facts = dict(about or {})
+    options, is_routed = facts.pop(OPTIONS, ""), facts.pop(ROUTED, "")
+    instance = with_known(Instance(network.stops, network.arcs, network.lines, pairs, facts), known)
+    if not (options or is_routed):
+        return instance
+    kept = replace(instance.uncounted, options=options)
+    return replace(instance, uncounted=with_paths(kept, pairs, finder) if is_routed else kept)
 
 
 def _ids(table: Table, column: str) -> Texts:
     ids = table.texts(column, filled=True)
-    _refuse_repeats(table, ids, lambda at: f"{column} {table.cell(at, column)}")
+    refuse_repeats(table, ids, lambda at: f"{column} {table.cell(at, column)}")
     return ids
 
 
+def _one_way(table: Table) -> NDArray[np.bool_]:
+    if "oneway" in table and "one_way" not in table:
+        warnings.warn(f"{table.name}: 'oneway' is ignored. Did you mean 'one_way'?", stacklevel=1)
+    return table.flags("one_way")
+
+
 def _stops(table: Table) -> Stops:
-    ids = _ids(table, "stop")
-    table.refuse(
-        "stop",
-        np.strings.find(ids, ">") >= 0,
-        "has a '>', which separates a line's stops. Rename it.",
-    )
-    lat, lon = table.numbers("lat"), table.numbers("lon")
+    ids, lat, lon = _ids(table, "stop"), table.numbers("lat"), table.numbers("lon")
     table.refuse("lat", np.abs(lat) > 90, "is not a latitude. Give degrees from -90 to 90.")
     table.refuse("lon", np.abs(lon) > 180, "is not a longitude. Give degrees from -180 to 180.")
     return Stops(ids, table.texts("name"), lat, lon, table.texts("zone"))
 
 
-def _arcs(table: Table, index: _StopIndex) -> Arcs:
-    """Return each link, and its reverse unless that has a row of its own."""
-    tail, head = index.ends(table, ("from", "to"), "link")
-    table.refuse("to", tail == head, "is also where the link starts. Link two different stops.")
-    size = np.int64(len(index.ids))
-    mirrored = np.flatnonzero(~np.isin(head * size + tail, tail * size + head))
-    row = np.concatenate([np.arange(len(table)), mirrored])
-    return Arcs(
-        tail=np.concatenate([tail, head[mirrored]]),
-        head=np.concatenate([head, tail[mirrored]]),
-        km=table.amounts("km")[row],
-        minutes=table.amounts("minutes")[row],
-        walk=np.zeros(len(row), dtype=np.bool_),
+def _arcs(table: Table, index: StopIndex) -> tuple[Arcs, Texts]:
+    """Return each link, and its reverse unless that is barred or has a row; and their labels."""
+    tail, head = index.column(table, "from"), index.column(table, "to")
+    one_way, walk, labels = _one_way(table), table.flags("is_walk"), table.texts("parallel")
+    unfit = (labels == GAP) | (np.strings.find(labels, ">") >= 0)
+    table.refuse("parallel", unfit, "cannot stand in a list of stops. Choose another name.")
+    labels = np.where(walk & (labels == ""), WALK, labels)
+    size, kind = np.int64(len(index.ids)), np.unique(labels, return_inverse=True)[1]
+    keys, reverse = ((kind * size + a) * size + b for a, b in ((tail, head), (head, tail)))
+    refuse_repeats(
+        table,
+        keys,
+        lambda at: f"the link {index.between(tail[at] * size + head[at])}",
+        " Or give a second link a name in the column 'parallel'.",
     )
+    loop = (tail == head) & ~one_way
+    table.refuse("to", loop, "is also where the link starts. Link two different stops.")
+    mirrored = np.flatnonzero(~one_way & ~np.isin(reverse, keys))
+    row = np.concatenate([np.arange(len(table)), mirrored])
+    # Links that differ only by name keep this order, with "link 10" after "link 9".
+    order = np.lexsort((kind[row], np.strings.str_len(labels)[row]))
+    arcs = Arcs(
+        tail=np.concatenate([tail, head[mirrored]])[order],
+        head=np.concatenate([head, tail[mirrored]])[order],
+        km=table.amounts("km")[row[order]],
+        minutes=table.amounts("minutes")[row[order]],
+        walk=walk[row[order]],
+    )
+    return arcs, labels[row[order]]
 
 
-def _lines(table: Table, index: _StopIndex, arcs: Arcs, links_name: str) -> Lines:
-    ids = _ids(table, "line")
-    ends = zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True)
-    arc_between = {step: arc for arc, step in enumerate(ends)}
-    runs = []
-    for at, route in enumerate(table.strings("stops", filled=True)):
-        names = [name.strip() for name in route.split(">")]
-        if len(names) < 2 or "" in names:
+def _lines(table: Table, itineraries: Itineraries, links_name: str) -> Lines:
+    ids, one_way, runs = _ids(table, "line"), _one_way(table), []
+    for at, text in enumerate(table.strings("stops", filled=True)):
+        stops, labels = itineraries.read(text, table, at)
+        if set(labels) <= {GAP}:
+            raise itineraries.malformed(table, at)
+        way, remedy = "", "Correct the line,"
+        try:
+            runs.append(itineraries.arcs(stops, labels))
+            if not one_way[at]:
+                way, remedy = "back ", "Set the line's one_way,"
+                runs[-1] += itineraries.arcs(stops[::-1], labels[::-1])
+        except NoLinkError as step:
             raise InputError(
-                f"{table.where(at, 'stops')}: {table.cell(at, 'stops')} is not a list of two or "
-                "more stops. Write it as 'A > B > C'."
-            )
-        out = [index.find(name, table, at, "stops") for name in names]
-        for tail, head in pairwise(out):
-            if (tail, head) not in arc_between:
-                raise InputError(
-                    f"{table.where(at, 'stops')}: line {table.cell(at, 'line')} runs from "
-                    f"{index.ids[tail]!r} to {index.ids[head]!r}, but no link joins them. "
-                    f"Correct the line, or add the link to {links_name}."
-                )
-        runs.append([arc_between[step] for step in pairwise(out + out[-2::-1])])
+                f"{table.where(at, 'stops')}: line {table.cell(at, 'line')} runs {way}{step}, but "
+                f"no link leads that way. {remedy} or add the link to {links_name}."
+            ) from None
     capacity = table.amounts("capacity")
     table.refuse("capacity", capacity == 0, "carries nobody. It must be above 0.")
     return Lines(
@@ -180,54 +203,3 @@ def _lines(table: Table, index: _StopIndex, arcs: Arcs, links_name: str) -> Line
         start=offsets_of(np.array([len(run) for run in runs])),
         arcs=np.concatenate(runs).astype(np.int32),
     )
-
-
-def _pairs(table: Table, index: _StopIndex, network: Network) -> tuple[Pairs, dict[str, Any]]:
-    """Return the pairs that have trips, and the columns of the other rows."""
-    others = [column for column in table.columns if column not in LAYOUTS["od"].known]
-    has_car = any(column in table for column in _CAR)
-    for column in _CAR:
-        if has_car and column not in table:
-            remedy = "Give all of car, car_km and car_minutes, or none of them."
-            raise missing_column(table.name, column, others, remedy)
-    origin, destination = index.ends(table, ("origin", "destination"), "pair")
-    transit, car = table.amounts("transit"), table.amounts("car", filled=has_car)
-    travelled = (transit > 0) | (car > 0)
-    if not travelled.any():
-        raise InputError(f"{table.name}: no pair has any trips. Give at least one a count above 0.")
-    car_km, car_minutes, km, minutes = (
-        table.amounts(column, filled=False) for column in ("car_km", "car_minutes", "km", "minutes")
-    )
-    if has_car:
-        for column, values in (("car_km", car_km), ("car_minutes", car_minutes)):
-            table.refuse(column, travelled & np.isnan(values), "is empty. Fill it in.")
-    rows = np.lexsort((destination, origin))
-    rows = rows[travelled[rows]]
-    given = {column: table.attribute(column) for column in others}
-    attributes = {column: values[rows] for column, values in given.items()}
-    given |= {"car_km": car_km, "car_minutes": car_minutes, "km": km, "minutes": minutes}
-    idle = (origin.astype(np.int64) * len(index.ids) + destination)[~travelled]
-
-    paths = fastest_paths(len(index.ids), network.arcs, origin[rows], destination[rows])
-    if len(cut_off := rows[~paths.reachable]):
-        at = int(cut_off.min())
-        raise InputError(
-            f"{table.where(at)}: no path from {index.ids[origin[at]]!r} to "
-            f"{index.ids[destination[at]]!r} over links that a line serves. "
-            "Add a line that connects them, or remove the row."
-            + (f" {len(cut_off):,} pairs in all have no path." if len(cut_off) > 1 else "")
-        )
-    pairs = Pairs(
-        origin=origin[rows],
-        destination=destination[rows],
-        transit=transit[rows],
-        car=car[rows],
-        car_km=car_km[rows],
-        car_minutes=car_minutes[rows],
-        km=np.where(np.isnan(km[rows]), paths.km, km[rows]),
-        minutes=np.where(np.isnan(minutes[rows]), paths.minutes, minutes[rows]),
-        start=paths.start,
-        arcs=paths.arcs,
-        attributes=attributes,
-    )
-    return pairs, {column: (idle, values[~travelled]) for column, values in given.items()}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.model.instance import Arcs, Indices, Lines, Stops
 from farekern.model.paths import take_runs
@@ -13,6 +14,7 @@ class Network:
     stops: Stops
     arcs: Arcs
     lines: Lines
+    kept: NDArray[np.intp]  # where each arc stood before
 
 
 def canonical_network(stops: Stops, arcs: Arcs, lines: Lines) -> Network:
@@ -45,4 +47,5 @@ def canonical_network(stops: Stops, arcs: Arcs, lines: Lines) -> Network:
             start=start,
             arcs=passed,
         ),
+        kept,
     )

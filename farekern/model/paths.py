@@ -46,6 +46,12 @@ def take_runs(
     return offsets_of(lengths), values[ranges(start[chosen], lengths)]
 
 
+def path_sums(by_arc: Floats, start: Offsets, passed: Indices) -> Floats:
+    """Add up a figure of the arcs along each path."""
+    owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    return np.bincount(owner, by_arc[passed], len(start) - 1).astype(np.float64)
+
+
 def fastest_paths(stop_count: int, arcs: Arcs, origin: Indices, destination: Indices) -> Paths:
     """Route each pair. Pairs sorted by origin need the least memory.
 
@@ -67,9 +73,8 @@ def fastest_paths(stop_count: int, arcs: Arcs, origin: Indices, destination: Ind
         hops[pairs] = depth[root + destination[pairs]]
         lengths = np.maximum(hops[pairs], 0)
         piece = _trace(last_arc, arcs.tail, root, destination[pairs], lengths)
-        owner = np.repeat(np.arange(len(pairs)), lengths)
-        km[pairs] = np.bincount(owner, arcs.km[piece], len(pairs))
-        minutes[pairs] = np.bincount(owner, arcs.minutes[piece], len(pairs))
+        km[pairs] = path_sums(arcs.km, offsets_of(lengths), piece)
+        minutes[pairs] = path_sums(arcs.minutes, offsets_of(lengths), piece)
         pieces.append(piece)
     reachable = hops >= 0
     km[~reachable] = minutes[~reachable] = np.nan

@@ -20,6 +20,7 @@ _ID_LIKE = re.compile(r"^(?:0\d+|\d{17,})$", re.MULTILINE)
 _NUMBER = re.compile(r"(?:[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)?", re.ASCII)
 # In memory every cell of a text column is as wide as its longest.
 MAX_TEXT_BYTES = 2**32
+_YES, _NO = ("yes", "y", "true", "1", "1.0", "1,0"), ("", "no", "n", "false", "0", "0.0", "0,0")
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,12 @@ class Table:
         self.refuse(column, numbers > LARGEST_NUMBER, f"is above the limit of {LARGEST_NUMBER:g}.")
         return numbers
 
+    def flags(self, column: str) -> NDArray[np.bool_]:
+        """Return a column of yes and no. An empty cell or an absent column is no."""
+        cells = np.array([cell.lower() for cell in self.strings(column)], dtype=object)
+        self.refuse(column, ~np.isin(cells, _YES + _NO), "is neither yes nor no. Write 1 or 0.")
+        return np.isin(cells, _YES)
+
     def attribute(self, column: str) -> Floats | Texts:
         """Return numbers if every filled cell is one and none looks like an id, else text."""
         if self.columns[column].dtype == TEXT and _ID_LIKE.search("\n".join(self.strings(column))):
@@ -168,13 +175,20 @@ class Table:
         return InputError(f"{self.where(at, column)}: the cell is empty. Fill it in.")
 
 
-def table_from_columns(name: str, given: Mapping[str, Any], layout: Layout) -> Table:
-    """Wrap a mapping of columns, or a DataFrame. Rows count as if a header were row 1."""
+def table_from_columns(
+    name: str, given: Mapping[str, Any], layout: Layout, verbatim: Collection[str] = ()
+) -> Table:
+    """Wrap a mapping of columns, or a DataFrame. Rows count as if a header were row 1.
+
+    The `verbatim` columns keep their names and their text exactly.
+    """
     if not hasattr(given, "items"):
         raise InputError(f"{name} must map column names to columns, not be a {type(given)}.")
-    items = [(column_name(header), values) for header, values in given.items()]
-    check_header(name, [column for column, _ in items], layout)
-    columns = {column: _column(f"{name}, column {column!r}", values) for column, values in items}
+    items = [(x if x in verbatim else column_name(x), values) for x, values in given.items()]
+    names = [column for column, _ in items]
+    own = (column for column in names if column in verbatim)
+    check_header(name, names, Layout(layout.required, (*layout.optional, *own)))
+    columns = {x: _column(f"{name}, column {x!r}", values, x in verbatim) for x, values in items}
     first = layout.required[0]
     size = len(columns[first])
     for column, values in columns.items():
@@ -185,7 +199,7 @@ def table_from_columns(name: str, given: Mapping[str, Any], layout: Layout) -> T
     return Table(name, columns, np.arange(2, size + 2))
 
 
-def _column(where: str, values: Any) -> NDArray[Any]:
+def _column(where: str, values: Any, verbatim: bool) -> NDArray[Any]:
     if isinstance(values, str | bytes | Mapping | set) or not np.iterable(values):
         raise InputError(f"{where} must be a sequence with a value for each row.")
     if hasattr(values, "__array__"):
@@ -196,7 +210,12 @@ def _column(where: str, values: Any) -> NDArray[Any]:
     cells = list(values)
     if all(type(cell) is float for cell in cells):
         return np.array(cells, dtype=np.float64)
-    return np.array([_text(cell) for cell in cells], dtype=TEXT)
+    return np.array([x if verbatim and isinstance(x, str) else _text(x) for x in cells], dtype=TEXT)
+
+
+def escaped(stop: str) -> str:
+    """Return an id as it stands in "A > B > C"."""
+    return stop.replace(">", "\\>")
 
 
 def _text(cell: object) -> str:
@@ -210,5 +229,6 @@ def _text(cell: object) -> str:
         # A spreadsheet's or a DataFrame's 12.0 is stop 12.
         return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, list | tuple | np.ndarray):
-        return " > ".join(_text(item) for item in cell)
+        items = [_text(item) for item in cell]
+        return " > ".join(map(escaped, items) if len(items) > 1 else items)
     return "" if cell is None or type(cell).__name__ == "NAType" else str(cell)
