@@ -46,35 +46,31 @@ def make_solution(
     guessed_today: Result | None,
 ) -> Solution:
     """`guessed_today` is today's result, if its cost is a guess."""
-    programme, found, infeasible = (
-        outcome.programme,
-        outcome.found,
-        outcome.status == Status.INFEASIBLE,
-    )
-    context, settings, market = (
-        programme.context,
-        programme.context.settings,
-        programme.context.market,
-    )
+    programme, found, context = outcome.programme, outcome.found, outcome.programme.context
+    infeasible, settings = outcome.status == Status.INFEASIBLE, context.settings
+    charged = context.charged or context
+    market = charged.market
     easings = least_easings(outcome, restate) if infeasible else []
     # With one constraint, the easing's fares are phase one's own.
-    if len(programme.constraints) > 1 and (better := rescued(outcome, easings)):
+    if (len(programme.constraints) > 1 or context.charged) and (
+        better := rescued(outcome, easings)
+    ):
         return make_solution(model, better, restate, instance, remarks, guessed_today)
     funded = next((easing for easing in easings if [*easing.values] == ["budget"]), None)
-    fares = funded.fares if funded else market.tariff.listed
-    point = found.point if found and not funded else programme.evaluate(fares)
-    if point is None:
+    fares = funded.fares if funded else found.point.x if found else market.tariff.listed
+    if found and not (funded or context.charged):
+        point = found.point if infeasible else with_unpaid_as_listed(found.point)
+    elif not (point := programme.as_charged().evaluate(fares)):
         raise market.not_finite()
-    point = point if infeasible else with_unpaid_as_listed(point)
     own = point.programme  # that of phase one, if the model is infeasible
     state = cast(DirectState, own.exactly(point).state)
     if settings.benefit == "lemma2-plain":
-        state = context.direct.state(point.x, context.direct.request([*own.by_row]), plain=True)
+        state = charged.direct.state(point.x, charged.direct.request([*own.by_row]), plain=True)
     objective = float((own.levels(state) * own.scales)[: own.objectives].min())
     binding, step_cost = {}, None
     if outcome.free and found and outcome.status == Status.OPTIMAL:
         binding = _by_own_unit(shadow_prices(programme, outcome.free), context, state.plan.cost)
-        if market.tariff.steps.any():
+        if context.is_discrete:
             step_cost = max(0.0, float((outcome.free.value - found.value) * programme.scales[0]))
     notes = (LEMMA2_NOTE,) * bool(programme.weights[:, :, LEMMA2].any())
     notes += (GRID_NOTE,) * (not outcome.exhausted)
@@ -82,6 +78,7 @@ def make_solution(
         notes += _guessed_cost(guessed_today, state.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
     judged = None if infeasible else Charged(market, state.fares, state.totals, optimised=True)
+    with_slopes = context.state(point.x) if context.charged else state
     detail = Detail(instance, settings, market, state.totals, state.plan)
     return Solution(
         **totals_of(detail, state.fares, partial(remarks.notes, judged, *notes), remarks.guesses),
@@ -92,7 +89,7 @@ def make_solution(
         subsidy_needed=float(funded.values["budget"]) if funded else None,
         step_cost=step_cost,
         binding=binding,
-        flagged=flagged_fares(context, state),
+        flagged=flagged_fares(context, with_slopes or state),
         evaluations=programme.work["evaluations"],
         cuts=programme.work["cuts"],
     )
@@ -126,7 +123,8 @@ def _reasons(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
     if outcome.found is None and not unmet:
         yield "The tariff's rules contradict each other: no fares of 0 or more meet them all."
     elif outcome.found is None:
-        yield "No fares on the steps meet the tariff's rules. Change the steps, or ease a rule."
+        grid = "rounding" if outcome.programme.context.charged else "steps"
+        yield f"No fares on the steps meet the tariff's rules. Change the {grid}, or ease a rule."
     elif outcome.status == Status.INFEASIBLE:
         yield from _conflict(outcome, easings)
     elif "steps" in outcome.unmet:
@@ -141,7 +139,8 @@ def _conflict(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
     # The search over the steps cannot tell which constraints matter.
     unmet = ("steps",) if "steps" in outcome.unmet and eased else outcome.unmet
     names = [*dict.fromkeys([*unmet, *eased])]
-    named = " together with ".join(names)
+    grid = "the rounding" if outcome.programme.context.charged else "steps"
+    named = " together with ".join(grid if name == "steps" else name for name in names)
     yield f"No fares {'meet the' if named == 'budget' else 'within the rules meet'} {named}."
     for name in (name for name in names if name != "steps"):
         members = members_at_fault(outcome, name, eased.get(name))

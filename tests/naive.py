@@ -31,8 +31,9 @@ DEFAULTS = {
 FUNCTIONS = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
-    "ceil": np.ceil,
-    "floor": np.floor,
+    "ceil": lambda value, step=1: step * np.ceil(np.round(value / step, 9)),
+    "floor": lambda value, step=1: step * np.floor(np.round(value / step, 9)),
+    "round": lambda value, step=1: step * np.floor(np.round(value / step + 0.5, 9)),
 }
 
 

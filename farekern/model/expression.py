@@ -173,6 +173,17 @@ def linearise(
     return Linearised(value, slopes)
 
 
+def at_points(expression: Expression, points: Floats, trips: Floats) -> Floats:
+    """Evaluate at many fares, (points, fares). The result's last axes are pair and point."""
+
+    def spread(leaf: Expression) -> Expression:
+        if isinstance(leaf, Fare):
+            return Column(np.atleast_2d(points.T[leaf.index]))
+        return Column(leaf.values[:, None]) if isinstance(leaf, Column) else leaf
+
+    return np.asarray(linearise(with_leaves(expression, spread), points, trips).value)
+
+
 class Product(NamedTuple):
     """A term of a second derivative with respect to two fares."""
 

@@ -12,12 +12,13 @@ from farekern.errors import InputError
 from farekern.matrices import Floats, entries
 from farekern.model.ceilings import trip_limits_in
 from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
-from farekern.model.expression import ROUNDINGS, applies_to_fares
+from farekern.model.expression import applies_to_fares
 from farekern.model.market import Market
 from farekern.model.price_list import PriceList
+from farekern.model.rounding import by_class, rounds_fares, unrounded
 from farekern.model.sensitivity import measure_sensitivity
 from farekern.model.settings import Settings
-from farekern.model.tables import Tables
+from farekern.model.tables import Tables, tables_of
 from farekern.model.tariff import Rule, Tariff
 from farekern.optimise.evaluators import Direct, DirectState, State, Tabulated
 from farekern.optimise.limits import Capacity, Family, build_limits
@@ -34,7 +35,7 @@ from farekern.optimise.search.options import (
 )
 from farekern.optimise.service import Plan, Service
 from farekern.optimise.survey import Survey
-from farekern.optimise.trip_limits import build_trip_limits
+from farekern.optimise.trip_limits import TripLimit, build_trip_limits
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt
@@ -52,7 +53,7 @@ def _is_kinked(tariff: Tariff) -> bool:
 
 
 def is_rough(tariff: Tariff) -> bool:
-    return _is_kinked(tariff) or bool(tariff.steps.any())
+    return _is_kinked(tariff) or bool(tariff.steps.any()) or rounds_fares(tariff)
 
 
 def is_ordinary(tariff: Tariff) -> bool:
@@ -69,21 +70,22 @@ class Context:
         tables: Callable[[], Tables | None],
         price_list: Callable[[str], PriceList],
     ) -> None:
-        for ticket, price in market.tariff.formulas():
-            if applies_to_fares(price, *ROUNDINGS):
-                raise InputError(
-                    f"the ticket {ticket!r} rounds a fare with ceil, so its price has no slope "
-                    "to follow. It can be evaluated, but not solved."
-                )
+        charged, rounds = market, rounds_fares(market.tariff)
+        if rounds:  # rounded prices have no slope, so all but the last search goes without
+            parts = (market.segments, market.attributes, market.threads)
+            market = Market(unrounded(market.tariff), *parts)
+            tables = partial(tables_of, market)
         self.market, self.service, self.settings = market, service, settings
         self.sensitivity = sensitivity = measure_sensitivity(market)
         self.paid = sensitivity.unit > 0
         self.quantities = quantities(market, settings, sensitivity)
         today = partial(DirectState, baseline, service, baseline.tariff.listed)
         self.limits = build_limits(settings.limits, market, service, today)
+        on_trips: dict[str, TripLimit] = {}
         if trip_limits_in(settings.limits):
             lists = price_list(baseline.tariff.name), price_list(market.tariff.name)
-            self.limits |= build_trip_limits(settings.limits, *lists, market.segments)
+            on_trips = build_trip_limits(settings.limits, *lists, market.segments)
+            self.limits |= {key: limit.unrounded() for key, limit in on_trips.items()}
         self.direct = Direct(market, service)
         by_row = any(isinstance(own, Family) and own.by_row for own in self.limits.values())
         most_fares = np.clip(market.rows.pairs / PAIRS_A_TABULATED_FARE, *TABULATED_FARES)
@@ -92,7 +94,7 @@ class Context:
         # A cap parts an optimum at each number of trips, and so does a sharp choice of tickets.
         sharp = min(who.nest for who in market.segments) < SHARP_NEST
         self.rippled = sharp or _is_kinked(market.tariff)
-        self.rough, self.ordinary = is_rough(market.tariff), is_ordinary(market.tariff)
+        self.rough, self.ordinary = is_rough(charged.tariff), is_ordinary(market.tariff)
         self.large = market.rows.pairs > SMALL_PROBLEM_PAIRS
         self.tiny = market.rows.pairs <= TINY_PROBLEM_PAIRS
         if_large = STARTS_IF_TABULATED if self.tabulated else STARTS
@@ -103,10 +105,23 @@ class Context:
         self.region, self.rule_scales = self._region(self._units())
         self.movable = self.region.movable
         self.first_fares = self.region.nearest(market.tariff.listed)
+        self.charged: Context | None = None  # the same with its rounding, if it has any
+        if rounds:
+            self.charged = own = copy(self)
+            own.market, own.direct = charged, Direct(charged, service)
+            own.evaluator = own.direct
+            own.limits = build_limits(settings.limits, charged, service, today) | on_trips
+            # The limits on trips hold for pairs that nobody counted, too.
+            priced = price_list(market.tariff.name) if on_trips else charged
+            self.rounded_classes = by_class(priced.tariff, len(priced.attributes["km"]))
 
     @property
     def tabulated(self) -> bool:
         return self.evaluator is not self.direct
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.charged or self.market.tariff.steps.any())
 
     def without_tables(self) -> "Context":
         other = copy(self)

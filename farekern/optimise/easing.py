@@ -56,7 +56,7 @@ def least_easings(outcome: Outcome, restate: Restate) -> list[Easing]:
     programme, found, easings = outcome.programme, outcome.found, []
     if found is None:
         return []
-    stepped, names = programme.context.market.tariff.steps.any(), programme.constraints
+    stepped, names = programme.context.is_discrete, programme.constraints
     for name in (name for name in outcome.unmet if name != "steps"):
         solved = found.point if len(names) == 1 and not stepped else None  # by phase one
         if (point := _roomiest(programme, name, found.point.x, solved)) is None:
@@ -152,7 +152,7 @@ def _attained(name: str, point: Point) -> float:
 
 def _broken(programme: Programme, fares: Floats) -> dict[str, float]:
     """Return the constraints that these fares break, each with the value that they attain."""
-    if (point := programme.evaluate(fares)) is None:
+    if (point := programme.as_charged().evaluate(fares)) is None:
         raise programme.context.market.not_finite()
     short = (point.levels < -FEASIBILITY * point.sizes)[programme.objectives :]
     named = zip(programme.constraints, short, strict=True)
@@ -162,7 +162,8 @@ def _broken(programme: Programme, fares: Floats) -> dict[str, float]:
 def members_at_fault(outcome: Outcome, name: str, eased: Floats | None) -> list[str]:
     """Return those that decide the nearest miss of a limit on many things. Where it has no
     multipliers, as on steps, they are those that break it at the `eased` fares."""
-    family, blame = dict(outcome.programme.functions)[name], np.empty(0)
+    charged = outcome.programme.as_charged()
+    family, blame = dict(charged.functions)[name], np.empty(0)
     if not (isinstance(family, Family) and outcome.found):
         return []
     if name in outcome.unmet and "steps" not in outcome.unmet:
@@ -170,6 +171,6 @@ def members_at_fault(outcome: Outcome, name: str, eased: Floats | None) -> list[
         _, _, members, prices = next(own for own in point.members(multipliers) if own[0] == name)
         blame = np.zeros(members.max(initial=-1) + 1)
         blame[members] = prices
-    elif eased is not None and (state := outcome.programme.context.state(eased)):
+    elif eased is not None and (state := charged.context.state(eased)):
         blame = -family.slacks(state)
     return [*map(family.describe, np.argsort(-blame, kind="stable")[: (blame > ACTIVE).sum()])]

@@ -36,6 +36,7 @@ class Family(ABC):
     by_row = True  # whether it needs each row's totals, which no table has
     by_pair = False  # whether each member is a pair, for which no other pair's fares can make up
     per_unit = 1.0  # the slack that easing its key by one unit gives
+    margins: Floats | float = 0.0  # that are taken off the slacks, to leave room for rounding
 
     @abstractmethod
     def slacks(self, state: State) -> Floats:
@@ -92,7 +93,8 @@ class Rise(Family):
     def slacks(self, state: State) -> Floats:
         room = self.today * (1 + self.rise) - self.paid(state)
         # A price at which today's riders have all left is beyond any limit.
-        return np.where(np.isnan(self.today), 1.0, np.nan_to_num(room / self._scale, nan=-1.0))
+        slacks = np.where(np.isnan(self.today), 1.0, np.nan_to_num(room / self._scale, nan=-1.0))
+        return slacks - self.margins
 
     def attained(self, state: State) -> float:
         paid = self.paid(state)
@@ -180,7 +182,7 @@ class Overload(Family):
         return self._service.network.incidence(self._rows.row_of_pair, len(self._rows))[self.arcs]
 
     def slacks(self, state: State) -> Floats:
-        return np.asarray((self._room - state.plan.loads[self.arcs]) / self._scale)
+        return np.asarray((self._room - state.plan.loads[self.arcs]) / self._scale - self.margins)
 
     def describe(self, member: int) -> str:
         return self._attributes.arc_name(self.arcs[member])

@@ -19,7 +19,7 @@ from farekern.optimise.evaluators import DirectState, State, Weighted
 from farekern.optimise.limits import Family, Members
 from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Rows
 from farekern.optimise.local.nlopt import Method
-from farekern.optimise.local.options import KINKS, KINKS_PER_VARIABLE
+from farekern.optimise.local.options import FEASIBILITY, KINKS, KINKS_PER_VARIABLE
 from farekern.optimise.models import Combination
 from farekern.optimise.trip_limits import TripLimit
 from farekern.optimise.working_set import Cut, WorkingSet
@@ -110,6 +110,38 @@ class Programme:
         other.subsidy, other.constants = subsidy, self._fixed + self._by_subsidy * subsidy
         other.work, other.remembered, other._in_full = Counter(), {}, None
         return other
+
+    def as_charged(self) -> "Programme":
+        """Return it with the tariff's rounding, if that was left out."""
+        if not (context := self.context.charged):
+            return self
+        functions = [
+            (n, context.limits[n] if isinstance(f, Family) else f) for n, f in self.functions
+        ]
+        return Programme(context, functions, self.objectives, self.subsidy, None, self.work)
+
+    def with_margins(self, x: Floats) -> "Programme | None":
+        """Return it with room for the rounding in each constraint that these fares break only once
+        it is there; None if there is no such constraint."""
+        smooth, charged = self.evaluate(x), self.as_charged().evaluate(x)
+        if not (smooth and charged):
+            return None
+        functions = list(self.functions)
+        broken = np.flatnonzero(charged.levels < -FEASIBILITY * charged.sizes)
+        for at in broken[broken >= self.objectives].tolist():
+            (name, own), (_, rounded) = functions[at], charged.programme.functions[at]
+            if isinstance(own, Family) and isinstance(rounded, Family):
+                own, slacks = copy(own), rounded.slacks(charged.state)
+                error = abs(own.slacks(smooth.state) + own.margins - slacks)
+                own.margins = own.margins + (slacks < -FEASIBILITY) * (error + error.mean())
+            elif isinstance(own, Mapping):
+                shortfall = 2 * charged.levels[at] * self.scales[at]
+                own = {**own, "one": own.get("one", 0.0) + shortfall}
+            functions[at] = name, own
+        if not (broken >= self.objectives).any():
+            return None
+        parts = (self.objectives, self.subsidy, self.method, self.work)
+        return Programme(self.context, functions, *parts)
 
     def without_tables(self) -> "Programme":
         parts = (self.functions, self.objectives, self.subsidy, self.method, self.work)

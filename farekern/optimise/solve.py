@@ -15,7 +15,9 @@ from farekern.optimise.programme import Programme
 from farekern.optimise.search.branch_and_bound import BranchAndBound
 from farekern.optimise.search.continuation import confirmed
 from farekern.optimise.search.multistart import Multistart
-from farekern.optimise.search.options import STEP_GAP
+from farekern.optimise.search.options import MOST_MARGINS, MOST_SEARCHED, NEAR_OPTIMUM, STEP_GAP
+from farekern.optimise.search.projection import with_unpaid_as_listed
+from farekern.optimise.search.rounded import RoundedSearch
 
 ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 
@@ -48,6 +50,44 @@ def method_for(context: Context, algorithm: str) -> Method | None:
 
 def solve(programme: Programme, starts: int | None = None, first: Floats | None = None) -> Outcome:
     """Search from these `first` fares, by default the listed ones."""
+    outcome = _unrounded(programme, starts, first)
+    if programme.context.charged and outcome.found:
+        return _rounded(outcome, outcome.found, first)
+    return outcome
+
+
+def _rounded(outcome: Outcome, found: Optimum, first: Floats | None) -> Outcome:
+    """Rounding may make or break feasibility, so the status is decided anew."""
+    programme, bar = outcome.programme, found.value - NEAR_OPTIMUM * found.point.sizes[0]
+    search = RoundedSearch(programme, outcome.free or found)
+    others = [
+        own for own in outcome.optima if own.feasible and own.value > bar and own is not found
+    ]
+    starts = [with_unpaid_as_listed(found.point).x]
+    starts += [own.point.x for own in sorted(others, key=lambda own: -own.value)]
+    if found.feasible and not 0 < search.searched.sum() <= MOST_SEARCHED:
+        starts = [_with_room(programme, starts[0]), *starts]
+    if best := search.run(starts if first is None else [*starts, first]):
+        status = Status.OPTIMAL if found.proven else Status.NOT_CONVERGED
+        return outcome._replace(status=status, found=best, unmet=())
+    if outcome.status == Status.OPTIMAL:
+        return outcome._replace(status=Status.INFEASIBLE, unmet=("steps", *programme.constraints))
+    return outcome
+
+
+def _with_room(programme: Programme, x: Floats) -> Floats:
+    """Solve again with a margin on whatever the rounding breaks, until it breaks nothing."""
+    for _ in range(MOST_MARGINS):
+        if not (narrower := programme.with_margins(x)):
+            break
+        outcome = _unrounded(programme := narrower, 1, x)
+        if outcome.unmet or not outcome.found:
+            break
+        x = with_unpaid_as_listed(outcome.found.point).x
+    return x
+
+
+def _unrounded(programme: Programme, starts: int | None, first: Floats | None) -> Outcome:
     outcome = _search(programme, starts, first)
     if not (outcome.found and programme.context.tabulated):
         return outcome
@@ -94,7 +134,7 @@ def _search(programme: Programme, starts: int | None, first: Floats | None) -> O
     )
     if tree.best is None and names:
         # Few fares on the steps may be feasible, and phase one is drawn to them.
-        relief = solve(programme.relieving(names), first=free.point.x)
+        relief = _unrounded(programme.relieving(names), None, free.point.x)
         if relief.found and not relief.unmet:
             tree.improve(relief.found.point.x, free)
             exhausted = (exhausted or relief.exhausted) and tree.best is None

@@ -1,7 +1,9 @@
 """The limits on trips. They bound prices, so they need no totals, and are mostly linear."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from farekern.model.expression import (
     Kink,
     Node,
     Product,
+    at_points,
     is_linear,
     linearise,
     nonlinearities,
@@ -20,6 +23,7 @@ from farekern.model.expression import (
     parts,
 )
 from farekern.model.price_list import PriceList
+from farekern.model.rounding import without_rounding
 from farekern.model.settings import LimitSettings
 from farekern.model.travellers import Travellers
 from farekern.optimise.evaluators import State
@@ -44,6 +48,12 @@ class TripLimit(Family):
         numbered = (own + first for own, first in zip(groups, self._starts, strict=False))
         self.groups = np.concatenate([np.empty(0, np.intp), *numbered])
 
+    def unrounded(self) -> Self:
+        """Return the same members, on prices that are not rounded."""
+        other = copy(self)
+        other._ceilings = [replace(c, price=without_rounding(c.price)) for c in self._ceilings]
+        return other
+
     def _by_trips(self, fares: Floats) -> Iterator[tuple[Ceilings, Floats]]:
         for own, scale in zip(self._ceilings, self._scales, strict=True):
             prices = own.prices(fares)
@@ -54,7 +64,7 @@ class TripLimit(Family):
 
     def slacks_at(self, fares: Floats) -> Floats:
         found = (s.max(axis=0) if own.any_trips else s.ravel() for own, s in self._by_trips(fares))
-        return np.asarray(np.nan_to_num(np.concatenate([*found]), nan=-1.0))
+        return np.asarray(np.nan_to_num(np.concatenate([*found]), nan=-1.0) - self.margins)
 
     def tightest(self, slacks: Floats) -> Members:
         """Without a sort, since there may be millions."""
@@ -90,6 +100,14 @@ class TripLimit(Family):
             for fare, slope in linearise(_room(some), fares, trips).slopes
         )
         return found.matrix((len(members), self._count), sparse)
+
+    def slacks_moved(self, fares: Floats, members: Members, slacks: Floats, to: Floats) -> Floats:
+        """Return what some members' slacks become at many other fares, (members, points)."""
+        moved = np.repeat(slacks[:, None], len(to), axis=1)
+        for some, at, trips, scale in self._located(fares, members):
+            before, after = (at_points(_room(some), own, trips.T) for own in (fares[None], to))
+            moved[at] += (after - before) / scale.T
+        return moved
 
     def highest_fares(self) -> Floats:
         """Return the bounds that the linear ceilings on a single fare set."""

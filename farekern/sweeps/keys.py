@@ -10,6 +10,7 @@ from farekern.errors import InputError, suggest
 from farekern.evidence.guesses import standing_guesses
 from farekern.model.attributes import Attributes
 from farekern.model.instance import Instance
+from farekern.model.rounding import rounds_fares
 from farekern.model.scenario import (
     Table,
     alternative_to,
@@ -201,7 +202,7 @@ class Checker:
         self._built: dict[str, list[Tariff]] = {}  # one for each instance
         self.fares: dict[str, None] = {}  # in order of appearance
         self.segments: dict[str, None] = {}
-        self.stepped = False  # whether some point is solved on steps
+        self.stepped = False  # whether some point is solved on steps, or with rounding
         self.ordinary, self.rough = True, False  # whether all tariffs are so, and whether one is
         self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
         for label, city in instances.items():
@@ -250,7 +251,8 @@ class Checker:
     def _check_tariff(self, tariff: Tariff, settings: Settings) -> None:
         _check_access(settings, tariff)
         self.fares |= dict.fromkeys(tariff.fare_names)
-        self.stepped |= self._solving and bool(settings.tariffs[tariff.name].steps)
+        has_steps = bool(settings.tariffs[tariff.name].steps)
+        self.stepped |= self._solving and (has_steps or rounds_fares(tariff))
         self.ordinary &= is_ordinary(tariff)
         self.rough |= is_rough(tariff)
         paths, fares = [], list[tuple[str, tuple[str, ...]]]()

@@ -64,3 +64,18 @@ SAFE_LEAD = 0.02  # an optimum that is less far ahead of another is contested
 CONTESTED_SPAN, CONTESTED_STEPS = 0.05, 8
 SURVEY_SPAN, SURVEY_STEPS = 0.05, 8  # after either, a followed optimum is set against the survey
 STEADY = 0.2  # moves that change by less than this part in two steps are carried on
+
+# Rounded prices. Spans and edges are in steps of the rounding.
+NEAR_OPTIMUM = 0.02  # other optima without rounding, this little below the best, are tried too
+SCREENED_PRICES, CANDIDATES = 600_000, (100, 20_000)  # in a round, and the least and most of those
+SCREENED_ROWS, SCREENED = 600_000, (30, 300)  # likewise for its evaluations
+WIDEST, PER_STEP = 40, 7  # a line's span, and the evaluations that one step of it takes
+SHORTLIST, NEARLY_AS_NEW = 24, 0.8  # candidates that compete to be evaluated, by their new prices
+FEWEST_LINES, MOST_LINES, BETWEEN_LEADERS = 30, 400, 0.6  # in a round; the last is a share of them
+LEADERS, POLISHED = 24, 12  # candidates that the next lines run through, and that get a local solve
+MOST_ROUNDS, FRUITLESS_ROUNDS, ROUNDED_GAP = 16, 3, 1e-10
+HARSHNESS, LEAST_PRICE = 3.0, 0.02  # a shortfall costs so many times its shadow price, plus that
+MEMBERS_LEARNT = 30  # of a limit on trips, from each candidate that breaks it
+EDGE = 1e-5  # a narrower plateau is passed over, since no printed fares would lie on it
+MOST_DECIMALS, MOST_SHORTENED = 12, 40
+MOST_SEARCHED, MOST_MARGINS = 6, 6  # with more fares, lines seldom mend every breach; margins do

@@ -1,0 +1,209 @@
+"""The best fares of a tariff that rounds its prices, near its optima without the rounding.
+
+Each round screens one candidate on every plateau that some lines cross. The lines run through the
+best candidates of the last round. With one fare, that leaves none out.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from farekern.matrices import Floats, dense
+from farekern.optimise.local.interface import Multipliers
+from farekern.optimise.local.options import FEASIBILITY, NEARLY_ACTIVE, RULE_TOLERANCE
+from farekern.optimise.local.trust_region import LocalSolver, Optimum
+from farekern.optimise.programme import Point, Programme
+from farekern.optimise.search import options
+from farekern.optimise.search.plateaus import Plateaus, on_line
+from farekern.optimise.search.projection import on_steps
+from farekern.optimise.search.screen import Piece, Screen, classes_worth, most_trips, piece_at
+
+
+class RoundedSearch:
+    def __init__(self, unrounded: Programme, near: Optimum) -> None:
+        """`near` is an optimum without rounding. Its multipliers say what a shortfall costs."""
+        self._programme = programme = unrounded.as_charged()
+        context, self._steps = unrounded.context, unrounded.context.market.tariff.steps
+        self._region, self._random = context.region, np.random.default_rng(0)
+        self._plateaus = Plateaus(context.rounded_classes, self._steps, most_trips(programme))
+        free = context.movable & context.paid
+        self.searched = free & (self._plateaus.inexact | (self._steps > 0))
+        self.searched &= (free & self._plateaus.inexact).any()
+        self._smooth = free & self._plateaus.outside & (self._steps == 0)
+        worth = classes_worth(programme)
+        self._batch = int(np.clip(options.SCREENED_PRICES // worth, *options.CANDIDATES))
+        rows = context.direct.state_size
+        self._evaluations = int(np.clip(options.SCREENED_ROWS // rows, *options.SCREENED))
+        self._multipliers, self._sizes = near.multipliers, np.ones(len(programme.functions))
+        self._prices = np.ones(len(programme.functions))  # of each function, in its own size
+        if near.point.programme.constraints == programme.constraints:
+            self._prices = near.multipliers.by_function * near.point.sizes / near.point.sizes[0]
+        self._pieces: list[Piece] = []
+        self._polished: set[bytes] = set()
+        self.best: Optimum | None = None
+
+    def run(self, starts: Sequence[Floats]) -> Optimum | None:
+        """Return the best fares found that meet every constraint with their rounded prices."""
+        leaders = np.array([on_steps(x, self._steps) for x in starts])
+        leaders = leaders[[self._region.allows(x) for x in leaders]]
+        for point in filter(None, map(self._programme.evaluate, leaders)):
+            if not self._pieces:
+                self._sizes = point.sizes
+                self._pieces = [piece_at(point, at) for at in range(len(self._sizes))]
+            self._offer(point)
+            self._polish(point.x)
+        exhaustive = self.searched.sum() == 1 and not self._smooth.any()
+        fruitless, harshness = 0, options.HARSHNESS
+        for _ in range(options.MOST_ROUNDS * bool(self._pieces and self.searched.any())):
+            best = self.best
+            screen = Screen(self._programme, self._candidates(leaders), self._evaluations)
+            levels = self._judged(screen)
+            harshness *= 1 if self.best else options.HARSHNESS
+            leaders = self._leaders(screen.candidates, levels, harshness)
+            fruitless = fruitless + 1 if self.best is best else 0
+            if fruitless >= (1 + (not self.best) if exhaustive else options.FRUITLESS_ROUNDS):
+                break
+        return self.best and self._shortened(self.best)
+
+    def _directions(self, leaders: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Yield fares and a direction: first all fares in proportion, then any at random."""
+        random, searched, unit = self._random, np.flatnonzero(self.searched), self._region.unit
+        yield from ((x, x + unit * (not x[searched].any())) for x in leaders[: options.RUNNERS_UP])
+        while len(searched) > 1:
+            one, other, x = leaders[(random.random(3) ** 2 * len(leaders)).astype(int)]
+            moved = random.choice(searched, random.integers(1, 4))
+            direction = unit * np.bincount(moved, random.normal(size=len(moved)), len(unit))
+            # The leaders lie along the constraints, so their differences point that way.
+            between = random.random() < options.BETWEEN_LEADERS and (one != other)[searched].any()
+            yield x, one - other if between else direction
+
+    def _within_rules(self, x: Floats, direction: Floats) -> Floats:
+        """Keep the equalities, and half of the time the rules and bounds that hold x back too."""
+        region, along = self._region, self._random.random() < 0.5 and self.searched.sum() > 1
+        free = region.movable & ~(along & ((x <= region.lower) | (x >= region.upper)))
+        direction, held = direction * self.searched * free, region.rule_lower == region.rule_upper
+        if (held := held | (along & (region.ruled(x) - region.rule_lower < NEARLY_ACTIVE))).any():
+            rules = dense(region.matrix(self._programme.sparse)[held]) * region.unit * free
+            direction -= region.unit * (np.linalg.pinv(rules) @ rules @ (direction / region.unit))
+        return np.asarray(direction)
+
+    def _candidates(self, leaders: Floats) -> Floats:
+        region, widest = self._region, min(options.WIDEST, self._evaluations / options.PER_STEP)
+        lines, counts, found, left = self._directions(leaders), {}, [leaders], self._batch
+        most = self._batch // (
+            options.FEWEST_LINES if self.searched.sum() > 1 else len(leaders[:3])
+        )
+        for number, (x, direction) in zip(range(options.MOST_LINES), lines, strict=False):
+            span = widest ** (self._random.random() if number and self.searched.sum() > 1 else 1)
+            direction = self._within_rules(x, direction)
+            if x.tobytes() not in counts:
+                counts[x.tobytes()] = self._plateaus.counts(x)
+            found.append(
+                x + np.outer(on_line(counts[x.tobytes()], direction, span, most), direction)
+            )
+            if (left := left - len(found[-1])) <= 0:
+                break
+        # The lines take turns, each with its nearest candidates first.
+        ranks = np.concatenate([np.arange(len(own)) for own in found])
+        points = np.vstack(found)[
+            np.argsort(ranks * (np.arange(len(ranks)) >= len(leaders)), kind="stable")
+        ]
+        points, stepped = points.clip(region.lower, region.upper), self._steps > 0
+        points[:, stepped] = (points[:, stepped] / self._steps[stepped]).round() * self._steps[
+            stepped
+        ]
+        ruled = (region.matrix(self._programme.sparse) @ points.T).T
+        broken = np.maximum(region.rule_lower - ruled, ruled - region.rule_upper).max(1, initial=0)
+        beyond = (np.maximum(region.lower - points, points - region.upper) / region.unit).max(1)
+        return np.asarray(points[np.maximum(broken, beyond) <= RULE_TOLERANCE])
+
+    def _judged(self, screen: Screen) -> Floats:
+        """Evaluate the candidates that may beat the best, and learn from those that do not.
+        Return each function at each candidate, against its size."""
+        programme, first = self._programme, self._programme.objectives
+        levels = np.full((len(self._sizes), len(screen.candidates)), np.inf)
+        used, tried = 0, np.zeros(len(screen.candidates), bool)
+        for _ in range(self._evaluations):
+            for function, values in self._pieces[used:]:
+                levels[function] = np.fmin(levels[function], values(screen) / self._sizes[function])
+            used, hopes = len(self._pieces), levels[:first].min(axis=0)
+            hopes[tried | (levels[first:] < -FEASIBILITY).any(axis=0)] = -np.inf
+            if hopes[at := hopes.argmax()] <= self._bar() / self._sizes[0]:
+                break
+            tried[at] = True
+            if point := programme.evaluate(on_steps(screen.candidates[at], self._steps)):
+                self._offer(point)
+                wrong = np.flatnonzero(point.levels / self._sizes < levels[:, at] - FEASIBILITY)
+                self._pieces += [piece_at(point, function) for function in wrong.tolist()]
+        if self._smooth.any():
+            self._polish_some(screen.candidates, levels)
+        return levels
+
+    def _polish_some(self, candidates: Floats, levels: Floats) -> None:
+        """Fares that are not rounded can make up for a shortfall, so the Lagrangian ranks."""
+        first, known = self._programme.objectives, len(self._polished)
+        on_trips = [at for at in self._programme.trip_limits if at >= first]
+        hopeful = np.flatnonzero((levels[on_trips] >= -FEASIBILITY).all(axis=0))
+        prices = self._prices * ~np.isin(np.arange(len(levels)), on_trips)
+        ranked = hopeful[np.argsort(-prices @ levels[:, hopeful], kind="stable")]
+        if self.best:
+            self._polish(self.best.point.x)
+        for at in ranked[: options.MOST_LINES]:
+            self._polish(on_steps(candidates[at], self._steps))
+            if len(self._polished) >= known + options.POLISHED:
+                break
+
+    def _polish(self, x: Floats) -> None:
+        """Optimise what is not rounded, and stay on the plateau."""
+        if not self._smooth.any() or (name := self._plateaus.name(x)) in self._polished:
+            return
+        self._polished.add(name)
+        (low, high), region, held = self._plateaus.box(x), self._region, self._steps > 0
+        low, high = (
+            np.where(held, x, low.clip(region.lower)),
+            np.where(held, x, high.clip(max=region.upper)),
+        )
+        if point := self._programme.evaluate(x, self.best.point if self.best else None):
+            solver = LocalSolver(self._programme, replace(region, lower=low, upper=high), None)
+            self._offer(solver.solve(point, bar=self._bar()).point)
+
+    def _leaders(self, candidates: Floats, levels: Floats, harshness: float) -> Floats:
+        """Return the best so far, and the candidates of most merit, one of each plateau."""
+        first = self._programme.objectives
+        penalties = harshness * (self._prices[first:] + options.LEAST_PRICE)
+        merits = levels[:first].min(axis=0) + penalties @ levels[first:].clip(max=0)
+        distinct = np.unique(-merits.round(13), return_index=True)[1][: options.LEADERS]
+        leaders = np.vstack([*([self.best.point.x] if self.best else []), *candidates[distinct]])
+        if self.best:  # a screen needs the same unrounded fares throughout
+            own = np.where(self.searched, leaders, self.best.point.x)
+            leaders = np.where([[self._region.allows(x)] for x in own], own, leaders)
+        return leaders if self.searched.sum() > 1 else leaders[:1]
+
+    def _bar(self) -> float:
+        return self.best.value + options.ROUNDED_GAP * self._sizes[0] if self.best else -np.inf
+
+    def _optimum(self, point: Point, multipliers: Multipliers) -> Optimum:
+        first = self._programme.objectives
+        violation = -float((point.levels / point.sizes)[first:].min(initial=0))
+        return Optimum(point, float(point.levels[:first].min()), violation, True, multipliers)
+
+    def _offer(self, point: Point) -> None:
+        found = self._optimum(point, self._multipliers)
+        if found.feasible and found.value > self._bar():
+            self.best = found
+
+    def _shortened(self, best: Optimum) -> Optimum:
+        """Give the fares that matter only through roundings as few decimals as keep the prices."""
+        plateaus, x = self._plateaus, best.point.x
+        open_ = self.searched & ~plateaus.outside & (self._steps == 0)
+        name = plateaus.name(x)
+        for decimals in range(options.MOST_DECIMALS):
+            groups = [open_, *np.eye(len(x), dtype=bool)[open_][: options.MOST_SHORTENED]]
+            for fares, way in ((f, w) for f in groups for w in (np.round, np.floor, np.ceil)):
+                short = np.where(fares & open_, way(x * 10**decimals) / 10**decimals, x)
+                fits = (fares & open_).any() and self._region.allows(short)
+                if fits and plateaus.name(short) == name and plateaus.is_clear(short, fares):
+                    x, open_ = short, open_ & ~fares
+        point = self._programme.evaluate(x, best.point)
+        return self._optimum(point, best.multipliers) if point else best
