@@ -203,3 +203,14 @@ def test_a_fare_file_without_its_prices_leaves_the_network(tmp_path):
     found, about = import_fares(tmp_path, "AB", fare_attributes="fare_id,currency_type f,EUR")
     assert found is None
     assert "all fares v1 are left out" in about["notes"]
+
+
+@pytest.mark.parametrize(
+    ("rules", "fare"),
+    [("near,,2,3, far,,1,3,", 5), ("near,,2,3, far,,1,,", 2), ("near,,2,3, far,r1,1,3,", 2)],
+)
+def test_a_path_that_begins_on_foot_pays_from_its_own_station_if_a_rule_says(tmp_path, rules, fare):
+    stops = STOPS + "A,50.0,8,1,, B,50.1,8,1,, C,50.101,8,2,, D,50.3,8,3,,"
+    files = {"fare_attributes": FARES + "near,2,EUR,, far,5,EUR,,", "fare_rules": RULES + rules}
+    routes = {"r1": "bus A B", "r2": "bus C D"}
+    assert import_fares(tmp_path, "BD", routes=routes, stops=stops, **files)[0] == [fare]

@@ -43,7 +43,9 @@ class NewFiles:
         text, changed = io.StringIO(), 0
         writer = csv.writer(text, delimiter=delimiter)
         try:
-            header, *rows = csv.reader(lines[top:], delimiter=delimiter, strict=True)
+            header, *rows = csv.reader(
+                lines[top:], delimiter=delimiter, skipinitialspace=True, strict=True
+            )
             at = [column_name(cell) for cell in header].index(column)
         except (csv.Error, ValueError) as error:
             raise InputError(
