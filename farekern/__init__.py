@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from farekern.model.frames import instance_tables
     from farekern.model.instance import Instance
     from farekern.problem import Problem, load
+    from farekern.publishing.run import publish
     from farekern.reporting.files import plot, report
     from farekern.results import Result, Solution
     from farekern.starter import write_scenario
@@ -43,6 +44,7 @@ __all__ = [
     "instance_tables",
     "load",
     "plot",
+    "publish",
     "read_instance",
     "read_sweep",
     "report",
@@ -68,6 +70,7 @@ _HOMES = {
     "instance_tables": "model.frames",
     "load": "problem",
     "plot": "reporting.files",
+    "publish": "publishing.run",
     "read_instance": "storage.instance_file",
     "read_sweep": "sweeps.store",
     "report": "reporting.files",

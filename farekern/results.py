@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market, Totals
+from farekern.model.price_list import price_columns
 from farekern.model.settings import Settings
 from farekern.model.totals import car_km
 from farekern.optimise.models import Model, models_of
@@ -130,13 +131,16 @@ class Result:
 
     @cached_property
     def pairs(self) -> Columns:
-        """Columns `origin`, `destination`, `demand`, `revenue` and both benefits."""
+        """Columns `origin`, `destination`, `demand`, `revenue`, both benefits, and each ticket's
+        price for one trip."""
         instance, _, market, sums, _ = self._detail
         stops, pairs = instance.stops.id, instance.pairs
         totals = {
             name: sums.by_row[row, market.rows.row_of_pair] for name, row in TOTAL_ROWS.items()
         }
-        return {"origin": stops[pairs.origin], "destination": stops[pairs.destination], **totals}
+        columns = {"origin": stops[pairs.origin], "destination": stops[pairs.destination], **totals}
+        tariff, fares = market.tariff, np.array([*self.fares.values()], np.float64)
+        return columns | price_columns(tariff, fares, len(pairs.origin), market.segments, columns)
 
     def to_dict(self, *, detail: bool = False) -> dict[str, Any]:
         """Return plain data, ready for JSON. `detail` adds the long tables, `arcs` and `pairs`."""
@@ -245,5 +249,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
-        return value.tolist()
+        return np.ma.masked_where(value != value, value).tolist()  # JSON has no NaN
     return list(value) if isinstance(value, tuple) else value

@@ -16,6 +16,7 @@ from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
 from farekern.cli.lintim import lintim
 from farekern.cli.plotting import plot
+from farekern.cli.publishing import publish
 from farekern.cli.reporting import report
 from farekern.cli.solving import demo, evaluate, solve
 from farekern.cli.starting import init
@@ -38,7 +39,7 @@ def farekern() -> None:
 import_group.add_command(lintim)
 for command in (
     *(demo, import_group, info, init, calibrate, backtest),
-    *(evaluate, compare, elasticities, solve, report),
+    *(evaluate, compare, elasticities, solve, report, publish),
     *(sweep, export, plot, bench),
 ):
     farekern.add_command(command)

@@ -27,7 +27,7 @@ class AllPairs(NamedTuple):
     counted: NDArray[np.intp]  # where the counted pairs stand, in their own order
 
 
-def _keys(instance: Instance, pairs: Pairs | Uncounted) -> Offsets:
+def keys_of(instance: Instance, pairs: Pairs | Uncounted) -> Offsets:
     return pairs.origin.astype(np.int64) * len(instance.stops.id) + pairs.destination
 
 
@@ -44,7 +44,7 @@ def with_known(instance: Instance, known: Mapping[str, tuple[Offsets, Floats | T
 
     `known` gives each column's values, with their pairs as origin × stops + destination.
     """
-    counted, cells = _keys(instance, instance.pairs), {}
+    counted, cells = keys_of(instance, instance.pairs), {}
     for name, (keys, values) in known.items():
         if (wanted := _filled(values) & ~np.isin(keys, counted)).any():
             distinct, first = np.unique(keys[wanted], return_index=True)
@@ -63,8 +63,8 @@ def route_uncounted(instance: Instance, origins: range, router: Router | None = 
     """Return the pairs from these stops that have a path but no count, with their paths."""
     size, kept = len(instance.stops.id), instance.uncounted
     keys = np.arange(origins.start * size, origins.stop * size)
-    keys = keys[~np.isin(keys, _keys(instance, instance.pairs))]
-    _, listed, row = np.intersect1d(keys, _keys(instance, kept), return_indices=True)
+    keys = keys[~np.isin(keys, keys_of(instance, instance.pairs))]
+    _, listed, row = np.intersect1d(keys, keys_of(instance, kept), return_indices=True)
     if kept.is_routed:
         return _taken(kept, row)
     origin, destination = (end.astype(np.int32) for end in np.divmod(keys, size))
@@ -97,7 +97,7 @@ def all_pairs(instance: Instance, origins: range, router: Router | None = None) 
     """Return the pairs from these stops. Counted ones keep their own paths and attributes."""
     pairs, others = instance.pairs, route_uncounted(instance, origins, router)
     own = np.flatnonzero((pairs.origin >= origins.start) & (pairs.origin < origins.stop))
-    keys = np.concatenate([_keys(instance, pairs)[own], _keys(instance, others)])
+    keys = np.concatenate([keys_of(instance, pairs)[own], keys_of(instance, others)])
     order = np.argsort(keys, kind="stable")
 
     def joined(name: str, counted: NDArray[Any]) -> NDArray[Any]:

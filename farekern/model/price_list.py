@@ -1,6 +1,6 @@
 """A tariff on the pairs of a fare table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +13,9 @@ from farekern.model.expression import Expression
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import TariffSettings
 from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.travellers import Travellers
+
+_DIGITS = 12  # of a price; any further ones are the noise of floating point
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +46,33 @@ class PriceList:
         found = ticket_prices(tickets, fares, np.array([float(trips)]), pairs)
         found[~np.isfinite(found)] = np.nan
         return dict(zip(tickets, found[:, 0], strict=True))
+
+
+def price_columns(
+    tariff: Tariff,
+    fares: Floats,
+    pairs: int,
+    segments: Sequence[Travellers],
+    taken: Collection[str],
+    prefix: str = "",
+) -> dict[str, Floats]:
+    """Return the price of one trip on each ticket, then each segment's where it has a discount.
+
+    A column is named after its ticket, or TICKET_SEGMENT, with "_price" added if that is taken.
+    """
+    formulas = [(prefix + ticket, price) for ticket, price in tariff.tickets.items()]
+    for who in segments:
+        own = tariff.discounted.get(who.name, {})
+        offered = (ticket for ticket in tariff.offer(who.name, who.tickets) if ticket in own)
+        formulas += [(f"{prefix}{ticket}_{who.name}", own[ticket]) for ticket in offered]
+    columns: dict[str, Floats] = {}
+    for wanted, formula in formulas:
+        name = wanted
+        while name in taken or name in columns or (name != wanted and name in tariff.tickets):
+            name += "_price"
+        prices = ticket_prices({name: formula}, fares, np.ones(1), pairs)[0, 0]
+        prices[~np.isfinite(prices)] = np.nan
+        whole_digits = np.floor(np.log10(np.maximum(abs(prices), 1))) + 1
+        scale = 10 ** np.maximum(_DIGITS - whole_digits, 0)
+        columns[name] = np.rint(prices * scale) / scale + 0.0
+    return columns

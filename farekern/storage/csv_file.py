@@ -30,9 +30,13 @@ def write_csv(
     return count
 
 
+def looks_like_formula(text: str) -> bool:
+    return text.lstrip().startswith(_FORMULA_STARTS)
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return float.__repr__(value) if value == value else None  # NumPy's repr names its type
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+    if isinstance(value, str) and looks_like_formula(value):
         return f"'{value}"
     return value

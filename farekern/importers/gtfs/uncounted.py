@@ -19,12 +19,13 @@ from farekern.importers.gtfs.feed import Feed, read_feed
 from farekern.importers.gtfs.routing.changes import WALK_METRES
 from farekern.importers.gtfs.routing.journeys import Planner
 from farekern.importers.gtfs.routing.sections import Preferences
-from farekern.model.all_pairs import MOST_STOPS_KEPT, route_uncounted
+from farekern.model.all_pairs import MOST_STOPS_KEPT, keys_of, route_uncounted
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Floats, Indices, Instance
 from farekern.model.paths import Paths
 
 _NOWHERE = Place(frozenset())
+_PAIRS_CHECKED = 200  # to tell the imported feed from one with the same network and new fares
 
 
 class FeedRouter:
@@ -82,9 +83,13 @@ def with_uncounted(instance: Instance, planner: Planner, options: Mapping[str, A
     return replace(instance, uncounted=replace(kept, options=json.dumps(options, default=float)))
 
 
+def import_options(instance: Instance) -> dict[str, Any]:
+    return dict(json.loads(instance.uncounted.options or "{}"))
+
+
 def router_of(instance: Instance, path: Path) -> FeedRouter:
     """Read the feed that an instance was imported from, as it was read then."""
-    options = json.loads(instance.uncounted.options or "{}")
+    options = import_options(instance)
     feed = read_feed(
         path,
         date=instance.about.get("date"),
@@ -95,4 +100,12 @@ def router_of(instance: Instance, path: Path) -> FeedRouter:
     if not all(map(np.array_equal, ours, theirs)):
         raise InputError(f"{path} has other stops or links than the instance.")
     preferences = Preferences(**options.get("preferences", {}))
-    return FeedRouter(Planner(feed, preferences), options.get("fare_ids", ()))
+    router = FeedRouter(Planner(feed, preferences), options.get("fare_ids", ()))
+    pairs, fare = instance.pairs, instance.pairs.attributes.get("fare")
+    if fare is not None and fare.dtype.kind == "f":
+        some = np.unique(keys_of(instance, pairs), return_index=True)[1]
+        some = some[:: 1 + len(some) // _PAIRS_CHECKED]
+        again = router(pairs.origin[some], pairs.destination[some])[1].get("fare", np.nan)
+        if (abs(again - np.asarray(fare[some], np.float64)) > 0).any():
+            raise InputError(f"{path} has other fares than the instance.")
+    return router

@@ -12,6 +12,7 @@ from farekern.errors import InputError
 from farekern.importers.gtfs.cells import examples
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Floats, Instance
+from farekern.model.price_list import PriceList
 from farekern.publishing.gtfs.areas import Areas, find_areas
 from farekern.publishing.gtfs.money import UNKNOWN, Currency
 from farekern.publishing.gtfs.tickets import single_fares
@@ -38,11 +39,11 @@ class Fares:
 def find_fares(
     engine: Engine,
     result: Result,
+    listed: PriceList,
     currency: Currency,
     have_direct_ride: Callable[[Instance], Flags],
     notes: list[str],
 ) -> Fares:
-    listed = engine.price_list(result.tariff)
     instance, pairs = listed.instance, listed.instance.pairs
     offers = single_fares(engine, listed, listed.tariff.vector(result.fares), notes)
     tickets = {category: offer.ticket for category, offer in offers.items()}

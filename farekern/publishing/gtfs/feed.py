@@ -11,6 +11,7 @@ from farekern.importers.gtfs.feed import read_feed
 from farekern.importers.gtfs.routing.sections import direct_rides, section_of
 from farekern.importers.gtfs.source import Source
 from farekern.model.instance import Instance
+from farekern.model.price_list import PriceList
 from farekern.publishing.gtfs.fares import Fares, Flags, find_fares
 from farekern.publishing.gtfs.files import NewFiles
 from farekern.publishing.gtfs.money import find_currency
@@ -30,12 +31,16 @@ def write_feed(
     *,
     currency: str | None = None,
     encoding: str | None = None,
+    listed: PriceList | None = None,
 ) -> list[str]:
     """Write a zip straight to `new`, and return notes for the user."""
     source, notes = Source(old, encoding=encoding), list[str]()
     stops = FeedStops(source, engine.instance.stops)
     money = find_currency(currency, old_currency(source), engine.instance.about.get("currency", ""))
-    fares = find_fares(engine, result, money, partial(_have_direct_ride, old, encoding), notes)
+    listed = listed or engine.price_list(result.tariff)
+    fares = find_fares(
+        engine, result, listed, money, partial(_have_direct_ride, old, encoding), notes
+    )
     files = NewFiles(source, keep=lambda name: not is_fare_table(name))
     add_v2(files, fares, stops, notes)
     add_v1(files, fares, stops, notes)
