@@ -14,11 +14,13 @@ from farekern.errors import InputError, suggest
 from farekern.evaluations import Evaluations, Evaluator, fare_points, in_threads
 from farekern.evidence.guesses import cost_is_guessed
 from farekern.evidence.remarks import Charged, Remarks
+from farekern.importers.attributes.loading import attributes_basis, attributes_of
 from farekern.model.attributes import Attributes
 from farekern.model.calibration import calibrate
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
+from farekern.model.own_attributes import AttributeFiles
 from farekern.model.price_list import PriceList
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables, tables_of
@@ -43,16 +45,26 @@ class Engine:
     """A calibrated scenario on an instance. Callers read its attributes, and change none."""
 
     def __init__(
-        self, settings: Settings, instance: Instance, threads: int, like: "Engine | None" = None
+        self,
+        settings: Settings,
+        instance: Instance,
+        threads: int,
+        like: "Engine | None" = None,
+        files: AttributeFiles | None = None,
     ) -> None:
-        """Parts of `like` that would come out the same are shared. No result depends on it."""
+        """Parts of `like` that would come out the same are shared. No result depends on it.
+
+        `files` has the tables of attributes that the scenario names; by default, those of `like`.
+        """
+        self.files: AttributeFiles = files or (like.files if like else {})
+        self._basis = attributes_basis(settings, self.files)
         self.settings, self.instance, self.threads = settings, instance, threads
         if not len(instance.pairs.origin):
             raise InputError("the instance has no trips. Import it again with its demand.")
         if like and (like.instance is not instance or like.threads != threads):
             like = None
         self.models = models_of(settings)
-        self._lay_out(like if like and like.settings.bands == settings.bands else None)
+        self._lay_out(like if like and like._basis == self._basis else None)
         frequency_bounds(instance, settings.service)  # a fault there shows now, not at first use
         travellers = find_travellers(instance, settings, self.attributes)
         today = calibrate(self._market(settings.baseline, travellers), settings)
@@ -70,7 +82,7 @@ class Engine:
 
     def _lay_out(self, like: "Engine | None") -> None:
         self.attributes: Attributes = (
-            like.attributes if like else Attributes(self.instance, self.settings.bands)
+            like.attributes if like else attributes_of(self.instance, self.settings, self.files)
         )
         self._tariffs: dict[str, Tariff] = {}
         self._layouts: dict[str, Market] = {}
@@ -186,7 +198,7 @@ class Engine:
 
     def owns(self, result: Result) -> bool:
         """Return whether a result is of this scenario on this instance, or of equal ones."""
-        return detail_of(result).is_of(self.instance, self.settings)
+        return detail_of(result).is_of(self.instance, self.settings, self.attributes.own)
 
     @cached_property
     def _today(self) -> Result:

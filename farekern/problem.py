@@ -14,7 +14,9 @@ from farekern.cores import available_cores
 from farekern.engine import Engine
 from farekern.errors import InputError
 from farekern.evaluations import Evaluations
+from farekern.importers.attributes.loading import read_attribute_files
 from farekern.model.instance import Instance
+from farekern.model.own_attributes import AttributeFiles
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.settings import Settings
 from farekern.model.tariff import located
@@ -35,6 +37,15 @@ class Source:
     instance: Path | None
     files: Mapping[Path, int | None]  # all that were read, and when each was last modified
     overrides: Table = field(default_factory=dict)  # the caller's, which beat a proposal's
+    attribute_files: AttributeFiles = field(default_factory=dict)
+
+    def with_files_of(self, settings: Settings) -> "Source":
+        """Read the tables of attributes that a scenario names, unless they have been read."""
+        found = read_attribute_files(settings, self.folder, self.attribute_files)
+        new = {
+            own.path: _modified(own.path) for own in found.values() if own.path not in self.files
+        }
+        return replace(self, files={**self.files, **new}, attribute_files=found)
 
     def unchanged_files(self) -> list[Path]:
         return [path for path, time in self.files.items() if time and _modified(path) == time]
@@ -50,7 +61,8 @@ class Problem:
     def __init__(
         self, settings: Settings, instance: Instance, threads: int, source: Source
     ) -> None:
-        self._engine, self._source = Engine(settings, instance, threads), source
+        self._source = source.with_files_of(settings)
+        self._engine = Engine(settings, instance, threads, files=self._source.attribute_files)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # HiGHS cannot be pickled, and calibrating again gives the same bits.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market, Totals
+from farekern.model.own_attributes import OwnAttributes
 from farekern.model.price_list import price_columns
 from farekern.model.settings import Settings
 from farekern.model.totals import car_km
@@ -41,10 +42,11 @@ class Detail(NamedTuple):
     sums: Totals
     plan: Plan
 
-    def is_of(self, instance: Instance, settings: Settings) -> bool:
-        """Compare by content, which pickling keeps. The instance's file name is no part of it."""
+    def is_of(self, instance: Instance, settings: Settings, own: OwnAttributes) -> bool:
+        """Compare by content, which pickling keeps. The names of files are no part of it."""
         same_city = self.instance is instance or self.instance.digest == instance.digest
-        return same_city and replace(self.settings, instance=settings.instance) == settings
+        renamed = replace(self.settings, instance=settings.instance, attributes=settings.attributes)
+        return same_city and renamed == settings and self.market.attributes.own.tables == own.tables
 
 
 Notes: TypeAlias = tuple[str, ...]

@@ -14,6 +14,12 @@ BLOCKS = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 EXAMPLES = {next(iter(tomllib.loads(block)["tariffs"])): block for block in BLOCKS}
 
 
+@pytest.fixture(autouse=True)
+def stations(tmp_path, monkeypatch):
+    (tmp_path / "stations.csv").write_text(re.search(r"```csv\n(.*?)```", PAGE, re.DOTALL)[1])
+    monkeypatch.chdir(tmp_path)
+
+
 def load(name):
     text = BLOCKS[0] + ("" if name == "flat" else EXAMPLES[name])
     return farekern.load(tomllib.loads(text), small_city())

@@ -14,7 +14,7 @@ from farekern.analyses.fitting_targets import parse_targets
 from farekern.evidence.remarks import estimate_notes
 from farekern.model.instance import Instance
 from farekern.model.scenario import Table, read_text
-from farekern.problem import Problem, as_problem, revised, source_of
+from farekern.problem import Problem, as_problem, engine_of, revised, source_of
 from farekern.storage.atomic import StrPath, file_name, replacing
 
 
@@ -67,8 +67,12 @@ def fitted_scenario(problem: Problem, output: Path, *inputs: Path) -> Iterator[C
     content = _without_none(source.content)
     text = read_text(source.scenario) if source.scenario and source.scenario.is_file() else ""
     named = source.folder / content["instance"] if "instance" in content else None
+    moved = source.folder.resolve() != output.parent.resolve()
+    for name, table in engine_of(problem).settings.attributes.items():
+        kind, given = table.file
+        if moved and not Path(given).is_absolute():
+            content["attributes"][name][kind] = instance_name(source.folder / given, output)
     if city := source.instance or named:
-        moved = source.folder.resolve() != output.parent.resolve()
         if city != named or (moved and not Path(content["instance"]).is_absolute()):
             content["instance"] = instance_name(city, output)
         inputs += (city,)

@@ -9,8 +9,8 @@ from farekern.analyses.bands import band_names, band_sums, round_edges
 from farekern.analyses.comparison import shown_profit
 from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
-from farekern.model.attributes import label
-from farekern.model.instance import Indices, Instance
+from farekern.model.attributes import Attributes, label
+from farekern.model.instance import Indices
 from farekern.optimise.models import MODELS
 from farekern.problem import Problem, engine_of
 from farekern.results import DISTANCES_KEY, TOTAL_ROWS, Result, Solution, distances_weighed
@@ -75,12 +75,13 @@ def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = No
     return Table(title, ["item", "today", *solutions], rows, " ".join(notes), {}, priced)
 
 
-def _zones(city: Instance) -> tuple[list[str], Indices, str]:
+def _zones(attributes: Attributes) -> tuple[list[str], Indices, str]:
     """Return the zones' names, each pair's zone, and what a zone is."""
-    if "zone" in city.pairs.attributes:
-        zones, meaning = city.pairs.attributes["zone"], "A zone is the pair's attribute zone."
+    if "zone" in attributes and not attributes.own.zones:
+        zones, meaning = attributes["zone"], "A zone is the pair's attribute zone."
     else:
-        zones, meaning = city.stops.zone[city.pairs.origin], "A trip counts where it starts."
+        zones = attributes.stop_zones[attributes.instance.pairs.origin]
+        meaning = "A trip counts where it starts."
     names, codes = np.unique(zones, return_inverse=True)
     return [label(name) or "no zone" for name in names.tolist()], codes.astype(np.int32), meaning
 
@@ -89,7 +90,7 @@ def optima_by_zone(problem: Problem, solutions: Mapping[str, Solution] | None = 
     """Return demand, revenue and benefit by zone. A city without zones is one, "no zone"."""
     solutions = _solve_all(problem) if solutions is None else solutions
     results = [problem.evaluate(), *solutions.values()]
-    zones, codes, meaning = _zones(problem.instance)
+    zones, codes, meaning = _zones(engine_of(problem).attributes)
     titles = {"benefit_lemma2": "benefit (Lemma 2)", "benefit_logsum": "benefit (log-sum)"}
     rows: list[list[Cell]] = []
     for total in TOTAL_ROWS:

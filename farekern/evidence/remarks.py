@@ -42,6 +42,7 @@ class Remarks:
             find_car(instance, settings.demand).note,
             guesses_note(guesses),
             *baseline.tariff.notes,
+            *baseline.attributes.own.notes,
         )
         self._shared = tuple(filter(None, shared))
 

@@ -12,11 +12,13 @@ from farekern.errors import InputError, suggest
 from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, all_pairs
 from farekern.model.derived import BUILT_IN, banded, check_band
 from farekern.model.instance import Floats, Instance, Texts
+from farekern.model.own_attributes import OwnAttributes
 from farekern.model.settings import BandSettings
 from farekern.model.subtrips import Subtrips
 
 # Imports add this unasked, so it gives way to a fare or to bands that a scenario names so.
 TRANSFERS = "transfers"
+ZONE_NAMES = ("origin_zone", "destination_zone", "zones_crossed")
 
 
 class Attributes(Mapping[str, Floats | Texts]):
@@ -28,10 +30,13 @@ class Attributes(Mapping[str, Floats | Texts]):
     lenient = False  # whether what a pair lacks is NaN or "", rather than an error
 
     def __init__(
-        self, instance: Instance, bands: Mapping[str, BandSettings] = MappingProxyType({})
+        self,
+        instance: Instance,
+        bands: Mapping[str, BandSettings] = MappingProxyType({}),
+        own: OwnAttributes | None = None,
     ) -> None:
         pairs = instance.pairs
-        self.instance = instance
+        self.instance, self.own = instance, own or OwnAttributes()
         self._bands = dict(bands)
         self._columns: dict[str, Floats | Texts] = {
             "km": pairs.km,
@@ -42,7 +47,12 @@ class Attributes(Mapping[str, Floats | Texts]):
         }
         if TRANSFERS in bands:
             self._columns.pop(TRANSFERS, None)
-        self._names = dict.fromkeys([*self._columns, *BUILT_IN])
+        replaced = {TRANSFERS, *(ZONE_NAMES if self.own.zones else ())}
+        for name, source in self.own.sources.items():
+            if name not in replaced and name in (*self._columns, *BUILT_IN, "trips"):
+                raise InputError(f"{source} gives {name}, which already has a meaning. Rename it.")
+            self._columns.pop(name, None)
+        self._names = dict.fromkeys([*self._columns, *BUILT_IN, *self.own.columns])
         for name, band in bands.items():
             check_band(name, band)
             if name in self._names or name == "trips":
@@ -68,7 +78,7 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def _derive(self, name: str) -> Floats | Texts:
         if name not in self._bands:
-            return BUILT_IN[name](self.instance, self.lenient)
+            return (BUILT_IN | self.own.columns)[name](self.instance, self.lenient)
         band = self._bands[name]
         try:
             # Lower case, where a band is named like its source in another spelling.
@@ -95,7 +105,7 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def on(self, pairs: AllPairs, *, lenient: bool = True) -> "Attributes":
         """Return the same attributes on other pairs of the network."""
-        other = Attributes(pairs.instance, self._bands)
+        other = Attributes(pairs.instance, self._bands, self.own)
         other._columns |= pairs.car
         other.source, other.counted, other.lenient = self, pairs.counted, lenient
         return other
@@ -112,6 +122,14 @@ class Attributes(Mapping[str, Floats | Texts]):
     def by_distance(self) -> NDArray[np.intp]:
         """The pairs, from the shortest to the longest."""
         return np.argsort(self.numbers("km"), kind="stable")
+
+    @cached_property
+    def stop_zones(self) -> Texts:
+        """Each stop's zone, from the scenario's table if it has one; "" where unknown."""
+        stops, listed = self.instance.stops, self.own.zones
+        if listed is None:
+            return stops.zone
+        return listed.at(np.arange(len(stops.id)), self.instance, lenient=True).astype(np.str_)
 
     def pair_name(self, pair: int) -> str:
         stops, pairs = self.instance.stops.id, self.instance.pairs
@@ -140,6 +158,8 @@ class Attributes(Mapping[str, Floats | Texts]):
 
     def numbers(self, name: str) -> Floats:
         """Return an attribute for use in arithmetic."""
+        if fault := self.own.faults.get(self._spelling(name)):
+            raise InputError(fault)
         column = self[name]
         if column.dtype.kind == "U":
             labels, codes = np.unique(column, return_inverse=True)

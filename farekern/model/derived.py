@@ -16,36 +16,38 @@ _ON_BOUNDARY = 1e-12
 _CHUNK_PAIRS = 50_000
 
 
-def _require(instance: Instance, lacking: Indices, name: str, what: str, columns: str) -> None:
+def _require(
+    instance: Instance, lacking: Indices, name: str, what: str, columns: str, also: str = ""
+) -> None:
     stops = np.unique(lacking)
     if len(stops):
         more = f", nor have {len(stops) - 1:,} more" if len(stops) > 1 else ""
         raise InputError(
             f"{name} needs the stops' {what}, but the stop {str(instance.stops.id[stops[0]])!r} "
-            f"has none{more}. Fill in {columns} of the stops, and import the instance again."
+            f"has none{more}. Fill in {columns} of the stops, and import the instance again{also}."
         )
-
-
-def _require_zones(instance: Instance, stops: Indices, name: str) -> None:
-    lacking = stops[(instance.stops.zone == "")[stops]]
-    _require(instance, lacking, name, "zones", "the column zone (zone_id in GTFS)")
 
 
 def _zones_at(instance: Instance, stops: Indices, name: str, lenient: bool) -> Texts:
     if not lenient:
-        _require_zones(instance, stops, name)
+        lacking = stops[(instance.stops.zone == "")[stops]]
+        remedy = "the column zone (zone_id in GTFS)"
+        _require(instance, lacking, name, "zones", remedy, ", or name a table under [attributes]")
     return instance.stops.zone[stops]
 
 
 def _zones_crossed(instance: Instance, lenient: bool) -> Floats:
+    return count_zones(instance, lambda at: _zones_at(instance, at, "zones_crossed", lenient))
+
+
+def count_zones(instance: Instance, zones_at: Callable[[Indices], Floats | Texts]) -> Floats:
     """Count the distinct zones of the stops on each path, both ends included."""
     pairs, arcs = instance.pairs, instance.arcs
     used = np.zeros(len(arcs.tail), dtype=bool)
     used[pairs.arcs] = True
-    passed = np.concatenate([pairs.origin, pairs.destination, arcs.tail[used], arcs.head[used]])
-    if not lenient:
-        _require_zones(instance, passed, "zones_crossed")
-    zones, zone = np.unique(instance.stops.zone, return_inverse=True)
+    ends = [pairs.origin, pairs.destination, arcs.tail[used], arcs.head[used]]
+    passed, zone = np.unique(np.concatenate(ends)), np.zeros(len(instance.stops.id), np.intp)
+    zones, zone[passed] = np.unique(zones_at(passed), return_inverse=True)
     border = zone[arcs.tail] != zone[arcs.head]
     counts = np.zeros(len(pairs.origin))
     for first in range(0, len(counts), _CHUNK_PAIRS):

@@ -30,7 +30,7 @@ MOST_FARES = 10_000
 MOST_TICKETS = 1_000
 MOST_SEGMENTS = 1_000
 # Each entry has the user's own name.
-NAMED_SECTIONS = ("tariffs", "segments", "bands", "models", "proposals")
+NAMED_SECTIONS = ("tariffs", "segments", "bands", "attributes", "paths", "models", "proposals")
 # Two ways to state one thing. Setting either takes the other away.
 _ALTERNATIVES = {
     "demand": ("mu", "elasticity"),
@@ -317,6 +317,11 @@ def check_scenario(scenario: Table) -> Settings:
             )
         _check_count(f"tariffs.{name}.tickets", len(tariff.tickets), MOST_TICKETS)
         _check_count(f"tariffs.{name}.fares", _count_fares(tariff.fares), MOST_FARES)
+    for name, table in settings.attributes.items():
+        if bool(table.stops) == bool(table.pairs):
+            raise InputError(f'attributes.{name} needs one file: stops = "a.csv", or pairs.')
+        if table.stops and table.symmetric:
+            raise InputError(f"attributes.{name}: only a table of pairs can be symmetric.")
     _check_count("segments", len(settings.segments), MOST_SEGMENTS)
     if not settings.baseline and len(tariffs) == 1:
         return msgspec.structs.replace(settings, baseline=tariffs[0])

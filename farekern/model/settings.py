@@ -86,6 +86,31 @@ class BandSettings(Struct, frozen=True):
     names: tuple[str, ...] | None = None  # by default 1, 2, ...
 
 
+class AttributeTableSettings(Struct, frozen=True):
+    """Give one file, relative to the scenario."""
+
+    stops: str | None = None
+    pairs: str | None = None
+    # For what the file leaves out: in every column, or by column.
+    default: Number | bool | str | dict[str, Number | bool | str] | None = None
+    symmetric: bool = False  # a pair's row holds for the way back too
+    skip_unknown: bool = False  # leave out the rows of stops that the instance lacks
+
+    @property
+    def file(self) -> tuple[str, str]:
+        return ("stops", self.stops) if self.stops else ("pairs", self.pairs or "")
+
+
+class PathSettings(Struct, frozen=True):
+    """An attribute that is 1 if a pair's path passes any of these stops or links."""
+
+    stops: tuple[str | int, ...] = ()
+    links: tuple[tuple[str | int, str | int], ...] = ()
+    one_way: bool = False  # a link counts only from its first stop to its second
+    ends: bool = True  # a stop counts also where a trip starts or ends
+    express: bool = True  # so does running past without a stop
+
+
 class FareTableSettings(Struct, frozen=True):
     by: Annotated[tuple[str, ...], Meta(min_length=1, max_length=8)]  # attributes
     start: Amount | str  # a number, or a formula of attributes
@@ -139,6 +164,8 @@ class Settings(Struct, frozen=True):
     limits: LimitSettings = LimitSettings()
     segments: dict[str, SegmentSettings] = {}
     bands: dict[str, BandSettings] = {}
+    attributes: dict[str, AttributeTableSettings] = {}
+    paths: dict[str, PathSettings] = {}
     models: dict[str, ModelSettings] = {}
     guesses: dict[str, Any] = {}  # keys, each with the value that was guessed for it
     periods_per_year: Positive = 12.0

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from farekern.model.own_attributes import AttributeFiles
 from farekern.model.scenario import Table
 from farekern.sweeps.keys import Key
 
@@ -18,6 +19,7 @@ class Recipe(NamedTuple):
     key_columns: tuple[str, ...]  # the column of each key
     fare_columns: Mapping[str, str]
     segment_columns: Mapping[tuple[str, str], str]  # by segment and total
+    files: AttributeFiles  # read once, since a worker may not see them
 
 
 class Task(NamedTuple):

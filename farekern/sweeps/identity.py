@@ -37,6 +37,8 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
             for number, (old, now) in enumerate(zip(before, after, strict=True), 1)
             if old != now
         ]
+    tables = zip(stored.get("attribute_files", ()), new.get("attribute_files", ()), strict=False)
+    found += [f"the table {name} has changed" for (_, old), (name, now) in tables if old != now]
     found += _in_axes(stored["axes"], new["axes"])
     for name, default in (("models", "none (evaluate)"), ("tariffs", "the baseline")):
         if stored[name] != new[name]:

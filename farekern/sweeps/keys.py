@@ -2,14 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from farekern.errors import InputError, suggest
 from farekern.evidence.guesses import standing_guesses
+from farekern.importers.attributes.loading import (
+    attributes_basis,
+    attributes_of,
+    read_attribute_files,
+)
 from farekern.model.attributes import Attributes
 from farekern.model.instance import Instance
+from farekern.model.own_attributes import AttributeFiles
 from farekern.model.rounding import rounds_fares
 from farekern.model.scenario import (
     Table,
@@ -49,6 +56,7 @@ _SECTIONS = {
     "service": _kinds(ServiceSettings),
     "limits": _kinds(LimitSettings),
 }
+_LATER_SECTIONS = {"attributes", "paths"}
 SUBSIDY_KEYS = ("subsidy", "subsidy_change")
 _LINKED = {"max_trips", "trip_weights", "ticket_constants", "min_frequency", "max_frequency"}
 # The keys of a tariff that bound its search, and leave today's prices alone.
@@ -71,11 +79,12 @@ _INDEPENDENT_IN_SEGMENT = {
 class Key(NamedTuple):
     name: str  # as the user wrote it
     parts: tuple[str, ...]
+    shadows: bool = False  # a fare has the name of a section that came in a later release
 
     @property
     def is_fare(self) -> bool:
         """Whether it is a fare's bare name, not a key of the scenario."""
-        return self.parts[0] not in _TOP
+        return self.shadows or self.parts[0] not in _TOP
 
     @property
     def fare(self) -> str:
@@ -121,14 +130,16 @@ def known_keys(scenario: Table) -> list[str]:
 
 
 def read_keys(names: Iterable[str], scenario: Table) -> list[Key]:
-    keys = [Key(name, tuple(split_key(name.strip()))) for name in names]
+    tariffs = scenario["tariffs"].values()
+    shadowed = _LATER_SECTIONS & {fare for tariff in tariffs for fare in tariff.get("fares", ())}
+    split = ((name, tuple(split_key(name.strip()))) for name in names)
+    keys = [Key(name, own, own[0] in shadowed and not scenario.get(own[0])) for name, own in split]
     known = known_keys(scenario)
     # A varied table may bring fares of its own. Each point's tariff has the last word.
     open_ended = any(
         key.parts[0] == "tariffs" and (len(key.parts) <= 3 or key.parts[2] == "tables")
         for key in keys
     )
-    tariffs = scenario["tariffs"].values()
     declared = {table for tariff in tariffs for table in tariff.get("tables", ())}
     for key in keys:
         if key.parts == ("instance",) or (
@@ -188,6 +199,7 @@ class Checker:
     def __init__(
         self,
         scenario: Table,
+        folder: Path,
         keys: Sequence[Key],
         instances: Mapping[str, Instance],
         tariffs: Sequence[str],
@@ -196,7 +208,9 @@ class Checker:
         self._scenario, self._keys, self._tariffs = scenario, keys, tariffs
         self._models, self._solving = models, bool(models)
         self._attributes: dict[str, Attributes] = {}
-        self._bands: object = None  # those that the attributes and the built tariffs rest on
+        self._basis: object = None  # what the attributes and the built tariffs rest on
+        self._folder = folder
+        self.files: AttributeFiles = {}  # of every point
         self._passed: set[str] = set()
         self._instances = instances
         self._built: dict[str, list[Tariff]] = {}  # one for each instance
@@ -268,17 +282,16 @@ class Checker:
         _refuse_overlap(fares)
 
     def _check_cities(self, settings: Settings) -> None:
-        """Check the bands, riders and service against each instance, if they are new."""
-        if settings.bands != self._bands:
+        """Check the attributes, riders and service against each instance, if they are new."""
+        self.files = read_attribute_files(settings, self._folder, self.files)
+        if (basis := attributes_basis(settings, self.files)) != self._basis:
             for label, city in self._instances.items():
                 with located(f"with {label}"):
-                    self._attributes[label] = Attributes(city, settings.bands)
-            self._bands = settings.bands
+                    self._attributes[label] = attributes_of(city, settings, self.files)
+            self._basis = basis
             self._built.clear()
         tickets = [list(tariff.tickets) for tariff in settings.tariffs.values()]
-        riders = repr(
-            (settings.guesses, settings.demand, settings.segments, settings.bands, tickets)
-        )
+        riders = repr((settings.guesses, settings.demand, settings.segments, basis, tickets))
         service = repr(settings.service)
         for label, city in self._instances.items():
             with located(label):

@@ -77,6 +77,10 @@ class Plan:
             "algorithm": self.recipe.algorithm,
         }
         del content["scenario"]["instance"]
+        for table in content["scenario"]["attributes"].values():  # these too count by content
+            table["stops" if table["stops"] else "pairs"] = "a file"
+        if files := self.recipe.files:
+            content["attribute_files"] = [(name, own.digest) for (_, name), own in files.items()]
         return dict(json.loads(json.dumps(content)))
 
     def as_begun(self, about: Mapping[str, Any]) -> "Plan":
@@ -183,13 +187,15 @@ def make_plan(
     copies = len(sources) * (len(model_names) or 1) * (len(tariff_names) or 1)
     keys, axes = _axes(content, vary or {}, points, draws or {}, samples, seed, copies)
     cities = _read_instances(sources)
-    checker = Checker(content, keys, cities, tariff_names, model_names)
+    checker = Checker(
+        content, path.parent if path else Path(), keys, cities, tariff_names, model_names
+    )
     checker.check(axes)
 
     several = ["instance"] * (len(cities) > 1) + ["tariff"] * (len(tariff_names) > 1)
     names = _columns(keys, several, checker, bool(model_names))
     plan = Plan(
-        Recipe(content, tuple(keys), algorithm.lower(), *names),
+        Recipe(content, tuple(keys), algorithm.lower(), *names, checker.files),
         tuple(Axis(axis.columns) for axis in axes),
         tuple((label, city.digest) for label, city in cities.items()),
         tariff_names,

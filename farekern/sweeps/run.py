@@ -106,7 +106,8 @@ def run_sweep(
     with ExitStack() as stack:
         if client is not None:
             client = stack.enter_context(connected(client))
-        inputs = _files([scenario, what.get("points"), what.get("instances")])
+        tables = [file.path for file in plan.recipe.files.values()]
+        inputs = _files([scenario, what.get("points"), what.get("instances"), tables])
         recorder = stack.enter_context(recording(output, about, inputs))
         plan = plan.as_begun(recorder.about)
         if changes := differences(recorder.about["identity"], plan.identity()):

@@ -100,7 +100,8 @@ def warm_up(plan: Plan, instances: Mapping[str, Instance]) -> None:
 
 def _results(batch: Batch, instance: Instance, threads: int) -> Iterator[tuple[int, Result]]:
     """Yield each task's place and result. A later one replaces an earlier."""
-    first, keys, scenario = batch.tasks[0], batch.recipe.keys, repr(batch.recipe.scenario)
+    first, keys, files = batch.tasks[0], batch.recipe.keys, batch.recipe.files
+    scenario = repr((batch.recipe.scenario, {name: file.digest for name, file in files.items()}))
 
     def engine_at(place: int) -> Engine:
         return _engine(batch, batch.tasks[place], scenario, instance, threads)
@@ -138,7 +139,7 @@ def _engine(batch: Batch, task: Task, scenario: str, instance: Instance, threads
             tariff = task.tariff or check_scenario(content).baseline
             content = with_overrides(content, {k.in_scenario(tariff): v for k, v in listed})
         like = next(reversed(kept.values()), None)
-        engine = Engine(check_scenario(content), instance, threads, like)
+        engine = Engine(check_scenario(content), instance, threads, like, batch.recipe.files)
     kept[name] = engine
     while len(kept) > _kept.most:
         del kept[next(iter(kept))]
