@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -36,9 +37,8 @@ class NewFiles:
             data = data.decode("utf-16", "replace").encode()
         # Latin-1 hands on the bytes of the other cells, whatever their real encoding.
         lines = list(io.StringIO(data.removeprefix(codecs.BOM_UTF8).decode("latin-1"), newline=""))
-        top = next((at for at, line in enumerate(lines) if column in line.lower()), None)
-        if top is None:
-            return 0
+        names = (map(column_name, re.split(r'[,;\t|"]', line)) for line in lines)
+        top = next((at for at, own in enumerate(names) if column in own), 0)
         delimiter = max(",;\t|", key=lines[top].count)
         text, changed = io.StringIO(), 0
         writer = csv.writer(text, delimiter=delimiter)
