@@ -4,13 +4,17 @@ import csv
 import io
 import zipfile
 from decimal import Decimal
+from functools import cached_property
 
 
 class Published:
     def __init__(self, path):
         with zipfile.ZipFile(path) as archive:
             self.files = {name: archive.read(name) for name in archive.namelist()}
-        self._stops = {row["stop_id"]: row for row in self["stops"]}
+
+    @cached_property
+    def _stops(self):
+        return {row["stop_id"]: row for row in self["stops"]}
 
     def __getitem__(self, table):
         text = self.files.get(f"{table}.txt", b"").decode("utf-8-sig")

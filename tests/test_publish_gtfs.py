@@ -13,9 +13,7 @@ from feed_reading import Published
 
 import farekern
 from farekern.importers.gtfs.feed import read_feed
-from farekern.problem import engine_of
 from farekern.publishing.gtfs.areas import find_areas
-from farekern.publishing.gtfs.feed import write_feed
 
 # Synthetic. B is a station with two platforms, C1 and C2 are namesakes, E is a walk from D, and
 # only a Sunday route calls at G.
@@ -69,12 +67,12 @@ class Study:
         }
         today = {"tickets": dict.fromkeys(new["tickets"], "2 * trips")}
         scenario |= {"baseline": "today", "tariffs": {"today": today, "new": new}}
-        problem = farekern.load(scenario | {"demand": {"transit_share": 0.2}}, self.city)
-        engine, result = engine_of(problem), problem.evaluate(tariff="new")
-        self.notes = "\n".join(write_feed(engine, result, self.old, self.new, currency=currency))
-        listed = engine.price_list("new")
-        prices = listed.prices(listed.tariff.vector(result.fares))
-        self.prices = by_pair(listed.instance, next(iter(prices.values())))
+        scenario["demand"] = {"transit_share": 0.2}
+        files = {"instance": self.city, "gtfs": self.new, "feed": self.old}
+        table = farekern.publish(scenario, tariff="new", currency=currency, **files)
+        self.notes = "\n".join(table.notes)
+        pairs = zip(table["origin"], table["destination"], strict=True)
+        self.prices = dict(zip(pairs, table[next(iter(new["tickets"]))].tolist(), strict=True))
         return Published(self.new)
 
     def imported(self, without=()):
@@ -141,12 +139,24 @@ def test_a_walk_into_another_zone_at_either_end_is_named(tmp_path):
     assert "a walk to a stop with other prices for 4 of 16 pairs" in study.notes
 
 
-def test_several_walks_in_a_row_are_one_change(tmp_path):
+@pytest.mark.parametrize("in_chunks", [False, True])
+def test_several_walks_in_a_row_are_one_change(tmp_path, monkeypatch, in_chunks):
+    if in_chunks:
+        monkeypatch.setattr("farekern.publishing.every_pair.MOST_STOPS_AT_ONCE", 2)
     stops = STOPS.replace("50.3015", "50.304") + " H,Hazel,50.302,8,3,,"
     routes = ROUTES | {"r4": "bus E F H"}
     study = town(tmp_path, routes, stops=stops)
     assert study.publish(ZONES).v2(JOURNEYS["A", "F"]) == 3.5
     assert study.imported() == study.prices
+
+
+def test_counted_pairs_alone_give_a_feed_only_by_zones(tmp_path, monkeypatch):
+    monkeypatch.setattr("farekern.publishing.every_pair.MOST_STOPS", 2)
+    monkeypatch.setattr("farekern.model.attributes.MOST_STOPS_AT_ONCE", 2)
+    study = town(tmp_path)
+    assert len(study.publish(ZONES)["areas"]) == 3
+    with pytest.raises(farekern.InputError, match="only the counted pairs are priced"):
+        study.publish(DISTANCE)
 
 
 def test_a_stop_without_service_on_the_date_has_its_zones_fares_or_is_named(tmp_path):
@@ -267,20 +277,9 @@ def test_a_feed_in_another_encoding_keeps_its_text(tmp_path):
     for file in old.iterdir():
         text = file.read_text("utf-8").replace("\nA,", "\nČ,").replace(",A,", ",Č,")
         file.write_bytes(text.replace(",", ";").encode("cp1250"))
-    study = Study(tmp_path, old, encoding="cp1250")
-    engine = engine_of(
-        problem := farekern.load(
-            {
-                "demand": {"transit_share": 0.2},
-                "tariffs": {"t": {"tickets": {"single": "km * trips"}}},
-            },
-            study.city,
-        )
-    )
-    write_feed(engine, problem.evaluate(), old, study.new, encoding="cp1250")
-    with zipfile.ZipFile(study.new) as archive:
-        assert "r1;X;Řepy;3;all_routes" in archive.read("routes.txt").decode("cp1250")
-        assert ",Č" in archive.read("stop_areas.txt").decode()
+    files = Study(tmp_path, old, encoding="cp1250").publish(ZONES).files
+    assert "r1;X;Řepy;3;all_routes" in files["routes.txt"].decode("cp1250")
+    assert ",Č" in files["stop_areas.txt"].decode()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from farekern.engine import Engine
 from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, Router, in_chunks, keys_of
 from farekern.model.attributes import Attributes
 from farekern.model.expression import Column, Expression, Fare, Node
-from farekern.model.instance import Pairs, Uncounted
+from farekern.model.instance import Instance, Pairs, Uncounted
+from farekern.model.paths import offsets_of
 from farekern.model.price_list import PriceList
 from farekern.model.tariff import Tariff, build_tariff
 
@@ -18,7 +19,7 @@ MOST_STOPS = 4000  # beyond this, only the counted pairs are published
 
 
 def price_lists(tariffs: Sequence[tuple[Engine, str]], router: Router | None) -> list[PriceList]:
-    """Return some tariffs of one instance on every pair. Those may come without their paths."""
+    """Return some tariffs of one instance on every pair. Paths may keep only their walks."""
     city = tariffs[0][0].instance
     stops = len(city.stops.id)
     if stops > MOST_STOPS or (router is None and stops <= MOST_STOPS_AT_ONCE):
@@ -30,9 +31,9 @@ def price_lists(tariffs: Sequence[tuple[Engine, str]], router: Router | None) ->
         for (engine, name), found in bound.items():
             attributes = engine.attributes.on(chunk)
             found.append(build_tariff(name, engine.settings.tariffs[name], attributes))
-        parts.append(vars(own) | {"start": own.start[:0], "arcs": own.arcs[:0].copy()})
+        parts.append(vars(own) | _outlined(city, own))
     columns = _stacked([{k: v for k, v in part.items() if k != "attributes"} for part in parts])
-    columns["start"] = np.zeros(len(columns["origin"]) + 1, np.int64)
+    columns["start"] = offsets_of(columns["start"])
     pairs = Pairs(**columns, attributes=_stacked([part["attributes"] for part in parts]))
     del parts, columns
     instance = replace(city, pairs=pairs, uncounted=Uncounted())
@@ -42,6 +43,15 @@ def price_lists(tariffs: Sequence[tuple[Engine, str]], router: Router | None) ->
         for key, found in bound.items()
     }
     return [lists[key] for key in tariffs]
+
+
+def _outlined(city: Instance, pairs: Pairs) -> dict[str, Any]:
+    """Keep a path's walks, which a feed's join rules need, and one arc of each stretch between."""
+    walk = city.arcs.walk[pairs.arcs]
+    kept = np.r_[walk, False] | np.r_[False, walk]
+    kept[pairs.start] = True
+    at = np.flatnonzero(kept[:-1])
+    return {"start": np.diff(np.searchsorted(at, pairs.start)), "arcs": pairs.arcs[at]}
 
 
 def _stacked(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _has_own_fare(feed: Feed, tariff: Tariff) -> NDArray[np.bool_]:
     """Return the stations with a fare for ending where one began, apart from any zone's."""
     stations = defaultdict(set)
     for stop, station in feed.station_of.items():
-        stations[tariff.place(stop)].add(station)
+        stations[Place(tariff.place(stop).zones)].add(station)
     kinds = frozenset(tariff.kind(pattern.route) for pattern in feed.patterns)
 
     def price(board: Place, alight: Place) -> float:

@@ -23,18 +23,24 @@ def find_areas(zones: Texts, origin: Integers, destination: Integers, product: I
     Finding the fewest areas is then as hard as colouring a graph, so we merge greedily. Starting
     from whole zones, where the prices allow it, never gives more areas than there are zones.
     """
-    stations = np.arange(len(zones))
-    in_zones = np.where(zones == "", ~stations, np.unique(zones, return_inverse=True)[1])
-    for unit in (np.unique(in_zones, return_inverse=True)[1], stations):
-        table = np.full((unit.max() + 1,) * 2, UNKNOWN, np.min_scalar_type(~int(product.max())))
-        table[unit[origin], unit[destination]] = product
-        if (table[unit[origin], unit[destination]] == product).all():
-            break
+    unit = np.arange(len(zones))
+    if by_zone := go_by_zone(zones, origin, destination, product):
+        unit = np.unique(zones, return_inverse=True)[1]
+    table = np.full((unit.max() + 1,) * 2, UNKNOWN, np.min_scalar_type(~int(product.max())))
+    table[unit[origin], unit[destination]] = product
     leader = _merge(table)[unit]
     leaders = list(dict.fromkeys(leader[leader != UNKNOWN].tolist()))
     number = np.full(len(table) + 1, UNKNOWN)
     number[leaders] = np.arange(len(leaders))
-    return Areas(number[leader], table[np.ix_(leaders, leaders)], unit is not stations)
+    return Areas(number[leader], table[np.ix_(leaders, leaders)], by_zone)
+
+
+def go_by_zone(zones: Texts, origin: Integers, destination: Integers, product: Integers) -> bool:
+    """Tell whether the zones of a pair fix its product. An empty zone counts as one."""
+    names, zone = np.unique(zones, return_inverse=True)
+    table = np.zeros((len(names),) * 2, np.int32)
+    table[zone[origin], zone[destination]] = product
+    return bool((table[zone[origin], zone[destination]] == product).all())
 
 
 def _merge(table: Integers) -> Integers:

@@ -13,7 +13,7 @@ from farekern.importers.gtfs.cells import examples
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList
-from farekern.publishing.gtfs.areas import Areas, find_areas
+from farekern.publishing.gtfs.areas import Areas, find_areas, go_by_zone
 from farekern.publishing.gtfs.money import UNKNOWN, Currency
 from farekern.publishing.gtfs.tickets import single_fares
 from farekern.results import Result
@@ -58,6 +58,12 @@ def find_fares(
         by_ride = _by_ride(instance, prices, formula, have_direct_ride, notes)
         if by_ride is None:
             ends = pairs.origin[known], pairs.destination[known]
+            if not (listed.complete or go_by_zone(instance.stops.zone, *ends, product)):
+                raise InputError(
+                    "On a network this large, only the counted pairs are priced, and a feed needs "
+                    "them all. It can be written for a flat fare, or for fares that go by the "
+                    "zone_id in stops.txt. Give the stops such zones, or leave --gtfs out."
+                )
             areas = find_areas(instance.stops.zone, *ends, product)
         else:
             products = [

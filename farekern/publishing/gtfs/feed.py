@@ -15,7 +15,7 @@ from farekern.model.price_list import PriceList
 from farekern.publishing.gtfs.fares import Fares, Flags, find_fares
 from farekern.publishing.gtfs.files import NewFiles
 from farekern.publishing.gtfs.money import find_currency
-from farekern.publishing.gtfs.old_fares import is_fare_table, old_currency, removal_notes
+from farekern.publishing.gtfs.old_fares import is_fare_table, old_cells, old_currency, removal_notes
 from farekern.publishing.gtfs.stops import FeedStops
 from farekern.publishing.gtfs.tickets import ADULT
 from farekern.publishing.gtfs.v1 import add_v1
@@ -29,15 +29,14 @@ def write_feed(
     old: Path,
     new: Path,
     *,
-    currency: str | None = None,
-    encoding: str | None = None,
-    listed: PriceList | None = None,
+    currency: str | None,
+    encoding: str | None,
+    listed: PriceList,
 ) -> list[str]:
     """Write a zip straight to `new`, and return notes for the user."""
     source, notes = Source(old, encoding=encoding), list[str]()
     stops = FeedStops(source, engine.instance.stops)
     money = find_currency(currency, old_currency(source), engine.instance.about.get("currency", ""))
-    listed = listed or engine.price_list(result.tariff)
     fares = find_fares(
         engine, result, listed, money, partial(_have_direct_ride, old, encoding), notes
     )
@@ -45,9 +44,8 @@ def write_feed(
     add_v2(files, fares, stops, notes)
     add_v1(files, fares, stops, notes)
     notes += removal_notes(source)
-    if source.has("translations.txt") and (
-        count := files.edit("translations.txt", "table_name", _unless_of_fares)
-    ):
+    if any(map(is_fare_table, old_cells(source, "translations.txt", "table_name"))):
+        count = files.edit("translations.txt", "table_name", _unless_of_fares)
         notes.append(
             f"translations.txt is changed: rows about the old fares are removed ({count:,})."
         )

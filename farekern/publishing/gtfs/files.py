@@ -57,8 +57,7 @@ class NewFiles:
             changed += (new := change(cells[at])) != cells[at]
             if new is not None:
                 writer.writerow([*cells[:at], new, *cells[at + 1 :]])
-        if changed:
-            self._written[name] = text.getvalue().encode("latin-1")
+        self._written[name] = text.getvalue().encode("latin-1")
         return changed
 
     def write(self, path: Path) -> None:
