@@ -32,6 +32,8 @@ WRITERS = {
     "compare scenario.toml -o {}": ("out.csv", SCENARIO),
     "compare scenario.toml --geojson {}": ("out.geojson", SCENARIO),
     "elasticities scenario.toml -o {}": ("out.csv", SCENARIO),
+    "publish scenario.toml -o {}": ("out.csv", SCENARIO),
+    "publish scenario.toml --fare single[1]=2 -o {}": ("out.xlsx", SCENARIO),
     "export sweep.db -o {}": ("out.csv", ["sweep.db"]),
     "plot sweep.db -o {}": ("out.png", ["sweep.db"]),
     "report scenario.toml --sweep sweep.db -o {}": ("out.html", [*SCENARIO, "sweep.db"]),

@@ -158,6 +158,19 @@ def test_an_unknown_price_is_an_empty_cell_with_its_cause(run, price, fares, cau
     assert cause in said
 
 
+def test_a_table_of_attributes_prices_uncounted_pairs_and_is_never_replaced(run, tmp_path):
+    (tmp_path / "own.csv").write_text(text := "stop,extra\nA,0\nB,0\nC,5\n")
+    overrides = {"attributes.own": {"stops": "own.csv"}}
+    overrides["tariffs.now.tickets.single"] = "(level + origin_extra) * trips"
+    content = scenario("level + km", proposals={"up": {"overrides": overrides}})
+    _, said = run(line(), content, "--proposal", "up", "-o", "fares.csv")
+    assert [rows_of("fares.csv")[pair]["single"] for pair in ("CA", "DA")] == ["6.00", ""]
+    assert "has no extra for the stop D" in said
+    assert "import again" not in said
+    assert run(line(), content, "--proposal", "up", "-o", "own.csv")[0] == 2
+    assert (tmp_path / "own.csv").read_text() == text
+
+
 def odd_city():
     ids = dict(zip("ABCDE", ["007", "-12", "=1+1", "NA", "E"], strict=True))
     tables = line_tables()

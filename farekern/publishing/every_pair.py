@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from farekern.engine import Engine
-from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, Router, in_chunks, keys_of
-from farekern.model.attributes import Attributes
+from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, Router, in_chunks, keys_of
 from farekern.model.expression import Column, Expression, Fare, Node
 from farekern.model.instance import Instance, Pairs, Uncounted
 from farekern.model.paths import offsets_of
@@ -38,8 +37,9 @@ def price_lists(tariffs: Sequence[tuple[Engine, str]], router: Router | None) ->
     del parts, columns
     instance = replace(city, pairs=pairs, uncounted=Uncounted())
     counted = np.searchsorted(keys_of(city, pairs), keys_of(city, city.pairs))
+    whole = AllPairs(instance, {}, counted)
     lists = {
-        key: PriceList(instance, Attributes(instance), _joined_tariff(found), counted)
+        key: PriceList(instance, key[0].attributes.on(whole), _joined_tariff(found), counted)
         for key, found in bound.items()
     }
     return [lists[key] for key in tariffs]

@@ -28,7 +28,7 @@ from farekern.publishing.table import (
     unknown_prices,
 )
 from farekern.results import Result, Solution
-from farekern.storage.atomic import StrPath, file_name, replacing
+from farekern.storage.atomic import StrPath, file_name, refuse_inputs, replacing
 from farekern.storage.csv_file import looks_like_formula
 
 
@@ -78,6 +78,8 @@ def publish(
         )
         # A proposal's overrides make a problem of its own, but do not change today's prices.
         problem, result = _chosen(problem, model, fares, tariff, proposal, result)
+        if table_file:  # a proposal may read tables of its own
+            refuse_inputs(table_file, source_of(problem).files)
         engine, warnings = engine_of(problem), list(fare_warnings(problem, result))
         router = _router(engine.instance, old, warnings)
         new, today = price_lists([(engine, result.tariff), (now, now.settings.baseline)], router)

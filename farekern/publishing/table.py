@@ -119,10 +119,8 @@ def unknown_prices(
 
 def _remedy(instance: Instance, error: str, router: Router | None) -> str:
     is_feed = instance.about.get("source") == "GTFS"
-    if "needs the stops'" in error:
-        return ""
-    if "is not listed" in error and "= ''" not in error:
-        return "Add that fare to its table."
+    if "but is empty" not in error and "= ''" not in error:
+        return "Add that fare to its table." * ("is not listed" in error)  # others name their own
     if is_feed and not (router or instance.uncounted.is_routed):
         return "For `fare` and `transfers`, give the feed that was imported with --feed."
     return (

@@ -19,6 +19,13 @@ def file_name(argument: str, value: object) -> Path:
     return Path(value)
 
 
+def refuse_inputs(path: StrPath, inputs: Iterable[StrPath]) -> None:
+    for source in inputs:
+        with suppress(OSError):
+            if Path(os.path.realpath(path)).samefile(source):
+                raise InputError(f"{path} is an input of this command. Write to another file.")
+
+
 @contextmanager
 def replacing(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
     """Yield an empty temporary file that replaces `path` if the block ends without an error.
@@ -27,10 +34,7 @@ def replacing(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> Iterator[Path
     """
     # Through a symbolic link, as a plain write would go.
     target = Path(os.path.realpath(path))
-    for source in inputs:
-        with suppress(OSError):
-            if target.samefile(source):
-                raise InputError(f"{path} is an input of this command. Write to another file.")
+    refuse_inputs(path, inputs)
     temporary = target.parent / f".{target.name[:40]}.{os.urandom(6).hex()}.tmp"
     try:
         mode = _mode_to_keep(target, path)
