@@ -82,8 +82,9 @@ def read_proposal(engine: Engine, content: Table, given: Table, name: str) -> Pr
             member_name(*split_key(path[0]), *path[1:]): fare for path, fare in leaves(own.fares)
         }
         # Overrides may bring fares of their own. Those are checked when the proposal is used.
-        if settings.tariffs[tariff] == engine.settings.tariffs.get(tariff) and (
-            settings.bands == engine.settings.bands
+        if settings.tariffs[tariff] == engine.settings.tariffs.get(tariff) and all(
+            getattr(settings, part) == getattr(engine.settings, part)
+            for part in ("bands", "attributes", "paths")
         ):
             engine.tariff(tariff).vector(fares)
     kept = {k: value for k, value in overrides.items() if k not in overruled}

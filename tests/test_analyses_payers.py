@@ -10,7 +10,8 @@ from scipy.special import expit
 
 import farekern
 from farekern.analyses.bridge import revenue_bridge
-from farekern.analyses.incidence import GROUPINGS, who_pays, worst_hit_pairs
+from farekern.analyses.groups import GROUPINGS
+from farekern.analyses.incidence import who_pays, worst_hit_pairs
 from farekern.errors import InputError
 from farekern.reporting.parts import STYLE, Study
 from farekern.reporting.payers import PARTS

@@ -13,6 +13,7 @@ from farekern.analyses.comparison import before_and_after
 from farekern.analyses.elasticity import elasticity_table
 from farekern.analyses.incidence import who_pays, worst_hit_pairs
 from farekern.analyses.optima import optima_by_zone, optima_table, riders_by_distance, tariffs_table
+from farekern.analyses.options import compare_proposals
 from farekern.analyses.places import load_by_arc, share_by_district
 from farekern.analyses.saving import write_workbook
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
@@ -29,6 +30,7 @@ __all__ = [
     "before_and_after",
     "benefit_measures",
     "car_and_transit",
+    "compare_proposals",
     "costless_gain",
     "demand_by_subsidy",
     "elasticity_table",

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from farekern.analyses.table import Table
+from farekern.analyses.table import Table, show
 from farekern.analyses.trip_breaches import trip_checks
 from farekern.model.totals import paid_by_rider, price_ratio, sums_by_pair, sums_by_segment
-from farekern.problem import Problem, engine_of
-from farekern.results import Result, detail_of
+from farekern.problem import Problem, engine_of, source_of
+from farekern.results import Result, Solution, detail_of, model_of
 
 _ROUNDING = 1e-9
 # An optimum meets its budget and limits only to the solver's tolerance.
@@ -70,3 +70,16 @@ def limit_checks(problem: Problem, result: Result) -> dict[str, str]:
         count = int((detail.plan.loads > room * (1 + TOLERANCE) + TOLERANCE).sum())
         checks["max_frequency"] = f"the load does not fit on {count:,} of the arcs" * bool(count)
     return checks
+
+
+def budget_check(problem: Problem, result: Result) -> dict[str, str]:
+    """Like `limit_checks`. A scenario that names no subsidy sets a budget only for some models."""
+    engine = engine_of(problem)
+    is_stated = not {"subsidy", "subsidy_change"}.isdisjoint(source_of(problem).content)
+    if not (is_stated or (isinstance(result, Solution) and model_of(result).has_budget)):
+        return {}
+    short = result.cost - result.revenue - engine.subsidy()
+    if short <= TOLERANCE * max(result.cost, abs(result.revenue)):
+        return {"budget": ""}
+    year = short * engine.settings.periods_per_year
+    return {"budget": f"short by {show(short)} a period, which is {show(year)} a year"}

@@ -1,20 +1,28 @@
 """Who pays more under a proposal, and who pays less."""
 
-import math
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from farekern.analyses import spending as s
 from farekern.analyses.comparison import relative_change
+from farekern.analyses.equity import (
+    LIMITS_NOTE,
+    TEST_NOTES,
+    extra_money,
+    money_to_share,
+    thresholds,
+    verdict,
+)
+from farekern.analyses.groups import grouping, groups_by, inside_and_outside, members
 from farekern.analyses.table import Cell, Style, Table
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError
 from farekern.model.instance import Floats
-from farekern.problem import Problem
+from farekern.model.scenario import check_value, with_overrides
+from farekern.model.settings import EquitySettings
+from farekern.problem import Problem, engine_of
 from farekern.results import Result
 
-GROUPINGS = ("everyone", "segment", "ticket", "distance", "frequency")
-_BANDS = 6
 _STYLES: dict[str, Style | None] = {
     "riders today": None,
     "pay more": "percent",
@@ -25,6 +33,17 @@ _STYLES: dict[str, Style | None] = {
     "after switching": "change",
     "change in riders": "change",
 }
+_SHARES: dict[str, Style | None] = {
+    "share of riders": "percent",
+    "extra money": None,
+    "share of extra money": "percent",
+}
+_VERDICT: dict[str, Style | None] = {
+    "gap": "change",
+    "threshold": "percent",
+    "over threshold": None,
+}
+_MIXED_NOTE = "Where rises and cuts mostly cancel, shares of the extra money would mean nothing."
 _NOTE = (
     "Today's riders, making the same trips on the same ticket, or on its replacements if it is "
     "withdrawn. 'After switching' is the change in what they pay once they choose tickets anew."
@@ -47,58 +66,67 @@ def _cells(measures: Floats) -> list[Cell]:
     ]
 
 
-def _by_distance(km: Floats, by_pair: Floats) -> dict[str, Floats]:
-    """Bands have a round width. The last is open, so that a few long trips do not stretch them."""
-    far = np.quantile(km, 0.95, weights=by_pair[s.RIDERS], method="inverted_cdf") or 1.0
-    power = 10.0 ** math.floor(math.log10(far / _BANDS))
-    width = next(n * power for n in (1, 2, 5, 10) if n * power * _BANDS >= far)
-    edges = width * np.arange(math.ceil(far / width) + 1)
-    labels = [f"{low:g} to {high:g} km" for low, high in pairwise(edges)]
-    band = np.searchsorted(edges[1:], km)
-    return {
-        label: by_pair[:, band == at].sum(axis=1)
-        for at, label in enumerate([*labels, f"over {edges[-1]:g} km"])
-    }
+def _row(name: str, own: Floats, everyone: Floats, to_share: float | None) -> list[Cell]:
+    extra = extra_money(own)
+    part = own[s.RIDERS] / everyone[s.RIDERS]
+    return [name, *_cells(own), part, extra, None if to_share is None else extra / to_share + 0.0]
 
 
-def _by_frequency(by_trips: Floats) -> dict[str, Floats]:
-    most = by_trips.shape[1]
-    width = math.ceil(most / _BANDS)
-    bands = ((low + 1, min(low + width, most)) for low in range(0, most, width))
-    return {
-        f"{low} to {high} trips" if low < high else f"{low} trip{'s' * (low > 1)}": (
-            by_trips[:, low - 1 : high].sum(axis=1)
-        )
-        for low, high in bands
-    }
+def who_pays(
+    problem: Problem,
+    result: Result,
+    by: str = "everyone",
+    *,
+    shares: Sequence[str] | None = None,
+    threshold: float | Mapping[str, float] | None = None,
+    test: str | None = None,
+) -> Table:
+    """Return what today's riders pay, as one or in groups.
 
-
-def who_pays(problem: Problem, result: Result, by: str = "everyone") -> Table:
-    """Return what today's riders pay, by segment, ticket, distance or frequency, or as one.
-
-    Frequency is in trips a period. A group with no riders today is left out.
+    by         segment, ticket, distance, frequency (trips a period), or an attribute of pairs or
+               of the origin stop. A group with no riders today is left out.
+    shares     in place of `by`: segments, or attributes from 0 to 1, whose groups may overlap
+    threshold  the most by which a group may fare worse than all other riders, such as 0.05; for
+               shares, by default the scenario's
+    test       what is compared: the mean "rise", or the "share" of the extra money
     """
-    if by not in GROUPINGS:
-        raise InputError(f"cannot group riders by {by!r}. {suggest(str(by), GROUPINGS)}")
-    spent = s.spending(problem, result)
-    match by:
-        case "segment":
-            groups = {name or "everyone": own for name, own in spent.by_segment.items()}
-        case "ticket":
-            groups = spent.by_ticket
-        case "distance":
-            groups = _by_distance(problem.instance.pairs.km, spent.by_pair)
-        case "frequency":
-            groups = _by_frequency(spent.by_trips)
-        case _:
-            groups = {"everyone": spent.by_trips.sum(axis=1)}
-    return Table(
-        "Who pays" if by == "everyone" else f"Who pays, by {by}",
-        ("group" if by == "everyone" else by, *_STYLES),
-        [[name, *_cells(own)] for name, own in groups.items() if own[s.RIDERS] > 0],
-        _NOTE,
-        {name: style for name, style in _STYLES.items() if style},
-    )
+    if shares is not None and by != "everyone":
+        raise InputError("give `by` or `shares`, not both.")
+    stated = engine_of(problem).settings.equity
+    shares = [shares] if isinstance(shares, str) else shares
+    given = {"shares": () if shares is None else shares, "threshold": threshold}
+    given = with_overrides(given, {"test": stated.test if test is None else test})
+    equity = check_value(given, EquitySettings, "equity")
+    by, spent = grouping(problem, by), s.spending(problem, result)
+    everyone, rows = spent.by_trips.sum(axis=1), []
+    if equity.shares:
+        limits = thresholds(stated, [*stated.shares, *equity.shares])
+        limits = limits if threshold is None else thresholds(equity, equity.shares)
+        for name in dict.fromkeys(equity.shares):
+            own, others = both = inside_and_outside(spent, members(problem, name))
+            judged = verdict(own, others, equity.test, limits.get(name))
+            rows.append(_row(name, own, everyone, money_to_share(both)) + judged)
+            rows.append(_row(f"not {name}", others, everyone, money_to_share(both)) + [None] * 3)
+        rows.append(_row("everyone", everyone, everyone, money_to_share([everyone])) + [None] * 3)
+        title, heading, notes = "Equity", "group", [TEST_NOTES[equity.test], LIMITS_NOTE]
+        engine = engine_of(problem)
+        if any(n not in engine.attributes and n not in spent.by_segment for n in equity.shares):
+            notes.insert(0, "A stop's share is taken for the trips that start there.")
+    else:
+        groups = {n: own for n, own in groups_by(problem, spent, by).items() if own[s.RIDERS] > 0}
+        limits, to_share = thresholds(equity, list(groups)), money_to_share(groups.values())
+        whole = np.sum(list(groups.values()), axis=0)
+        for name, own in groups.items():
+            judged = verdict(own, whole - own, equity.test, limits.get(name)) if limits else []
+            rows.append(_row(name, own, everyone, to_share) + judged)
+        title, heading = ("Who pays", "group") if by == "everyone" else (f"Who pays, by {by}", by)
+        notes = [TEST_NOTES[equity.test]] * bool(limits)
+    styles = _STYLES | _SHARES | (_VERDICT if equity.shares or limits else {})
+    columns = ("group" if heading in styles else heading, *styles)
+    extra, share = columns.index("extra money"), columns.index("share of extra money")
+    notes += [_MIXED_NOTE] * any(row[extra] and row[share] is None for row in rows)
+    shown = {name: style for name, style in styles.items() if style}
+    return Table(title, columns, rows, " ".join([_NOTE, *notes]), shown)
 
 
 def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:

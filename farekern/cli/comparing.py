@@ -1,103 +1,130 @@
-"""The command that sets typed fares beside today's."""
+"""The command that sets proposals beside today."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from farekern.cli import grid, options
+from farekern.cli import options
 from farekern.cli.text import print_json
 from farekern.errors import InputError
 
 if TYPE_CHECKING:
-    from farekern.analyses.table import Table
+    from farekern.analyses.options import Option
+    from farekern.problem import Problem
 
 
-def _text(table: "Table") -> str:
-    return grid.table(table.columns, table.shown())
+def _chosen(
+    problem: "Problem",
+    proposals: Sequence[str],
+    models: Sequence[str],
+    tariff: str | None,
+    fares: dict[str, Any],
+    by: Sequence[str],
+) -> list["Option"]:
+    """Return the named proposals, then what the other flags describe."""
+    from farekern.analyses.options import Option, options_of
+    from farekern.optimise.models import model_name
+    from farekern.problem import engine_of
+
+    models = list(dict.fromkeys(model_name(name, engine_of(problem).models) for name in models))
+    typed = fares or (tariff is not None and not models)
+    results = (
+        {"typed" if fares else "listed": problem.evaluate(fares, tariff=tariff)} if typed else {}
+    )
+    chosen = options_of(problem, proposals, by)
+    results |= {model: problem.solve(model, tariff=tariff) for model in models}
+    for name, result in results.items():
+        chosen.append(Option(name + " (flags)" * (name in proposals), problem, result, by))
+    return chosen
 
 
 @click.command()
 @options.scenario
+@click.option(
+    "--proposal",
+    "proposals",
+    multiple=True,
+    metavar="NAME",
+    help="One of the scenario's proposals. Repeat for more.",
+)
+@click.option(
+    "--model", "models", multiple=True, metavar="NAME", help="A model's optimum. Repeat for more."
+)
 @options.tariff
 @options.fares
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="NAME",
+    help="Who pays, by an attribute, or by segment, ticket, distance or frequency.",
+)
 @options.as_json
-@click.option("-o", "--output", type=options.FILE, help="Also write the table as a CSV file.")
+@click.option(
+    "-o", "--output", type=options.FILE, help="Also write the table as .csv, or all as .xlsx."
+)
 @click.option("--geojson", type=options.FILE, help="Also write each arc's load as GeoJSON.")
 def compare(
+    proposals: Sequence[str],
+    models: Sequence[str],
     tariff: str | None,
     fares: Sequence[str],
+    by: Sequence[str],
     as_json: bool,
     output: Path | None,
     geojson: Path | None,
     **source: Any,
 ) -> None:
-    """Print a proposal of your own beside today, with no optimisation."""
-    from farekern.analyses.breaches import broken_rules, limit_checks
-    from farekern.analyses.bridge import revenue_bridge
-    from farekern.analyses.comparison import before_and_after, spreadsheet_rows
+    """Print proposals beside today: by default, all of the scenario's."""
+    from farekern.analyses.options import Option, check_groups
+    from farekern.analyses.saving import write_workbook
     from farekern.analyses.table import with_notes
+    from farekern.cli.layouts import one_proposal, several_proposals
     from farekern.evidence.remarks import estimate_notes
-    from farekern.problem import engine_of
+    from farekern.problem import engine_of, source_of
     from farekern.storage.atomic import replacing
     from farekern.storage.geojson import write_geojson
 
-    if output and output.suffix.lower() in (".xlsx", ".xls", ".json", ".html"):
-        raise InputError(f"Cannot write {output}: the table is CSV. Give a name that ends in .csv.")
+    if output and output.suffix.lower() in (".xls", ".json", ".html"):
+        raise InputError(f"Cannot write {output}. Give a name that ends in .csv or .xlsx.")
     if output and geojson and output.resolve() == geojson.resolve():
         raise InputError(f"-o and --geojson both name {output}. Give each its own file.")
-    problem = options.load_problem(**source)
-    today = problem.evaluate()
-    result = problem.evaluate(options.assignments("--fare", fares), tariff=tariff)
-    table, broken = before_and_after(today, result), broken_rules(problem, result)
-    theirs = spreadsheet_rows(problem, today, result)
-    table = replace(table, rows=[*table.rows, *theirs])
-    missed = {key: how for key, how in limit_checks(problem, result).items() if how}
-    bridge = revenue_bridge(problem, result)
-    elasticity = engine_of(problem).remarks.spreadsheet.elasticity
-    inputs = options.input_files(problem, source["scenario"], source["instance"])
+    problem, typed = options.load_problem(**source), options.assignments("--fare", fares)
+    check_groups(problem, by)
+    if not (proposals or models or typed or tariff is not None):
+        proposals = list(engine_of(problem).settings.proposals)
+    if proposals or models:
+        chosen = _chosen(problem, proposals, models, tariff, typed, by)
+        layout = several_proposals(Option("today", problem, problem.evaluate()), chosen)
+    else:
+        chosen = [Option("proposed", problem, problem.evaluate(typed, tariff=tariff), by)]
+        layout = one_proposal(chosen[0])
+    first = chosen[0]
+    if geojson and len(chosen) > 1:
+        raise InputError("--geojson holds the loads of one proposal. Name it with --proposal.")
+    if geojson and not first.has_fares:
+        click.echo(f"{first.name} is infeasible, so {geojson} is not written.", err=True)
+        geojson = None
+    inputs = [
+        file for own in (problem, *(o.problem for o in chosen)) for file in source_of(own).files
+    ]
     with ExitStack() as stack:  # neither file is replaced until both are written
         if output:
-            noted = with_notes(table, estimate_notes(problem.instance))
-            noted.to_csv(stack.enter_context(replacing(output, inputs=inputs)))
+            tables = [with_notes(own, estimate_notes(problem.instance)) for own in layout.tables]
+            temporary = stack.enter_context(replacing(output, inputs=inputs))
+            if output.suffix.lower() == ".xlsx":
+                write_workbook(tables, temporary)
+            else:
+                tables[0].to_csv(temporary)
         if geojson:
-            write_geojson(result, problem.instance, geojson, today=today, inputs=inputs)
+            write_geojson(first.result, problem.instance, geojson, today=first.today, inputs=inputs)
     for path in filter(None, (output, geojson)):
         click.echo(f"Wrote {path}", err=True)
     if as_json:
-        print_json(
-            {
-                "today": today.to_dict(),
-                "proposed": result.to_dict(),
-                "bridge": {step: amount for step, amount, _ in bridge.rows},
-                "spreadsheet": {
-                    "elasticity": elasticity,
-                    "demand": theirs[0][2],
-                    "revenue": theirs[1][2],
-                },
-                "broken_rules": [*broken.column("rule"), *missed],
-            }
-        )
-        return
-    method = (
-        f"The spreadsheet multiplies each pair's riders by (new / old price)^{elasticity:z.2f}."
-    )
-    if theirs[0][2] is None:
-        method = "The spreadsheet has no forecast for a change to or from free travel."
-    notes = [table.note, method, *result.notes]
-    parts = [_text(table), _text(bridge)]
-    if (result.tariff, result.fares) == (today.tariff, today.fares):
-        del parts[1]
-        notes.append("These are today's fares. Propose others with --fare or --tariff.")
-    if broken.rows:
-        lines = (grid.paragraph(f"  {rule} (by {by})", "    ") for rule, by in broken.shown())
-        parts.append("\n".join(["These fares break the tariff's rules:", *lines]))
-    if missed:
-        lines = (grid.paragraph(f"  {key}: {how}", "    ") for key, how in missed.items())
-        parts.append("\n".join(["These fares break the scenario's limits:", *lines]))
-    if not (broken.rows or missed):
-        notes.append("These fares break none of the tariff's rules or the scenario's limits.")
-    click.echo("\n\n".join([*parts, "\n".join(map(grid.paragraph, notes))]))
+        print_json(layout.data)
+    else:
+        click.echo(layout.text)
+    if any(option.status in ("infeasible", "not_converged") for option in chosen):
+        raise SystemExit(options.NO_OPTIMUM)

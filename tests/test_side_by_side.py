@@ -1,0 +1,156 @@
+import csv
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import tomlkit
+from cities import scenario_with, small_city
+from click.testing import CliRunner
+from naive import Naive
+from scipy.special import expit
+from test_equity import TARIFF, three_pairs
+
+import farekern
+from farekern.analyses import compare_proposals
+from farekern.cli.comparing import compare
+from farekern.errors import InputError
+
+SCENARIO = {
+    "instance": "city.h5",
+    "subsidy": "today",
+    "periods_per_year": 36,
+    "demand": {"counts": "trips", "days": 10},
+    "limits": {"max_trip_rise": 0.2, "no_cheaper_longer_trip": True},
+    "equity": {"shares": ["minority"], "threshold": 0.05},
+    "tariffs": {"t": TARIFF | {"rules": ["ride[bc] >= 1.5"]}},
+    "proposals": {
+        "steep": {"fares": {"ride": {"ab": 5}}},
+        "cut": {"fares": {"ride[bc]": 1}},
+        "best": {"model": "max-r"},
+        "hopeless": {"model": "max-d", "overrides": {"subsidy_change": -1e9}},
+        "dearer": {"fares": {"ride[ac]": 4.4}, "overrides": {"service.fixed_cost": 500}},
+    },
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    farekern.write_instance(three_pairs(), tmp_path / "city.h5")
+    (tmp_path / "s.toml").write_text(tomlkit.dumps(SCENARIO))
+    return tmp_path / "s.toml"
+
+
+def run(*arguments, status=0):
+    done = CliRunner().invoke(compare, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == status
+    return done.stdout
+
+
+def columns(table):
+    return {n: dict(zip(table.column(""), table.column(n), strict=True)) for n in table.columns[1:]}
+
+
+def test_each_column_has_its_totals_and_breaches(path):
+    problem = farekern.load(path)
+    found = columns(compare_proposals(problem))
+    assert list(found) == [
+        "today",
+        "steep",
+        "cut",
+        "best",
+        "hopeless",
+        "today for dearer",
+        "dearer",
+    ]
+    today, steep, cut, best, hopeless, *_ = found.values()
+    assert today["trips a year"] == pytest.approx(500 * 10 * 36)
+    assert today["revenue a year"] == pytest.approx(1200 * 10 * 36)
+    result = problem.evaluate({"ride[ab]": 5})
+    assert (steep["riders a day"], steep["cost a year"]) == (result.demand, 36 * result.cost)
+    assert steep["largest rise"] == pytest.approx(1.5)
+    assert steep["minority: gap"] == pytest.approx(240 / 520 - 60 / 680)
+    checks = ("budget", "tariff's rules", "max_trip_rise", "no_cheaper_longer_trip")
+    assert [steep[key] == "met" for key in checks[1:]] == [True, False, False]
+    assert [cut[key] == "met" for key in checks] == [False, False, True, True]
+    assert [best[key] for key in checks] == ["met"] * 4
+    assert best["revenue a period"] == problem.solve("max-r").revenue
+    assert (hopeless["status"], hopeless["riders a day"]) == ("infeasible", None)
+    assert "budget" in hopeless["reason"]
+
+
+def test_overrides_that_alter_today_bring_a_today_of_their_own(path):
+    table = compare_proposals(farekern.load(path), ["dearer"])
+    today, own, dearer = columns(table).values()
+    assert own["cost a period"] == pytest.approx(today["cost a period"] + 500)
+    extra = dearer["profit a year"] - own["profit a year"]
+    assert dearer["extra profit a year"] == pytest.approx(extra)
+    assert "a today of its own" in table.note
+    text = " ".join(run(path, "--proposal", "dearer", "--set", "service.fixed_cost=7").split())
+    assert "service.fixed_cost gave way to --set" in text
+    assert "today for" not in text
+
+
+def test_people_are_not_added_up_over_the_days_and_no_budget_is_made_up():
+    scenario = scenario_with(days=1)
+    problem = farekern.load(scenario | {"proposals": {"same": {}}}, small_city())
+    table, naive = compare_proposals(problem), Naive(small_city(), scenario)
+    people = naive.rho[:, None] * expit(naive.choice(naive.prices(), naive.y)[0]) * naive.w
+    same = columns(table)["same"]
+    assert same["trips a year"] == pytest.approx(12 * (people @ np.arange(1, 61)).sum())
+    assert "budget" not in same
+    assert "makes 12 days: set periods_per_year" in table.note
+
+
+def test_the_command_prints_and_saves_every_proposal(path, tmp_path):
+    text = " ".join(run(path, "--by", "zone", "-o", tmp_path / "t.csv", status=1).split())
+    assert "a > b (single): 5.00, against 2.40 allowed" in text
+    assert "a > b (single): 5.00, against 4.00 for a > c" in text
+    assert "hopeless: It sets subsidy_change" in text
+    assert "minority 40.0% 80.0% +46.2% +37.3% over 5.0%" in text
+    assert "not a legal finding" in text
+    with (tmp_path / "t.csv").open(encoding="utf-8-sig") as file:
+        rows = {row[""]: row for row in csv.DictReader(file)}
+    expected = columns(compare_proposals(farekern.load(path), by=["zone"]))["steep"]
+    assert list(rows) == list(expected)
+    assert float(rows["zone in: mean rise"]["steep"]) == expected["zone in: mean rise"]
+    run(path, "--proposal", "steep", "-o", tmp_path / "t.xlsx")
+    assert b"Trips that" in zipfile.ZipFile(tmp_path / "t.xlsx").read("xl/workbook.xml")
+
+
+def test_json_is_alike_for_typed_fares_and_for_a_proposal(path):
+    found = json.loads(run(path, "--json", status=1))["proposals"]
+    assert (found["hopeless"]["status"], found["hopeless"]["proposed"]) == ("infeasible", None)
+    typed, steep = json.loads(run(path, "--fare", "ride[ab]=5", "--json")), found["steep"]
+    assert [row["at most"] for row in steep["trip_breaches"]] == pytest.approx([2.4, 4])
+    assert steep["equity"][0]["over threshold"] == "yes"
+    for key in ("proposed", "year", "largest_rise", "breaches", "trip_breaches", "equity"):
+        assert typed[key] == steep[key]
+
+
+def test_flags_add_columns(path, tmp_path):
+    flags = ("--proposal", "cut", "--model", "MAX-R", "--fare", "ride[ab]=3")
+    assert [*json.loads(run(path, *flags, "--json"))["proposals"]] == ["cut", "typed", "max-r"]
+    with pytest.raises(InputError, match="one proposal"):
+        run(path, *flags, "--geojson", tmp_path / "loads.geojson")
+    with pytest.raises(InputError, match=r"equity.shares: .*'minority'"):
+        run(path, "--set", 'equity.shares=["minorty"]')
+
+
+@pytest.mark.parametrize("flags", [(), ("--fare", "ride[{}][{}]=9")])
+def test_a_large_tariff_prints_only_the_fares_that_moved(flags, tmp_path):
+    city = small_city()
+    ends = [city.stops.id[end[0]] for end in (city.pairs.origin, city.pairs.destination)]
+    tariff = {
+        "tables": {"ride": {"by": ["origin", "destination"], "start": 2.02}},
+        "tickets": {"single": "ride[origin][destination] * trips"},
+        "steps": {"ride": 0.05},
+    }
+    proposals = {"one": {"fares": {"ride": {ends[0]: {ends[1]: 9}}}}}
+    scenario = {"instance": "city.h5", "tariffs": {"t": tariff}, "proposals": proposals}
+    farekern.write_instance(city, tmp_path / "city.h5")
+    (tmp_path / "s.toml").write_text(tomlkit.dumps(scenario))
+    text = run(tmp_path / "s.toml", *(f.format(*ends) for f in flags), "-o", tmp_path / "t.csv")
+    assert " 9.00" in text
+    assert len(text.splitlines()) < 70
+    assert len((tmp_path / "t.csv").read_text("utf-8").splitlines()) > 101
