@@ -161,7 +161,9 @@ def proposed(problem: Problem, name: str) -> tuple[Problem, Result]:
 
 def _with_proposals_checked(problem: Problem) -> Problem:
     for name in engine_of(problem).settings.proposals:
-        proposal_of(problem, name)
+        if (own := proposal_of(problem, name)).overrides:  # they may name other tables
+            with located(f"proposals.{name}"):
+                problem._source = problem._source.with_files_of(check_scenario(own.content))
     return problem
 
 

@@ -69,6 +69,20 @@ def test_a_symmetric_table_has_the_optimum_of_a_typed_one_with_equal_directions(
     assert ours.revenue == pytest.approx(theirs.revenue, rel=1e-9)
 
 
+def test_members_cover_uncounted_pairs_so_that_the_price_list_has_no_holes():
+    city = street(fare=[1, None, 1, 4, None, 4], transit=[1, 0, 3, 4, 0, 0])  # ab ac ba bc ca cb
+    problem = farekern.load(scenario(ENDS, "fare"), city)
+    listed, today = engine_of(problem).price_list(), problem.evaluate()
+    assert listed.tariff.fare_names == tuple(today.fares)
+    assert listed.tariff.listed.tolist() == list(today.fares.values())
+    prices = listed.prices(listed.tariff.listed)["single"]
+    ends = zip(listed.attributes["origin"], listed.attributes["destination"], strict=True)
+    assert prices.tolist() == [today.fares["ride[{}][{}]".format(*sorted(own))] for own in ends]
+    assert len(prices) >= 6
+    assert (today.fares["ride[a][c]"], today.fares["ride[b][c]"]) == (2.5, 4)
+    assert any("is unknown for" in note and "mean of 2.5" in note for note in today.notes)
+
+
 def test_either_order_names_a_symmetric_fare():
     keys = {"fixed": ["ride[B][A]"], "steps": {"ride[C][A]": 0.25}, "max_rise": 0.2}
     keys["rules"] = ["ride[C][B] <= 2.1"]

@@ -15,7 +15,7 @@ from workbooks import write_xlsx
 import farekern
 from farekern.analyses.optima import optima_by_zone
 from farekern.engine import Engine
-from farekern.problem import engine_of, variant
+from farekern.problem import engine_of, proposed, variant
 from farekern.sweeps.plan import make_plan
 from farekern.sweeps.work import run_batch
 
@@ -252,6 +252,17 @@ def test_a_fare_named_like_a_new_section_can_still_be_varied(tmp_path):
     assert rows[0]["demand"] > rows[1]["demand"]
 
 
+@pytest.mark.parametrize("key", ["attributes.own.stops", '"attributes.own.stops"'])
+def test_a_proposals_own_table_is_an_input_too(study, key):
+    study.write_text(f'{SCENARIO}[proposals.p]\noverrides.{key} = "data/other.csv"\n')
+    (fitted := study.parent / "out" / "fitted.toml").parent.mkdir()
+    assert run("calibrate", study, "--elasticity", -0.3, "-o", study.parent / "data/other.csv") == 2
+    assert run("calibrate", study, "--elasticity", -0.3, "-o", fitted) == 0
+    problem = farekern.load(fitted)
+    shutil.rmtree(study.parent / "data")
+    assert proposed(problem, "p")[1].revenue == revenue(3 + 5)
+
+
 def test_a_fitted_scenario_in_another_folder_finds_the_table(study):
     (fitted := study.parent / "out" / "fitted.toml").parent.mkdir()
     assert run("calibrate", study, "--elasticity", -0.3, "-o", fitted) == 0
@@ -260,7 +271,13 @@ def test_a_fitted_scenario_in_another_folder_finds_the_table(study):
 
 
 @pytest.mark.parametrize(
-    "command", [["calibrate", "--elasticity", -0.3], ["sweep", "--vary", "single=1,2"], ["report"]]
+    "command",
+    [
+        ["calibrate", "--elasticity", -0.3],
+        ["sweep", "--vary", "single=1,2"],
+        ["report"],
+        ["publish"],
+    ],
 )
 def test_no_output_replaces_a_table(study, command, capsys):
     table = study.parent / "data/stops.csv"

@@ -13,8 +13,8 @@ from farekern.analyses.fitting_parameters import Changes
 from farekern.analyses.fitting_targets import parse_targets
 from farekern.evidence.remarks import estimate_notes
 from farekern.model.instance import Instance
-from farekern.model.scenario import Table, read_text
-from farekern.problem import Problem, as_problem, engine_of, revised, source_of
+from farekern.model.scenario import Table, read_text, split_key
+from farekern.problem import Problem, as_problem, revised, source_of
 from farekern.storage.atomic import StrPath, file_name, replacing
 
 
@@ -67,11 +67,9 @@ def fitted_scenario(problem: Problem, output: Path, *inputs: Path) -> Iterator[C
     content = _without_none(source.content)
     text = read_text(source.scenario) if source.scenario and source.scenario.is_file() else ""
     named = source.folder / content["instance"] if "instance" in content else None
-    moved = source.folder.resolve() != output.parent.resolve()
-    for name, table in engine_of(problem).settings.attributes.items():
-        kind, given = table.file
-        if moved and not Path(given).is_absolute():
-            content["attributes"][name][kind] = instance_name(source.folder / given, output)
+    if moved := source.folder.resolve() != output.parent.resolve():
+        for table in (content, *content.get("proposals", {}).values()):
+            _rename_tables(table.get("overrides", table), source.folder, output)
     if city := source.instance or named:
         if city != named or (moved and not Path(content["instance"]).is_absolute()):
             content["instance"] = instance_name(city, output)
@@ -80,6 +78,18 @@ def fitted_scenario(problem: Problem, output: Path, *inputs: Path) -> Iterator[C
     with replacing(output, inputs=[*source.files, *inputs]) as temporary:
         yield changes
         temporary.write_bytes(rewritten(text, changed(content, changes)).encode())
+
+
+def _rename_tables(table: Table, folder: Path, output: Path, *above: str) -> None:
+    """Name the files of attributes from the output's folder. A proposal's keys may be dotted."""
+    for key, value in table.items():
+        parts = (*above, *([key] if len(above) == 1 else split_key(key)))
+        if parts[0] == "attributes" and isinstance(value, dict) and len(parts) < 3:
+            _rename_tables(value, folder, output, *parts)
+        elif parts[::2] in (("attributes", "stops"), ("attributes", "pairs")):
+            table[key] = (
+                value if Path(value).is_absolute() else instance_name(folder / value, output)
+            )
 
 
 def _without_none(table: Table) -> Table:
