@@ -73,22 +73,3 @@ class Plateaus:
         values, (rows, columns, slopes) = self.counts(x)
         moved = values[rows[fares[columns] & (slopes * x[columns] != 0)]]
         return bool((abs(moved - moved.round()) > options.EDGE / 10).all())
-
-
-def on_line(counts: Counts, direction: Floats, span: float, most: int) -> Floats:
-    """Return one multiple of the direction on each plateau that it crosses, until some count has
-    moved by `span`. If there are too many, the further ones are thinned out."""
-    rates = counts.along(direction)
-    if not (fastest := abs(rates).max()):
-        return np.empty(0)
-    reach, moving = span / fastest, abs(rates) > fastest * options.EDGE
-    values, rates = counts.values[moving, None], rates[moving, None]
-    wholes = values.round() + np.arange(-np.ceil(span), np.ceil(span) + 1)
-    edges = ((wholes - values) / rates).ravel()
-    edges = np.sort(np.append(edges[abs(edges) < reach], [-reach, reach]))
-    middles = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > options.EDGE / fastest]
-    middles = middles[np.argsort(abs(middles), kind="stable")]
-    if len(middles) <= most:
-        return np.asarray(middles)
-    further = np.geomspace(most // 2, len(middles) - 1, most // 2).astype(int)
-    return np.asarray(middles[np.union1d(np.arange(most // 2), further)])

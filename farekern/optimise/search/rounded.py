@@ -4,18 +4,19 @@ Each round screens one candidate on every plateau that some lines cross. The lin
 best candidates of the last round. With one fare, that leaves none out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from farekern.matrices import Floats, dense
 from farekern.optimise.local.interface import Multipliers
-from farekern.optimise.local.options import FEASIBILITY, NEARLY_ACTIVE, RULE_TOLERANCE
+from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
-from farekern.optimise.search.plateaus import Plateaus, on_line
+from farekern.optimise.search.lines import Lines
+from farekern.optimise.search.plateaus import Plateaus
 from farekern.optimise.search.projection import on_steps
 from farekern.optimise.search.screen import Piece, Screen, classes_worth, most_trips, piece_at
 
@@ -25,12 +26,14 @@ class RoundedSearch:
         """`near` is an optimum without rounding. Its multipliers say what a shortfall costs."""
         self._programme = programme = unrounded.as_charged()
         context, self._steps = unrounded.context, unrounded.context.market.tariff.steps
-        self._region, self._random = context.region, np.random.default_rng(0)
+        self._region = context.region
         self._plateaus = Plateaus(context.rounded_classes, self._steps, most_trips(programme))
         free = context.movable & context.paid
         self.searched = free & (self._plateaus.inexact | (self._steps > 0))
         self.searched &= (free & self._plateaus.inexact).any()
         self._smooth = free & self._plateaus.outside & (self._steps == 0)
+        uphill = dense(near.point.rows.jacobian[:1])[0, : len(free)]
+        self._lines = Lines(self._plateaus, self._region, self._steps, self.searched, uphill)
         worth = classes_worth(programme)
         self._batch = int(np.clip(options.SCREENED_PRICES // worth, *options.CANDIDATES))
         rows = context.direct.state_size
@@ -56,8 +59,9 @@ class RoundedSearch:
         exhaustive = self.searched.sum() == 1 and not self._smooth.any()
         fruitless, harshness = 0, options.HARSHNESS
         for _ in range(options.MOST_ROUNDS * bool(self._pieces and self.searched.any())):
-            best = self.best
-            screen = Screen(self._programme, self._candidates(leaders), self._evaluations)
+            best, widest = self.best, min(options.WIDEST, self._evaluations / options.PER_STEP)
+            candidates = self._lines.candidates(leaders, self._batch, widest)
+            screen = Screen(self._programme, candidates, self._evaluations)
             levels = self._judged(screen)
             harshness *= 1 if self.best else options.HARSHNESS
             leaders = self._leaders(screen.candidates, levels, harshness)
@@ -65,58 +69,6 @@ class RoundedSearch:
             if fruitless >= (1 + (not self.best) if exhaustive else options.FRUITLESS_ROUNDS):
                 break
         return self.best and self._shortened(self.best)
-
-    def _directions(self, leaders: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Yield fares and a direction: first all fares in proportion, then any at random."""
-        random, searched, unit = self._random, np.flatnonzero(self.searched), self._region.unit
-        yield from ((x, x + unit * (not x[searched].any())) for x in leaders[: options.RUNNERS_UP])
-        while len(searched) > 1:
-            one, other, x = leaders[(random.random(3) ** 2 * len(leaders)).astype(int)]
-            moved = random.choice(searched, random.integers(1, 4))
-            direction = unit * np.bincount(moved, random.normal(size=len(moved)), len(unit))
-            # The leaders lie along the constraints, so their differences point that way.
-            between = random.random() < options.BETWEEN_LEADERS and (one != other)[searched].any()
-            yield x, one - other if between else direction
-
-    def _within_rules(self, x: Floats, direction: Floats) -> Floats:
-        """Keep the equalities, and half of the time the rules and bounds that hold x back too."""
-        region, along = self._region, self._random.random() < 0.5 and self.searched.sum() > 1
-        free = region.movable & ~(along & ((x <= region.lower) | (x >= region.upper)))
-        direction, held = direction * self.searched * free, region.rule_lower == region.rule_upper
-        if (held := held | (along & (region.ruled(x) - region.rule_lower < NEARLY_ACTIVE))).any():
-            rules = dense(region.matrix(self._programme.sparse)[held]) * region.unit * free
-            direction -= region.unit * (np.linalg.pinv(rules) @ rules @ (direction / region.unit))
-        return np.asarray(direction)
-
-    def _candidates(self, leaders: Floats) -> Floats:
-        region, widest = self._region, min(options.WIDEST, self._evaluations / options.PER_STEP)
-        lines, counts, found, left = self._directions(leaders), {}, [leaders], self._batch
-        most = self._batch // (
-            options.FEWEST_LINES if self.searched.sum() > 1 else len(leaders[:3])
-        )
-        for number, (x, direction) in zip(range(options.MOST_LINES), lines, strict=False):
-            span = widest ** (self._random.random() if number and self.searched.sum() > 1 else 1)
-            direction = self._within_rules(x, direction)
-            if x.tobytes() not in counts:
-                counts[x.tobytes()] = self._plateaus.counts(x)
-            found.append(
-                x + np.outer(on_line(counts[x.tobytes()], direction, span, most), direction)
-            )
-            if (left := left - len(found[-1])) <= 0:
-                break
-        # The lines take turns, each with its nearest candidates first.
-        ranks = np.concatenate([np.arange(len(own)) for own in found])
-        points = np.vstack(found)[
-            np.argsort(ranks * (np.arange(len(ranks)) >= len(leaders)), kind="stable")
-        ]
-        points, stepped = points.clip(region.lower, region.upper), self._steps > 0
-        points[:, stepped] = (points[:, stepped] / self._steps[stepped]).round() * self._steps[
-            stepped
-        ]
-        ruled = (region.matrix(self._programme.sparse) @ points.T).T
-        broken = np.maximum(region.rule_lower - ruled, ruled - region.rule_upper).max(1, initial=0)
-        beyond = (np.maximum(region.lower - points, points - region.upper) / region.unit).max(1)
-        return np.asarray(points[np.maximum(broken, beyond) <= RULE_TOLERANCE])
 
     def _judged(self, screen: Screen) -> Floats:
         """Evaluate the candidates that may beat the best, and learn from those that do not.
