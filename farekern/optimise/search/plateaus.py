@@ -21,6 +21,10 @@ class Counts(NamedTuple):
         rows, fares, slopes = self.slopes
         return np.bincount(rows, slopes * direction[fares], len(self.values)).astype(float)
 
+    def normal(self, count: int, fares: int) -> Floats:
+        own = self.slopes.rows == count
+        return np.bincount(self.slopes.columns[own], self.slopes.values[own], fares).astype(float)
+
 
 class Plateaus:
     def __init__(self, tariff: Tariff, steps: Floats, trips: Floats) -> None:
@@ -51,9 +55,10 @@ class Plateaus:
             values.append(np.ravel(value) + ROUNDINGS[node.symbol][1])
             slopes += [(rows, fare.index, slope) for fare, slope in by_fare]
             first += rows.size
-        found = entries(slopes)
-        found.values[~np.isfinite(found.values)] = 0  # where a price cannot be known
-        return Counts(np.nan_to_num(np.concatenate(values), posinf=0, neginf=0), found)
+        found, counts = entries(slopes), np.concatenate(values)
+        known = np.isfinite(counts)  # an uncounted pair may have no price
+        found.values[~(known[found.rows] & np.isfinite(found.values))] = 0
+        return Counts(np.where(known, counts, 0), found)
 
     def box(self, x: Floats) -> tuple[Floats, Floats]:
         """Return bounds around x within which it stays on its plateau."""
