@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from farekern.model.digits import LEAST, decimals_needed
 from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market, Totals
 from farekern.model.own_attributes import OwnAttributes
@@ -163,7 +164,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         totals = {name: getattr(self, name) for name in TOTAL_NAMES}
-        return _html(f"Tariff {self.tariff}", [*self.fares.items(), *totals.items()], self.notes)
+        return _html(f"Tariff {self.tariff}", [*_printed(self), *totals.items()], self.notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,7 +199,7 @@ class Solution(Result):
         title = f"{self.model} on tariff {self.tariff}: {self.status.replace('_', ' ')}"
         rows: list[tuple[str, float | str]] = []
         if self.status != "infeasible":  # its numbers are only the nearest miss
-            rows += [(name, self.flagged.get(name, fare)) for name, fare in self.fares.items()]
+            rows += [(name, self.flagged.get(name, fare)) for name, fare in _printed(self)]
             rows += [(name, getattr(self, name)) for name in TOTAL_NAMES]
         return _html(title, rows, (self.reason, *self.notes))
 
@@ -206,6 +207,17 @@ class Solution(Result):
 def detail_of(result: Result) -> Detail:
     """The one way from a result to its arrays, for the rest of this package."""
     return result._detail
+
+
+def fare_decimals(results: Iterable[Result]) -> dict[str, int]:
+    """Return the decimals that each fare needs, for its printed values to give the same prices."""
+    found: dict[str, int] = {}
+    for result in results:
+        fares, unused = np.array([*result.fares.values()], float), getattr(result, "flagged", ())
+        needed = decimals_needed(result._detail.market, fares).tolist()
+        for name, decimals in zip(result.fares, needed, strict=True):
+            found[name] = max(found.get(name, LEAST), LEAST if name in unused else decimals)
+    return found
 
 
 def model_of(solution: Solution) -> Model:
@@ -216,6 +228,14 @@ def distances_weighed(results: Iterable[Result]) -> dict[str, str]:
     """Return the DISTANCES that a table should show, since some solution's model aims at them."""
     models = [model_of(result) for result in results if isinstance(result, Solution)]
     return {name: label for name, label in DISTANCES.items() if any(m.uses(name) for m in models)}
+
+
+def _printed(result: Result) -> list[tuple[str, float | str]]:
+    decimals = fare_decimals([result])
+    return [
+        (name, f"{fare:,.{decimals[name]}f}" if decimals[name] > LEAST else fare)
+        for name, fare in result.fares.items()
+    ]
 
 
 def _html(title: str, rows: Sequence[tuple[str, float | str]], notes: Sequence[str]) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import cast
 
 from farekern.evidence.remarks import Charged, Remarks
+from farekern.model.ceilings import LONGER_TRIP, SPLIT_TRIP
 from farekern.model.instance import Instance
 from farekern.optimise.context import Context
 from farekern.optimise.easing import (
@@ -19,12 +20,15 @@ from farekern.optimise.easing import (
 from farekern.optimise.evaluators import DirectState
 from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS, Family
+from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.search.projection import with_unpaid_as_listed
 from farekern.optimise.solve import Outcome, Status
+from farekern.optimise.trip_limits import TripLimit
 from farekern.results import Detail, Result, Solution, totals_of
-from farekern_kernels.layout import LEMMA2
+from farekern_kernels.layout import LEMMA2, REVENUE
 
 _MOST_NAMED = 3
+_NEXT_TO_NOTHING = 0.02  # of the revenue at stake
 _REAL_CHANGE = 0.01  # in cost, against today's revenue or cost
 
 LEMMA2_NOTE = (
@@ -74,6 +78,7 @@ def make_solution(
             step_cost = max(0.0, float((outcome.free.value - found.value) * programme.scales[0]))
     notes = (LEMMA2_NOTE,) * bool(programme.weights[:, :, LEMMA2].any())
     notes += (GRID_NOTE,) * (not outcome.exhausted)
+    notes += tuple(_out_of_order(charged, state))
     if guessed_today and programme.cost.any() and not infeasible:
         notes += _guessed_cost(guessed_today, state.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
@@ -98,6 +103,21 @@ def make_solution(
 def own_notes(solution: Solution, today: Result) -> list[str]:
     """Return the notes on a solution's own fares, which belong beside its name."""
     return [note for note in solution.notes if note not in (*today.notes, LEMMA2_NOTE)]
+
+
+def _out_of_order(context: Context, state: DirectState) -> Iterator[str]:
+    """Explain fares of about 0, if that is the only way to put the listed ones in order."""
+    if state.summed[REVENUE, 0] > _NEXT_TO_NOTHING * context.sensitivity.money:
+        return
+    for key in (LONGER_TRIP, SPLIT_TRIP):
+        if isinstance(limit := context.limits.get(key), TripLimit):
+            slacks = limit.slacks_at(context.market.tariff.listed)
+            if slacks.min() < -FEASIBILITY:
+                yield (
+                    f"The listed fares break {key} already: {limit.describe(int(slacks.argmin()))}. "
+                    "A tariff that keeps their proportions meets it only if travel is free. Drop "
+                    "the limit, or solve a table of fares."
+                )
 
 
 def _guessed_cost(today: Result, cost: float) -> tuple[str, ...]:
@@ -139,9 +159,10 @@ def _conflict(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
     # The search over the steps cannot tell which constraints matter.
     unmet = ("steps",) if "steps" in outcome.unmet and eased else outcome.unmet
     names = [*dict.fromkeys([*unmet, *eased])]
-    grid = "the rounding" if outcome.programme.context.charged else "steps"
-    named = " together with ".join(grid if name == "steps" else name for name in names)
-    yield f"No fares {'meet the' if named == 'budget' else 'within the rules meet'} {named}."
+    rounded = outcome.programme.context.charged and names[0] == "steps" and names[1:]
+    named = " together with ".join(rounded or names)
+    opening = "With their prices rounded, no fares" if rounded else "No fares"
+    yield f"{opening} {'meet the' if named == 'budget' else 'within the rules meet'} {named}."
     for name in (name for name in names if name != "steps"):
         members = members_at_fault(outcome, name, eased.get(name))
         more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)

@@ -284,7 +284,7 @@ def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
 def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
     def calibrated(nest):
         scenario = msgspec.to_builtins(engine_of(load(True, ticket_nest=nest)).settings)
-        found = fit(scenario, load(True, ticket_nest=nest), [Target(Kind.SHARE, "monthly", 0.3)])
+        found = fit(load(True, ticket_nest=nest), [Target(Kind.SHARE, "monthly", 0.3)])
         return farekern.load(changed(scenario, found.changes), city())
 
     start = calibrated(0.05)

@@ -4,7 +4,7 @@ import math
 
 from farekern.analyses.table import Cell, Table
 from farekern.problem import Problem, engine_of
-from farekern.results import Result
+from farekern.results import Result, fare_decimals
 
 
 def relative_change(before: float, after: float) -> float | None:
@@ -51,7 +51,7 @@ def before_and_after(today: Result, result: Result) -> Table:
         rows,
         "Riders are by the day, and money by the period.",
         {"change": "change"},
-        dict.fromkeys(result.fares | today.fares, "fare"),
+        {**fare_decimals([today, result])},
     )
 
 

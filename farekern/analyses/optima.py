@@ -13,7 +13,14 @@ from farekern.model.attributes import Attributes, label
 from farekern.model.instance import Indices
 from farekern.optimise.models import MODELS
 from farekern.problem import Problem, engine_of
-from farekern.results import DISTANCES_KEY, TOTAL_ROWS, Result, Solution, distances_weighed
+from farekern.results import (
+    DISTANCES_KEY,
+    TOTAL_ROWS,
+    Result,
+    Solution,
+    distances_weighed,
+    fare_decimals,
+)
 
 _TOTALS: dict[str, Callable[[Result], float]] = {
     "demand": lambda result: result.demand,
@@ -51,13 +58,15 @@ def optima_table(problem: Problem, solutions: Mapping[str, Solution] | None = No
     results = [problem.evaluate(), *solutions.values()]
     tariffs = {result.tariff: result.fares for result in results}
     rows: list[list[Cell]] = [["status", *map(_status, results)]]
+    priced: dict[Cell, Style] = {}
     for tariff, fares in tariffs.items():
         of = f" ({tariff})" * (len(tariffs) > 1)
+        shown = (r for r in results if r.tariff == tariff and _status(r) != "infeasible")
+        priced |= {f"fare {name}{of}": own for name, own in fare_decimals(shown).items()}
         rows += [
             [f"fare {name}{of}", *(_unless_infeasible(r, _fare(r, tariff, name)) for r in results)]
             for name in fares
         ]
-    priced: dict[Cell, Style] = {row[0]: "fare" for row in rows[1:]}
     for name, total in _TOTALS.items():
         rows.append([name, *(_unless_infeasible(r, total(r)) for r in results)])
     distances = distances_weighed(results)

@@ -21,7 +21,7 @@ from farekern.errors import InputError
 from farekern.model.tariff import located
 from farekern.problem import Problem, engine_of, proposal_of, proposed
 from farekern.proposals import Proposal
-from farekern.results import Result, Solution
+from farekern.results import Result, Solution, fare_decimals
 
 RULES = "tariff's rules"
 MOST_NAMED = 5
@@ -251,6 +251,8 @@ def side_by_side(today: Option, options: Sequence[Option], *, brief: bool = Fals
             for label, cell, style in entries:
                 cells.setdefault((section, label), [None] * len(columns))[at] = cell
                 styles |= {label: style} if style else {}
+    results = (option.result for option in (today, *options) if option.has_fares)
+    styles |= {f"fare {name}": own for name, own in fare_decimals(results).items()}
     rows = [[key[1], *cells[key]] for key in sorted(cells, key=lambda key: key[0])]
     names = ("", *(name for name, _ in columns))
     return Table("Proposals side by side", names, rows, " ".join(notes), row_styles=styles)

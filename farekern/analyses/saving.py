@@ -65,7 +65,7 @@ def write_workbook(
             sheet.freeze_panes(3, 0)
             for column, heading in enumerate(table.columns):
                 sheet.write_string(2, column, heading, bold)
-                look = formats.get(table.styles.get(heading, ""))
+                look = formats.get(str(table.styles.get(heading)))
                 for row, cells in enumerate(table.rows, 3):
                     if isinstance(cells[column], str):
                         sheet.write_string(row, column, cells[column])

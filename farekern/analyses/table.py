@@ -10,7 +10,8 @@ from farekern.storage.atomic import StrPath
 from farekern.storage.csv_file import write_csv
 
 Cell: TypeAlias = str | float | int | None
-Style: TypeAlias = Literal["percent", "change", "fare", "plain"]  # a change is a signed percentage
+# A change is a signed percentage. A number stands for a fare with at least so many decimals.
+Style: TypeAlias = Literal["percent", "change", "fare", "plain"] | int
 
 _SHOWN_IN_NOTEBOOK = 200
 
@@ -109,9 +110,10 @@ def show(value: Cell, style: Style | None = None) -> str:
         return f"{value:.10g}"
     if style in ("percent", "change"):
         return f"{value:+z.1%}" if style == "change" else f"{value:z.1%}"
-    if isinstance(value, int) or (value == 0 and style != "fare"):
+    least = style if isinstance(style, int) else 2 * (style == "fare")
+    if isinstance(value, int) or (value == 0 and not least):
         return f"{value:z,.0f}"
     if not 1e-7 < abs(value) < 1e15 and value:
         return f"{value:.2e}"
     decimals = max(0, 2 - math.floor(math.log10(abs(value) or 1)))
-    return f"{value:z,.{max(decimals, 2) if style == 'fare' and abs(value) < 1e4 else decimals}f}"
+    return f"{value:z,.{max(decimals, least) if abs(value) < 1e4 or least > 2 else decimals}f}"

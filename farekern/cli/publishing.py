@@ -57,7 +57,10 @@ def publish(
 
 
 def _fares_and_totals(today: "Result", result: "Result") -> str:
-    fares = ", ".join(f"{name} = {fare:.12g}" for name, fare in result.fares.items())
+    from farekern.results import fare_decimals
+
+    decimals = fare_decimals([result])
+    fares = ", ".join(f"{name} = {fare:.{decimals[name]}f}" for name, fare in result.fares.items())
     if not 0 < len(result.fares) <= _MOST_FARES_SHOWN:
         fares = f"{len(result.fares):,} fares"
     model = f", optimal for {name}" if (name := getattr(result, "model", "")) else ""

@@ -19,6 +19,7 @@ _TOTALS: dict[str, Callable[["Result"], float]] = {
     "Lemma 2": lambda result: result.benefit_lemma2,
     "log-sum": lambda result: result.benefit_logsum,
 }
+_MOST_FARES, _FIRST_FEW = 60, 8  # of more than the most, only the first few are printed
 _KEY = "Demand is by the day, money by the period. Lemma 2 and log-sum are user benefit."
 
 
@@ -54,21 +55,24 @@ def _by_segment(
 
 def _comparison(columns: Mapping[str, "Result | None"], shown: "Result", detail: bool) -> str:
     """Set results side by side. `shown` gives the tariff whose fares and tickets are listed."""
-    from farekern.results import distances_weighed
+    from farekern.results import distances_weighed, fare_decimals
 
     results = list(columns.values())
     known = [result for result in results if result]
     same = [result if result and result.tariff == shown.tariff else None for result in results]
-    rows = []
-    for fare in shown.fares:
+    rows, needed = [], fare_decimals(filter(None, [*same, shown]))
+    fares = list(shown.fares)[: None if detail or len(shown.fares) <= _MOST_FARES else _FIRST_FEW]
+    for fare in fares:
         flags = [fare in getattr(result, "flagged", ()) for result in same]
         values = [
             r.fares[fare] if r and not flag else None for r, flag in zip(same, flags, strict=True)
         ]
-        row = _row(fare, values, decimals_for((v for v in values if v), 3, least=2))
+        row = _row(fare, values, decimals_for((v for v in values if v), 3, least=needed[fare]))
         rows.append(
             [fare, *("unused" if f else cell for f, cell in zip(flags, row[1:], strict=True))]
         )
+    if left_out := len(shown.fares) - len(fares):
+        rows.append([f"{left_out:,} more, with --detail", *[""] * len(results)])
     riders = decimals_for((result.demand for result in known), 4)
     rows.append(_row("demand", [r.demand if r else None for r in results], riders))
     for ticket in shown.tickets if len(shown.tickets) > 1 else ():
@@ -106,8 +110,14 @@ def describe_evaluation(today: "Result", result: "Result", *, detail: bool) -> s
     return "\n\n".join([*parts, "\n".join(map(paragraph, [_KEY, *result.notes]))])
 
 
+def _few(items: list[str], rest: str) -> list[str]:
+    more = len(items) - _FIRST_FEW
+    return [*items[:_FIRST_FEW], rest.format(more)] if more > _FIRST_FEW else items
+
+
 def _findings(solution: "Solution", notes: Sequence[str]) -> str:
-    from farekern.results import model_of
+    from farekern.model.rounding import rounds_fares
+    from farekern.results import detail_of, model_of
 
     aim = model_of(solution).aim
     sentences = [f"{solution.model} ({aim}): {solution.status.replace('_', ' ')}.", solution.reason]
@@ -115,14 +125,17 @@ def _findings(solution: "Solution", notes: Sequence[str]) -> str:
     if price := binding.pop("budget", None):
         sentences.append(f"One more unit of subsidy adds {price:.3g} to {aim}.")
     if binding:
-        rules = (f"{rule} (shadow price {number(price)})" for rule, price in binding.items())
-        sentences.append(f"Held by {'; '.join(rules)}.")
+        rules = [f"{rule} (shadow price {number(price)})" for rule, price in binding.items()]
+        sentences.append(f"Held by {'; '.join(_few(rules, '{:,} more, in --json'))}.")
     if (lost := solution.step_cost) is not None:
         noise = lost <= 1e-9 * abs(solution.objective or 0)
         amount = "no" if noise else f"{number(lost)} of"
-        sentences.append(f"Keeping fares to their steps costs {amount} {aim}.")
+        rounds = rounds_fares(detail_of(solution).market.tariff)
+        cause = "Rounding the prices" if rounds else "Keeping fares to their steps"
+        sentences.append(f"{cause} costs {amount} {aim}.")
     if solution.status != "infeasible":
-        sentences += [f"No advice on {fare}: {why}." for fare, why in solution.flagged.items()]
+        flags = [f"No advice on {fare}: {why}." for fare, why in solution.flagged.items()]
+        sentences += _few(flags, "Nor on {:,} more.")
     own = (paragraph(f"  {note}", "  ") for note in notes)
     return "\n".join([paragraph(" ".join(filter(None, sentences)), "  "), *own])
 
