@@ -113,10 +113,11 @@ def _out_of_order(context: Context, state: DirectState) -> Iterator[str]:
         if isinstance(limit := context.limits.get(key), TripLimit):
             slacks = limit.slacks_at(context.market.tariff.listed)
             if slacks.min() < -FEASIBILITY:
+                worst = limit.describe(int(slacks.argmin()))
                 yield (
-                    f"The listed fares break {key} already: {limit.describe(int(slacks.argmin()))}. "
-                    "A tariff that keeps their proportions meets it only if travel is free. Drop "
-                    "the limit, or solve a table of fares."
+                    f"The listed fares break {key} already: {worst}. A tariff that keeps their "
+                    "proportions meets it only if travel is free. Drop the limit, or solve a "
+                    "table of fares."
                 )
 
 

@@ -51,7 +51,7 @@ def before_and_after(today: Result, result: Result) -> Table:
         rows,
         "Riders are by the day, and money by the period.",
         {"change": "change"},
-        {**fare_decimals([today, result])},
+        dict(fare_decimals([today, result]).items()),
     )
 
 
