@@ -275,6 +275,7 @@ def _today(draft: Draft) -> list[str]:
         f"# The listed fares, times one factor. An average trip pays {_number(draft.fare)}.",
         "fares.level = 1",
         'tickets.single = "level * fare * trips"',
+        '# For prices in multiples of 0.05, write "round(level * fare, 0.05) * trips".',
     ]
 
 
