@@ -179,3 +179,13 @@ def test_many_numbers_are_banded_and_empty_ones_are_kept():
 def test_bad_groups_are_named(how, message):
     with pytest.raises(InputError, match=message):
         groups({}, **how)
+
+
+@pytest.mark.parametrize("by", ["everyone", "segment", "ticket", "distance", "frequency"])
+def test_a_released_call_keeps_its_nine_columns(by):
+    problem = load(equity={"shares": ["minority"], "threshold": 0.05})
+    result = problem.evaluate({"ride[ab]": 3})
+    plain, full = who_pays(problem, result, by), who_pays(problem, result, by, test="rise")
+    assert (len(plain.columns), plain.columns[-1]) == (9, "change in riders")
+    assert plain.rows == tuple(row[:9] for row in full.rows)
+    assert sum(full.column("share of extra money")) == pytest.approx(1)

@@ -154,3 +154,11 @@ def test_a_large_tariff_prints_only_the_fares_that_moved(flags, tmp_path):
     assert " 9.00" in text
     assert len(text.splitlines()) < 70
     assert len((tmp_path / "t.csv").read_text("utf-8").splitlines()) > 101
+
+
+def test_the_csv_of_typed_fares_keeps_its_released_rows_of_numbers(path, tmp_path):
+    run(path, "--fare", "ride[ab]=5", "--set", "equity={}", "-o", tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open() as file:
+        found = {row[""]: float(row["proposed"]) for row in csv.DictReader(file)}
+    totals = ["riders", "revenue", "cost", "profit", "spreadsheet riders", "spreadsheet revenue"]
+    assert (found["ride[ab]"], [*found][3:]) == (5, totals)

@@ -14,7 +14,7 @@ from farekern.analyses.equity import (
     thresholds,
     verdict,
 )
-from farekern.analyses.groups import grouping, groups_by, inside_and_outside, members
+from farekern.analyses.groups import GROUPINGS, grouping, groups_by, inside_and_outside, members
 from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.model.instance import Floats
@@ -89,9 +89,29 @@ def who_pays(
     threshold  the most by which a group may fare worse than all other riders, such as 0.05; for
                shares, by default the scenario's
     test       what is compared: the mean "rise", or the "share" of the extra money
+
+    An attribute or any keyword adds each group's share of riders and of the extra money.
     """
     if shares is not None and by != "everyone":
         raise InputError("give `by` or `shares`, not both.")
+    table = shares_table(problem, result, by, shares, threshold, test)
+    if by not in GROUPINGS or any(given is not None for given in (shares, threshold, test)):
+        return table
+    width = 1 + len(_STYLES)  # programs unpack these rows
+    styles = {name: style for name, style in _STYLES.items() if style}
+    rows = [row[:width] for row in table.rows]
+    return Table(table.title, table.columns[:width], rows, _NOTE, styles)
+
+
+def shares_table(
+    problem: Problem,
+    result: Result,
+    by: str = "everyone",
+    shares: Sequence[str] | None = None,
+    threshold: float | Mapping[str, float] | None = None,
+    test: str | None = None,
+) -> Table:
+    """Like `who_pays`, but always with the shares of riders and of the extra money."""
     stated = engine_of(problem).settings.equity
     shares = [shares] if isinstance(shares, str) else shares
     given = {"shares": () if shares is None else shares, "threshold": threshold}

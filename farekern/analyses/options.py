@@ -13,7 +13,7 @@ from farekern.analyses.breaches import broken_rules, budget_check, limit_checks
 from farekern.analyses.comparison import relative_change, shown_profit
 from farekern.analyses.equity import thresholds
 from farekern.analyses.groups import grouping, members
-from farekern.analyses.incidence import who_pays
+from farekern.analyses.incidence import shares_table
 from farekern.analyses.spending import RIDERS_AFTER, spending
 from farekern.analyses.table import Cell, Style, Table
 from farekern.analyses.trip_breaches import largest_rise, trip_breaches
@@ -135,8 +135,8 @@ class Option:
     def groups(self) -> dict[str, Table]:
         """Who pays: the scenario's shares under "", and then each grouping."""
         shares = engine_of(self.problem).settings.equity.shares
-        found = {"": who_pays(self.problem, self.result, shares=shares)} if shares else {}
-        return found | {by: who_pays(self.problem, self.result, by) for by in self.by}
+        found = {"": shares_table(self.problem, self.result, shares=shares)} if shares else {}
+        return found | {by: shares_table(self.problem, self.result, by) for by in self.by}
 
     def findings(self) -> dict[str, Any]:
         """Return what is known beyond the result, ready for JSON."""

@@ -112,12 +112,12 @@ def compare(
     ]
     with ExitStack() as stack:  # neither file is replaced until both are written
         if output:
-            tables = [with_notes(own, estimate_notes(problem.instance)) for own in layout.tables]
+            notes = estimate_notes(problem.instance)
             temporary = stack.enter_context(replacing(output, inputs=inputs))
             if output.suffix.lower() == ".xlsx":
-                write_workbook(tables, temporary)
+                write_workbook([with_notes(own, notes) for own in layout.sheets], temporary)
             else:
-                tables[0].to_csv(temporary)
+                with_notes(layout.table, notes).to_csv(temporary)
         if geojson:
             write_geojson(first.result, problem.instance, geojson, today=first.today, inputs=inputs)
     for path in filter(None, (output, geojson)):

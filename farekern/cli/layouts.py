@@ -23,7 +23,8 @@ from farekern.problem import engine_of
 class Layout(NamedTuple):
     text: str
     data: dict[str, Any]  # for JSON
-    tables: list[Table]  # to save; a CSV file takes the first
+    table: Table  # for a CSV file
+    sheets: list[Table]
 
 
 def _details(options: Iterable[Option]) -> list[Table]:
@@ -80,7 +81,9 @@ def one_proposal(option: Option) -> Layout:
     entries = [option.rise_entry(), *option.check_entries(), *option.group_entries()]
     further = [(label, None, cell, None) for label, cell, _ in entries]
     whole = replace(table, rows=[*table.rows, *year.rows, *further])
-    return Layout(_joined(parts, notes), data, [whole, bridge, *_details([option])])
+    # Programs read this file's cells as numbers, so only groups of riders bring words into it.
+    saved = whole if option.groups else table
+    return Layout(_joined(parts, notes), data, saved, [whole, bridge, *_details([option])])
 
 
 def _data(option: Option) -> dict[str, Any]:
@@ -117,5 +120,5 @@ def several_proposals(today: Option, options: Sequence[Option]) -> Layout:
         "today_year": today.year,
         "proposals": {option.name: _data(option) for option in options},
     }
-    tables = [side_by_side(today, options), *_details(priced)]
-    return Layout(_joined(parts, [brief.note, *shared]), data, tables)
+    whole = side_by_side(today, options)
+    return Layout(_joined(parts, [brief.note, *shared]), data, whole, [whole, *_details(priced)])

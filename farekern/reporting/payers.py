@@ -95,9 +95,7 @@ def payers_part(study: Study) -> Part:
     for by, words in _GROUPS.items():
         table = who_pays(study.problem, proposal, by)
         if len(table.rows) > 1:
-            width = table.columns.index("share of riders")  # a page has no room for more
-            rows = [row[:width] for row in table.rows]
-            tables.append(replace(table, columns=table.columns[:width], rows=rows, note=""))
+            tables.append(replace(table, note=""))
             largest = f", for the {_MOST_BARS} largest groups" * (len(table.rows) > _MOST_BARS)
             caption = f"What today's riders pay, by {words}{largest}."
             figures.append((_change_bars(table, study.currency), caption))
