@@ -9,6 +9,8 @@ from test_advice import bart_scenario
 from test_own_attributes import content
 
 import farekern
+from farekern.model.passing import passage_of
+from farekern.model.settings import PathSettings
 from farekern.problem import engine_of
 
 
@@ -65,6 +67,36 @@ def test_an_express_passes_what_it_skips_with_a_note(km, path, expected):
     assert engine_of(problem).attributes["via"].tolist() == expected
     noted = any("paths.via counts the links" in note for note in problem.evaluate().notes)
     assert noted == (km == 3 and "express" not in path)
+
+
+def test_a_link_that_may_be_an_express_is_named_and_can_be_added():
+    problem = load(railway(2.7), stops=[3], ends=False)
+    assert engine_of(problem).attributes["via"].tolist() == [0, 0, 0, 0]
+    assert any(note.endswith("add them to its links: 1 > 4.") for note in problem.evaluate().notes)
+    problem = load(railway(2.7), stops=[3], links=[[1, 4]], ends=False)
+    assert engine_of(problem).attributes["via"].tolist() == [0, 1, 0, 1]
+    assert not any("paths.via" in note for note in problem.evaluate().notes)
+
+
+def test_an_express_passes_a_stop_though_no_one_line_calls_everywhere():
+    links = {"from": [1, 2, 3, 1, 1], "to": [2, 3, 4, 3, 4], "km": [1, 1, 1, 2, 3]}
+    lines = {"line": [*"abcd"], "stops": [[1, 2], [2, 3], [1, 3, 4], [1, 4]]}
+    city = farekern.build_instance(
+        {"stop": [1, 2, 3, 4]},
+        links | {"minutes": [2, 2, 2, 3, 4]},
+        lines | {"capacity": [50] * 4, "cost_per_km": [1] * 4},
+        {"origin": [1, 1, 3], "destination": [3, 4, 4], "transit": [1] * 3},
+    )
+    assert engine_of(load(city, stops=[2])).attributes["via"].tolist() == [1, 1, 0]
+
+
+def test_caltrains_expresses_pass_every_station_between_their_ends(shared):
+    city = farekern.import_gtfs(shared / "data/gtfs/caltrain_2023.zip")
+    ids, lat = city.stops.id.tolist(), city.stops.lat
+    south, north = np.sort([lat[city.arcs.tail], lat[city.arcs.head]], axis=0)
+    for stop, own in zip(ids, lat, strict=True):
+        found = passage_of(PathSettings(stops=(stop,)), city, ids.index)
+        assert found.arcs.tolist() == ((south < own) & (own < north)).tolist()
 
 
 @pytest.mark.parametrize(

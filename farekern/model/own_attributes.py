@@ -120,4 +120,4 @@ class OwnAttributes:
         if not name.isidentifier():
             raise InputError("rename it. A name in a formula has only letters, digits and _.")
         self._add(name, f"paths.{name}", passage.on_pairs)
-        self.notes += [f"paths.{name} {passage.note}"] * bool(passage.note)
+        self.notes += [f"paths.{name} {note}" for note in passage.notes]

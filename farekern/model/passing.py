@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from heapq import heappop, heappush
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from farekern.model.settings import PathSettings
 
 # Two ways between the same stops are one if their lengths are within this share of each other.
 SAME_WAY = 0.05
+# Up to this share they may be one, since a feed without shapes measures an express by its chord.
+MAYBE_SAME_WAY = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Passage:
     stops: NDArray[np.bool_]
     arcs: NDArray[np.bool_]  # the links, and those that run past a link or a stop
     ends: bool  # whether a path passes its own first and last stop
-    note: str
+    notes: list[str]
 
     def on_pairs(self, city: Instance, lenient: bool) -> Floats:
         pairs = city.pairs
@@ -34,27 +36,33 @@ class Passage:
         return passes.astype(np.float64)
 
 
-def _express_arcs(city: Instance) -> Iterator[tuple[int, list[int]]]:
-    """Yield each arc that another line covers with stops on the way, and that line's arcs."""
-    arcs, lines = city.arcs, city.lines
+def _other_ways(city: Instance) -> Iterator[tuple[int, list[int]]]:
+    """Yield each ride that others join with stops on the way, and the shortest such way.
+
+    A way's arcs are each shorter than the ride, and rides come shortest first, so an arc that is
+    an express itself has come before.
+    """
+    arcs = city.arcs
     tail, head, km = arcs.tail.tolist(), arcs.head.tolist(), arcs.km.tolist()
-    between, longest = defaultdict(list), [0.0] * len(city.stops.id)
-    for arc in np.flatnonzero(~arcs.walk).tolist():
-        between[tail[arc], head[arc]].append(arc)
-        longest[tail[arc]] = max(longest[tail[arc]], km[arc])
-    for start, end in pairwise(lines.start):
-        run = lines.arcs[start:end].tolist()
-        for first, leaving in enumerate(run):
-            length, stop = km[leaving], tail[leaving]
-            for last in range(first + 1, len(run)):
-                length += km[run[last]]
-                if tail[run[last]] != head[run[last - 1]] or length > longest[stop] * (
-                    1 + SAME_WAY
-                ):
-                    break
-                for arc in between.get((stop, head[run[last]]), ()):
-                    if abs(length - km[arc]) < SAME_WAY * km[arc]:
-                        yield arc, run[first : last + 1]
+    rides = np.flatnonzero(~arcs.walk & (arcs.tail != arcs.head)).tolist()
+    rides.sort(key=km.__getitem__)
+    leaving = defaultdict(list)
+    for arc in rides:
+        leaving[tail[arc]].append(arc)
+    for arc in rides:
+        queue: list[tuple[float, int, list[int]]] = [(0.0, tail[arc], [])]
+        reached = set()
+        while queue:  # Dijkstra's, within a short reach
+            length, stop, way = heappop(queue)
+            if stop == head[arc]:
+                yield arc, way
+                break
+            if stop not in reached:
+                reached.add(stop)
+                for step in leaving[stop]:
+                    fits = km[step] < km[arc] and length + km[step] < km[arc] * (1 + MAYBE_SAME_WAY)
+                    if fits and (way or head[step] != head[arc]):
+                        heappush(queue, (length + km[step], head[step], [*way, step]))
 
 
 def _link(city: Instance, first: int, second: int, one_way: bool) -> NDArray[np.bool_]:
@@ -79,17 +87,32 @@ def passage_of(path: PathSettings, city: Instance, find_stop: Callable[[str], in
     stops[[find_stop(str(stop)) for stop in path.stops]] = True
     for first, second in path.links:
         named |= _link(city, find_stop(str(first)), find_stop(str(second)), path.one_way)
-    arcs, skipping = named.copy(), dict[frozenset[int], str]()
-    for arc, local in _express_arcs(city) if path.express else ():
-        ends = f"{ids[tail[arc]]} > {ids[head[arc]]}"
-        if named[arc] and not named[local].any():
+    passing, doubtful = named.copy(), np.zeros_like(named)
+    for arc, way in _other_ways(city) if path.express else ():
+        gap = abs(city.arcs.km[way].sum() / city.arcs.km[arc] - 1)
+        passes = passing[way].any() or stops[head[way[:-1]]].any()
+        if gap < SAME_WAY and passes:
+            passing[arc] = True
+        elif gap < SAME_WAY and named[arc]:
             raise InputError(
-                f"the link {ends} runs past {ids[head[local[0]]]}, where another line stops. Name "
-                "a link of that line, which counts for both, or set express = false."
+                f"the link {ids[tail[arc]]} > {ids[head[arc]]} runs past {ids[head[way[0]]]}, "
+                "where another line stops. Name a link of that line, which counts for both, or "
+                "set express = false."
             )
-        if not named[arc] and (named[local].any() or stops[head[local[:-1]]].any()):
-            arcs[arc] = True
-            skipping.setdefault(frozenset((tail[arc], head[arc])), ends)
-    examples = ", ".join([*skipping.values()][:3]) + ", ..." * (len(skipping) > 3)
-    note = f"counts the links that seem to run past it without a stop: {examples}"
-    return Passage(stops, arcs, path.ends, note.removesuffix(".") + "." if skipping else "")
+        elif gap < MAYBE_SAME_WAY and not named[arc]:
+            doubtful[arc] = passes
+    remarks = {
+        "counts the links that seem to run past it without a stop": passing & ~named,
+        "leaves out links that may run past it, though their lengths differ from the stopping "
+        "way's. If they do, add them to its links": doubtful,
+    }
+    notes = [f"{text}: {_some(city, arcs)}." for text, arcs in remarks.items() if arcs.any()]
+    return Passage(stops, passing, path.ends, notes)
+
+
+def _some(city: Instance, arcs: NDArray[np.bool_]) -> str:
+    """Name a few links, each in one direction."""
+    ids, links = city.stops.id, dict[frozenset[str], str]()
+    for ends in zip(ids[city.arcs.tail[arcs]], ids[city.arcs.head[arcs]], strict=True):
+        links.setdefault(frozenset(ends), " > ".join(ends))
+    return ", ".join([*links.values()][:3]) + f" and {len(links) - 3:,} more" * (len(links) > 3)
