@@ -60,6 +60,7 @@ def by_stop(attributes, name):
         ("Census\n\nStation;V\nc;1,5\nA;$2\nb;3,25 €\n", [2, 3.25, 1.5]),
         ("stop_id,stop_name,v\na,One,TRUE\nb,Two,no\nc,Three,Yes\n", [1, 0, 1]),
         ("stop,v\na,N\nb,S\nc,N\n", ["N", "S", "N"]),
+        ("stop,v\na,X\nb,Y\nc,X\n", ["X", "Y", "X"]),
         ("stop,v\na,007\nb,7\nc,7\n", ["007", "7", "7"]),
         ("stop,v\na,1\nb,2\nc,3\na,1\n", [1, 2, 3]),
     ],
@@ -106,6 +107,76 @@ def test_what_is_left_out_is_an_error_when_used_unless_it_has_a_default(read):
 def test_a_pair_table_holds_one_way_unless_symmetric(read, symmetric, expected):
     found = read("From,To,toll\na,b,5\nc,a,7\n", "pairs", default=0, symmetric=bool(symmetric))
     assert found["toll"].tolist() == expected  # ab ac ba bc ca cb
+
+
+def test_a_failed_lookup_is_no_label(read):
+    found = read("stop,zone,v\na,#N/A,-\nb,NA,east\nc,1,NA\n", default="far")
+    assert by_stop(found, "zone") == {"a": "far", "b": "NA", "c": "1"}
+    assert by_stop(found, "v") == {"a": "far", "b": "east", "c": "NA"}
+    with pytest.raises(farekern.InputError, match=r"row 3.*'#REF!' is a spreadsheet's error"):
+        read("stop,zone\na,1\nb,#REF!\n", default=1)
+
+
+def test_a_default_may_be_spelt_like_the_flags_in_its_column(read):
+    assert by_stop(read("stop,v\nb,yes\n", default="no"), "v") == {"a": 0, "b": 1, "c": 0}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "expected"),  # ab ac ba bc ca cb
+    [
+        (",a,b,c\na,,1,2\nb,3,,4\nc,5,6,\n", {}, [1, 2, 3, 4, 5, 6]),
+        (",a,b,c\na,,1,2\nb,3,,4\nc,5,6,\n", {"rows_are": "destinations"}, [3, 5, 1, 6, 2, 4]),
+        (
+            "Tolls\nfrom;c;b;a\nb;1,5;;\na;-2;30;-\n",
+            {"symmetric": True},
+            [30, -2, 30, 1.5, -2, 1.5],
+        ),
+        (",a,b\na,,10%\nb,20%,\n", {"default": {"own": 1}}, [0.1, 1, 0.2, 1, 1, 1]),
+        (
+            ",a,b,c\na,,bay,hill\nb,bay,,hill\nc,hill,hill,\n",
+            {},
+            ["bay", "hill"] * 2 + ["hill"] * 2,
+        ),
+    ],
+)
+def test_a_square_matrix_gives_the_attribute_that_its_table_is_named(read, text, keys, expected):
+    assert read(text, "pairs", **keys)["own"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (",a,b,c\na,,1,2\nb,3,4\nc,5,6,\n", {}, "row 3"),
+        ("on,off,toll\na,b,5\nb,a,5\nb,c,1\n", {"skip_unknown": True}, "no table of pairs"),
+        ("from,to,toll\na,b,5\n", {"rows_are": "destinations"}, "no square matrix"),
+    ],
+)
+def test_what_is_no_square_matrix_is_refused(read, text, keys, message):
+    with pytest.raises(farekern.InputError, match=message):
+        read(text, "pairs", **keys)
+
+
+def test_a_stop_map_serves_its_own_table_and_moves_with_the_scenario(tmp_path):
+    farekern.write_instance(street(), tmp_path / "city.h5")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/stops.csv").write_text("stop,airport\nb,1\n")
+    (stop_map := tmp_path / "map.csv").write_text("label,stop\nb,c\n")
+    text = SCENARIO.replace("default = 0", 'default = 0\nstop_map = "map.csv"')
+    (scenario := tmp_path / "s.toml").write_text(f'{text}[paths.via]\nstops = ["b"]\nends = false')
+    farekern.calibrate(scenario, tmp_path / "data/fitted.toml", elasticity=-0.3)
+    found = engine_of(farekern.load(tmp_path / "data/fitted.toml")).attributes
+    assert by_stop(found, "airport") == {"a": 0, "b": 0, "c": 1}
+    assert found["via"].tolist() == [0, 1, 0, 0, 1, 0]
+    with pytest.raises(farekern.FarekernError, match=r"map\.csv"):
+        farekern.calibrate(scenario, stop_map, elasticity=-0.3)
+
+    farekern.sweep(scenario, tmp_path / "s.db", vary={"extra": [1, 2]}, workers=1)
+    stop_map.write_text("label,stop\nb,a\n")
+    with pytest.raises(farekern.InputError, match=r"map\.csv has changed"):
+        farekern.sweep(scenario, tmp_path / "s.db", vary={"extra": [1, 2]}, workers=1)
+    stop_map.write_text("label,stop\nb,q\n")
+    with pytest.raises(farekern.InputError, match="mapped to 'q', which is no stop"):
+        farekern.load(scenario)
 
 
 def test_zones_replace_the_instances_on_every_pair_counted_or_not(read):

@@ -14,6 +14,7 @@ from farekern.analyses.fitting_targets import parse_targets
 from farekern.evidence.remarks import estimate_notes
 from farekern.model.instance import Instance
 from farekern.model.scenario import Table, read_text, split_key
+from farekern.model.settings import FILE_KEYS
 from farekern.problem import Problem, as_problem, revised, source_of
 from farekern.storage.atomic import StrPath, file_name, replacing
 
@@ -86,7 +87,7 @@ def _rename_tables(table: Table, folder: Path, output: Path, *above: str) -> Non
         parts = (*above, *([key] if len(above) == 1 else split_key(key)))
         if parts[0] == "attributes" and isinstance(value, dict) and len(parts) < 3:
             _rename_tables(value, folder, output, *parts)
-        elif parts[::2] in (("attributes", "stops"), ("attributes", "pairs")):
+        elif parts[0] == "attributes" and len(parts) == 3 and parts[2] in FILE_KEYS:
             table[key] = (
                 value if Path(value).is_absolute() else instance_name(folder / value, output)
             )

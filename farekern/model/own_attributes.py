@@ -18,10 +18,12 @@ from farekern.model.passing import Passage
 from farekern.model.settings import AttributeTableSettings, Settings
 from farekern.model.table import Table
 
+SQUARE = ""  # the one column of a square matrix, which takes the name of its table
+
 
 @dataclass(frozen=True, eq=False)
 class AttributeFile:
-    """A table of stops or pairs as it was read, before it meets an instance."""
+    """A table of stops or pairs, or a stop map, as it was read, before it meets an instance."""
 
     path: Path
     labels: Table  # a column of stops, or two
@@ -36,7 +38,7 @@ class AttributeFile:
         return hashlib.sha256(ascii((labels, values)).encode()).hexdigest()
 
 
-# By what their rows are of, "stops" or "pairs", and by the name that the scenario gives.
+# By their key in the scenario, such as "stops", and by the name that it gives.
 AttributeFiles: TypeAlias = Mapping[tuple[str, str], AttributeFile]
 
 
@@ -45,7 +47,7 @@ def tables_by_content(
 ) -> dict[str, AttributeTableSettings]:
     """Return the scenario's tables of attributes, with each file's digest in place of its name."""
     return {
-        name: replace(table, **{table.file[0]: files[table.file].digest})
+        name: replace(table, **{file[0]: files[file].digest for file in table.files})
         for name, table in settings.attributes.items()
     }
 

@@ -86,6 +86,9 @@ class BandSettings(Struct, frozen=True):
     names: tuple[str, ...] | None = None  # by default 1, 2, ...
 
 
+FILE_KEYS = ("stops", "pairs", "stop_map")
+
+
 class AttributeTableSettings(Struct, frozen=True):
     """Give one file, relative to the scenario."""
 
@@ -95,10 +98,13 @@ class AttributeTableSettings(Struct, frozen=True):
     default: Number | bool | str | dict[str, Number | bool | str] | None = None
     symmetric: bool = False  # a pair's row holds for the way back too
     skip_unknown: bool = False  # leave out the rows of stops that the instance lacks
+    stop_map: str | None = None  # a file of label and stop
+    rows_are: Literal["origins", "destinations"] = "origins"  # of a square matrix
 
     @property
-    def file(self) -> tuple[str, str]:
-        return ("stops", self.stops) if self.stops else ("pairs", self.pairs or "")
+    def files(self) -> list[tuple[str, str]]:
+        """Each file's key and name, the table's own first."""
+        return [(key, name) for key in FILE_KEYS if (name := getattr(self, key))]
 
 
 class PathSettings(Struct, frozen=True):

@@ -14,7 +14,7 @@ import msgspec
 from farekern.errors import InputError
 from farekern.model.instance import Instance
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
-from farekern.model.settings import COMPARISON_KEYS
+from farekern.model.settings import COMPARISON_KEYS, FILE_KEYS
 from farekern.model.tariff import located
 from farekern.optimise.models import model_name, models_of
 from farekern.optimise.solve import algorithm_named
@@ -78,7 +78,7 @@ class Plan:
         }
         del content["scenario"]["instance"]
         for table in content["scenario"]["attributes"].values():  # these too count by content
-            table["stops" if table["stops"] else "pairs"] = "a file"
+            table |= {key: "a file" for key in FILE_KEYS if table[key]}
         if files := self.recipe.files:
             content["attribute_files"] = [(name, own.digest) for (_, name), own in files.items()]
         return dict(json.loads(json.dumps(content)))

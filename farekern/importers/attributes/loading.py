@@ -14,12 +14,11 @@ def read_attribute_files(settings: Settings, folder: Path, known: AttributeFiles
     """Return the `known` files, and any others that the scenario names."""
     files = dict(known)
     for name, table in settings.attributes.items():
-        if table.file not in files:
+        for kind, given in (file for file in table.files if file not in files):
             from farekern.importers.attributes.files import read_attribute_file
 
-            kind, given = table.file
             with located(f"attributes.{name}.{kind}"):
-                files[table.file] = read_attribute_file(folder / given, kind)
+                files[kind, given] = read_attribute_file(folder / given, kind)
     return files
 
 

@@ -1,6 +1,7 @@
 """Match a scenario's tables of attributes, and its paths, to an instance's stops."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
 from farekern.importers.demand.labels import StopFinder
+from farekern.importers.matrix.cells import label_key
 from farekern.model.attributes import label
 from farekern.model.instance import Floats, Instance, Texts
 from farekern.model.own_attributes import (
+    SQUARE,
     AttributeFile,
     AttributeFiles,
     Listed,
@@ -23,13 +26,19 @@ from farekern.model.settings import AttributeTableSettings, Settings
 from farekern.model.table import column_name
 from farekern.model.tariff import located
 
+_FLAGS = {"yes": 1, "true": 1, "no": 0, "false": 0}
+
 
 def own_attributes(instance: Instance, settings: Settings, files: AttributeFiles) -> OwnAttributes:
     finder = StopFinder(instance.stops, instance.arcs, {}, {})
     own = OwnAttributes(tables_by_content(settings, files))
     for name, table in settings.attributes.items():
-        with located(key := f"attributes.{name}"):
-            for column in _listed(key, table, files[table.file], finder):
+        with located(f"attributes.{name}"):
+            file, *stop_map = (files[file] for file in table.files)
+            mapped = copy(finder)
+            if stop_map:
+                mapped.use_stop_map(stop_map[0].labels)
+            for column in _listed(name, table, file, mapped):
                 own.add_column(column)
     for name, path in settings.paths.items():
         with located(f"paths.{name}"):
@@ -42,6 +51,8 @@ def _stop(finder: StopFinder, text: str) -> int:
         return stop
     if finder.candidates(text):
         raise InputError(f"{text[:60]!r} names several stops{finder.doubt(text)}. Give its id.")
+    if label_key(text) in finder.mapped:
+        raise InputError(f"{text[:60]!r} has no stop{finder.doubt(text)}. Correct the stop map.")
     known = [*finder.stops.id.tolist(), *filter(None, finder.stops.name.tolist())]
     raise InputError(f"there is no stop {text[:60]!r}. {suggest(text[:60], known)}")
 
@@ -61,26 +72,33 @@ def _stops(file: AttributeFile, column: str, finder: StopFinder, skip: bool) -> 
 
 
 def _listed(
-    key: str, table: AttributeTableSettings, file: AttributeFile, finder: StopFinder
+    title: str, table: AttributeTableSettings, file: AttributeFile, finder: StopFinder
 ) -> Iterator[Listed]:
     ends = np.array([_stops(file, own, finder, table.skip_unknown) for own in file.labels.columns])
     rows = np.flatnonzero((ends >= 0).all(axis=0))
     if not len(rows):
         raise InputError(f"{file.labels.name} has no row for this instance's stops.")
     ends = ends[:, rows]
+    if table.rows_are == "destinations":
+        if SQUARE not in file.columns:
+            raise InputError(f"{file.labels.name} is no square matrix. Leave rows_are out.")
+        ends = ends[::-1]
     if table.symmetric:
         ends, rows = np.hstack([ends, ends[::-1]]), np.tile(rows, 2)
     places = ends[0] if table.stops else ends[0] * len(finder.stops.id) + ends[1]
     given = table.default if isinstance(table.default, dict) else {}
     defaults = {column_name(name): value for name, value in given.items()}
-    for name in sorted(defaults.keys() - file.columns):
-        raise InputError(f"default: there is no column {name!r}. {suggest(name, file.columns)}")
-    for name, column in file.columns.items():
+    names = {heading or column_name(title): heading for heading in file.columns}
+    for name in sorted(defaults.keys() - names):
+        raise InputError(f"default: there is no column {name!r}. {suggest(name, names)}")
+    for name, heading in names.items():
+        column = file.columns[heading]
         empty = column[rows] == "" if column.dtype.kind == "U" else np.isnan(column[rows])
         default = defaults.get(name) if isinstance(table.default, dict) else table.default
-        keys, values = _once_each(places[~empty], rows[~empty], file, name)
+        keys, values = _once_each(places[~empty], rows[~empty], file, heading)
         values = _with_default(values, default)
-        fault = file.faults.get(name, "")
+        fault = file.faults.get(heading, "")
+        key = f"attributes.{title}"
         yield Listed(key, file.labels.name, name, bool(table.stops), keys, values, fault)
 
 
@@ -102,6 +120,8 @@ def _once_each(
 
 def _with_default(values: Floats | Texts, default: Any) -> Floats | Texts:
     """Append the value of all that a table leaves out. Text makes the whole column text."""
+    if isinstance(default, str) and values.dtype.kind != "U":  # as a cell would be read
+        default = _FLAGS.get(default.lower(), default)
     if not isinstance(default, str):
         default = np.nan if default is None else float(default)
         if values.dtype.kind != "U":

@@ -17,7 +17,7 @@ from farekern.importers.reader.tables import read_table
 from farekern.model.instance import Arcs, Stops
 from farekern.model.table import Layout, Table
 
-_STOP_MAP = Layout(("label", "stop"))
+STOP_MAP = Layout(("label", "stop"))
 _ZONES = Layout(("zone", "lat", "lon"), numbers=("lat", "lon"))
 _ANOTHER_CITY_KM = 100
 _CODE = "stop_code"
@@ -75,7 +75,9 @@ class StopFinder:
         self.zones: dict[str, tuple[int, float]] = {}  # the nearest stop, and the km to it
 
     def read_stop_map(self, path: Path, sheet: str | None, encoding: str | None = None) -> None:
-        table = read_table(path, _STOP_MAP, sheet, encoding)
+        self.use_stop_map(read_table(path, STOP_MAP, sheet, encoding))
+
+    def use_stop_map(self, table: Table) -> None:
         self.mapped = dict(zip(_keys(table, "label"), table.strings("stop"), strict=True))
 
     def read_zones(self, path: Path, sheet: str | None, encoding: str | None = None) -> None:

@@ -115,12 +115,12 @@ def _find_table(
     header = find_header(rows, {}, is_stop)
     if header and ALIGHTINGS in header.roles and selection is None:
         header = None
-    if _has_plain_table(rows) or not (corner := find_corner(rows)) or _is_long(rows, corner):
+    if _has_plain_table(rows) or not (corner := find_corner(rows)) or is_long(rows, corner):
         return header
     return header if header and header.has_values and header.body <= corner[0] else corner
 
 
-def _is_long(rows: list[Row], corner: tuple[int, int]) -> bool:
+def is_long(rows: list[Row], corner: tuple[int, int]) -> bool:
     """A square has numbers below its labels, and each label once down its side."""
     top, left = corner
     across, *body = ([label_key(cell.strip()) for cell in cells] for _, cells in rows[top:][:200])
