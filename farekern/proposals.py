@@ -18,6 +18,7 @@ from farekern.model.tariff import located
 from farekern.optimise.models import model_name, models_of
 
 _SHARED = ("instance", "format", "proposals")  # keys that no proposal may override
+_PRICES = ("tickets", "fares", "discounts", "tables")  # a tariff's other keys only bound its fares
 
 
 class Proposal(NamedTuple):
@@ -46,13 +47,25 @@ def _overlap(one: str, other: str) -> bool:
     return first[: len(second)] == second[: len(first)] or tuple(first) == alternative_to(second)
 
 
+def _beside_today(content: Table, before: Table, baseline: str) -> tuple[Table, str]:
+    """Make a changed baseline a tariff of its own, or riders would be calibrated to its prices."""
+    today, changed = before["tariffs"][baseline], content["tariffs"][baseline]
+    if all((today.get(key) or {}) == (changed.get(key) or {}) for key in _PRICES):
+        return content, baseline
+    name = f"{baseline}, changed"
+    while name in content["tariffs"]:
+        name += " again"
+    tariffs = content["tariffs"] | {baseline: today, name: changed}
+    return content | {"baseline": baseline, "tariffs": tariffs}, name
+
+
 def read_proposal(engine: Engine, content: Table, given: Table, name: str) -> Proposal:
     """`given` are the overrides that `content` was loaded with. They have the last word."""
     known = engine.settings.proposals
     if not isinstance(name, str) or name not in known:
         advice = suggest(str(name), known) if known else "Add one, under [proposals.NAME]."
         raise InputError(f"unknown proposal {name!r}. {advice}")
-    own, key, settings = known[name], f"proposals.{name}", engine.settings
+    own, key, settings, before = known[name], f"proposals.{name}", engine.settings, content
     if not name.strip() or name.strip().lower() == "today":
         raise InputError(f"{key}: that name cannot head a column beside today's. Choose another.")
     if own.model is not None and own.fares:
@@ -75,6 +88,10 @@ def read_proposal(engine: Engine, content: Table, given: Table, name: str) -> Pr
         raise InputError(
             f"{key}.tariff = {tariff!r} is unknown. {suggest(tariff, settings.tariffs)}"
         )
+    if overrides and tariff == engine.settings.baseline and "baseline" not in overrides:
+        content, tariff = _beside_today(content, before, tariff)
+        with located(f"{key}.overrides, with today's tariff unchanged"):
+            settings = check_scenario(content)
     with located(f"{key}.model"):
         model = None if own.model is None else model_name(own.model, models)
     with located(f"{key}.fares"):

@@ -162,3 +162,40 @@ def test_the_csv_of_typed_fares_keeps_its_released_rows_of_numbers(path, tmp_pat
         found = {row[""]: float(row["proposed"]) for row in csv.DictReader(file)}
     totals = ["riders", "revenue", "cost", "profit", "spreadsheet riders", "spreadsheet revenue"]
     assert (found["ride[ab]"], [*found][3:]) == (5, totals)
+
+
+def one(proposal, **settings):
+    scenario = SCENARIO | {"proposals": {"a": proposal}} | settings
+    return columns(compare_proposals(farekern.load(scenario, three_pairs())))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"fares": {"ride": {"ab": 5}}},
+        {"tickets": {"single": "(ride[leg] + 3 * floor(minority + 0.25)) * trips"}},
+    ],
+)
+def test_prices_overridden_in_the_baseline_are_proposed_and_not_todays(change):
+    overrides = {"tariffs": {"t": change}}
+    found, typed = one({"overrides": overrides}), one({"fares": {"ride[ab]": 5}})["a"]
+    assert list(found) == ["today", "a"]
+    assert found["a"]["largest rise"] == pytest.approx(1.5)
+    assert found["a"]["minority: over threshold"] == "yes"
+    for row in ("riders a day", "extra revenue a year", "minority: gap"):
+        assert found["a"][row] == pytest.approx(typed[row])
+
+
+def test_a_model_must_pay_for_a_discount_that_its_proposal_adds():
+    segments = {"low": {"share": "poor"}, "rest": {}}
+    shared = {"segments": segments, "limits": {}}
+    added = one({"model": "max-d", "overrides": {"tariffs.t.discounts.low": 0.5}}, **shared)
+    tariffs = SCENARIO["tariffs"] | {"u": SCENARIO["tariffs"]["t"] | {"discounts": {"low": 0.5}}}
+    own = one({"model": "max-d", "tariff": "u"}, baseline="t", tariffs=tariffs, **shared)
+    assert added["a"]["profit a year"] == pytest.approx(added["today"]["profit a year"])
+    assert added["a"]["riders a day"] == pytest.approx(own["a"]["riders a day"])
+
+
+def test_a_proposal_that_names_the_baseline_may_change_todays_prices():
+    found = one({"overrides": {"baseline": "t", "tariffs.t.fares.ride.ab": 5}})
+    assert found["today for a"]["revenue a period"] == pytest.approx(1500 * 10)
