@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -199,3 +200,40 @@ def test_a_model_must_pay_for_a_discount_that_its_proposal_adds():
 def test_a_proposal_that_names_the_baseline_may_change_todays_prices():
     found = one({"overrides": {"baseline": "t", "tariffs.t.fares.ride.ab": 5}})
     assert found["today for a"]["revenue a period"] == pytest.approx(1500 * 10)
+
+
+def test_todays_column_shows_what_today_breaks_already():
+    found = one({}, subsidy_change=-100, tariffs={"t": TARIFF | {"rules": ["ride[ab] >= 3"]}})
+    assert found["today"]["budget"] == "broken: short by 100 a period, which is 3,600 a year"
+    assert found["today"]["tariff's rules"].startswith("broken")
+    assert found["today"]["no_cheaper_longer_trip"] == "met"
+
+
+def test_a_price_just_over_its_limit_reads_as_over_it(path):
+    text = run(path, "--fare", "ride[ab]=2.4", "--set", "limits.max_trip_rise=0.19875")
+    assert "2.400, against 2.39" in text
+
+
+def test_a_cut_is_printed_as_a_saving_and_a_gap_far_below_0_is_not_within_the_threshold(path):
+    text = " ".join(run(path, "--fare", "ride[ab]=1").split())
+    assert "of riders of the saving" in text
+    assert "minority 40.0% 80.0% -15.4% -12.4% in its favour" in text
+
+
+def test_a_verdict_after_switching_stands_beside_its_own_gap(path):
+    tickets = {"single": "ride[leg] * trips", "pass": "20 + 1000 * origin_renters"}
+    tariff = tomlkit.inline_table()
+    tariff.update(TARIFF | {"tickets": tickets})
+    flags = ("--set", f"tariffs.p={tariff.as_string()}", "--set", "baseline=t", "--tariff", "p")
+    group, others, _ = json.loads(run(path, *flags, "--json"))["equity"]
+    gap = group["after switching"] - others["after switching"]
+    assert group["gap after switching"] == pytest.approx(gap)
+    before, after = " ".join(run(path, *flags).split()).split("proposed, after switching")
+    assert "+0.0% within 5.0%" in before
+    assert f"{gap:+.1%} over 5.0%" in after
+
+
+def test_a_workbook_shows_changes_as_percentages(path, tmp_path):
+    run(path, "--proposal", "steep", "-o", tmp_path / "t.xlsx")
+    sheet = zipfile.ZipFile(tmp_path / "t.xlsx").read("xl/worksheets/sheet1.xml").decode()
+    assert re.search(r's="\d+"><v>1.5</v>', sheet)  # the largest rise, with a format

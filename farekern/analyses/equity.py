@@ -58,11 +58,12 @@ def _gap(own: Floats, others: Floats, test: str, paid: int) -> float:
 
 
 def verdict(own: Floats, others: Floats, test: str, threshold: float | None) -> list[Cell]:
-    """Return the gap, the threshold, and whether the gap is over it."""
+    """Return the gap, the gap after switching, the threshold, and whether either is over it."""
     gap, switched = (_gap(own, others, test, paid) for paid in (PAID_ON_SAME, PAID_ON_CHOSEN))
     if threshold is None or np.isnan(gap):
-        return [gap, threshold, None]
-    if gap > threshold + _NOTHING:
-        return [gap, threshold, "yes"]
-    # A new pass changes no price that anyone pays today, yet its gain may all go elsewhere.
-    return [gap, threshold, "after switching" if switched > threshold + _NOTHING else "no"]
+        over = None
+    elif gap > threshold + _NOTHING:
+        over = "yes"
+    else:  # a new pass changes no price that anyone pays today, yet its gain may all go elsewhere
+        over = "after switching" if switched > threshold + _NOTHING else "no"
+    return [gap, switched, threshold, over]

@@ -40,6 +40,7 @@ _SHARES: dict[str, Style | None] = {
 }
 _VERDICT: dict[str, Style | None] = {
     "gap": "change",
+    "gap after switching": "change",
     "threshold": "percent",
     "over threshold": None,
 }
@@ -122,14 +123,18 @@ def shares_table(
     if equity.shares:
         limits = thresholds(stated, [*stated.shares, *equity.shares])
         limits = limits if threshold is None else thresholds(equity, equity.shares)
-        for name in dict.fromkeys(equity.shares):
-            own, others = both = inside_and_outside(spent, members(problem, name))
+        unjudged = [None] * len(_VERDICT)
+        found = {name: members(problem, name) for name in equity.shares}
+        for name, group in found.items():
+            own, others = both = inside_and_outside(spent, group)
             judged = verdict(own, others, equity.test, limits.get(name))
             rows.append(_row(name, own, everyone, money_to_share(both)) + judged)
-            rows.append(_row(f"not {name}", others, everyone, money_to_share(both)) + [None] * 3)
-        rows.append(_row("everyone", everyone, everyone, money_to_share([everyone])) + [None] * 3)
+            rows.append(_row(f"not {name}", others, everyone, money_to_share(both)) + unjudged)
+        rows.append(_row("everyone", everyone, everyone, money_to_share([everyone])) + unjudged)
         title, heading, notes = "Equity", "group", [TEST_NOTES[equity.test], LIMITS_NOTE]
         engine = engine_of(problem)
+        if len(spent.by_segment) > 1 and not all(isinstance(own, str) for own in found.values()):
+            notes.insert(0, "A group that is no segment pays the mean price of each pair's riders.")
         if any(n not in engine.attributes and n not in spent.by_segment for n in equity.shares):
             notes.insert(0, "A stop's share is taken for the trips that start there.")
     else:

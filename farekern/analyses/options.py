@@ -31,7 +31,9 @@ _GROUP_FIGURES = {
     "share of extra money": "share of extra money",
     "extra money": "extra money",
     "change": "mean rise",
+    "after switching": "mean rise after switching",
     "gap": "gap",
+    "gap after switching": "gap after switching",
     "threshold": "threshold",
     "over threshold": "over threshold",
 }
@@ -182,13 +184,16 @@ def _has_own_today(option: Option, today: Option) -> bool:
     )
 
 
+def _short(value: object) -> str:
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:59]}…"
+
+
 def override_notes(option: Option, today: Option) -> list[str]:
     """Say how a proposal's assumptions differ from the scenario's."""
     if not (option.proposal and option.proposal.overrides):
         return []
-    keys = (
-        f"{key} = {json.dumps(v, default=str):.60}" for key, v in option.proposal.overrides.items()
-    )
+    keys = (f"{key} = {_short(value)}" for key, value in option.proposal.overrides.items())
     notes = [f"It sets {'; '.join(keys)}."]
     if overruled := option.proposal.overruled:
         notes.append(f"Its own {', '.join(overruled)} gave way to --set.")
@@ -219,8 +224,9 @@ def _column(option: Option, *, is_today: bool, brief: bool) -> list[list[Entry]]
     period |= {"cost a period": result.cost, "profit a period": profit}
     year = {f"{name} a year": amount for name, amount in option.year.items()}
     totals: list[Entry] = [(label, amount, None) for label, amount in (period | year).items()]
-    if is_today:
-        return [head, fares, totals]
+    checks = list(option.check_entries(brief=brief))
+    if is_today:  # what today's fares break already is not a proposal's doing
+        return [head, fares, totals, checks]
     periods = engine_of(option.problem).settings.periods_per_year
     totals += [
         ("change in riders", relative_change(before.demand, result.demand), "change"),
@@ -229,7 +235,6 @@ def _column(option: Option, *, is_today: bool, brief: bool) -> list[list[Entry]]
         ("extra profit a year", periods * (profit - shown_profit(before)), None),
         option.rise_entry(),
     ]
-    checks = list(option.check_entries(brief=brief))
     return [head, fares, totals, checks, [] if brief else list(option.group_entries())]
 
 

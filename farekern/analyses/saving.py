@@ -65,11 +65,11 @@ def write_workbook(
             sheet.freeze_panes(3, 0)
             for column, heading in enumerate(table.columns):
                 sheet.write_string(2, column, heading, bold)
-                look = formats.get(str(table.styles.get(heading)))
                 for row, cells in enumerate(table.rows, 3):
                     if isinstance(cells[column], str):
                         sheet.write_string(row, column, cells[column])
                     elif cells[column] is not None:
-                        sheet.write_number(row, column, cells[column], look)
+                        style = table.styles.get(heading) or table.row_styles.get(cells[0])
+                        sheet.write_number(row, column, cells[column], formats.get(str(style)))
     with replacing(path, inputs=inputs) as temporary:
         temporary.write_bytes(content.getvalue())

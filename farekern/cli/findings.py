@@ -4,22 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from farekern.analyses.options import MOST_NAMED, Option
-from farekern.analyses.table import Table
+from farekern.analyses.table import Cell, Table, show
 from farekern.cli import grid
 from farekern.problem import engine_of
 
 _MOST_FARES, _MOST_MOVED = 24, 8
 _MOST_GROUPS = 60
-_GROUP_HEADERS = {
-    "share of riders": "of riders",
-    "share of extra money": "of extra money",
-    "extra money": "extra money",
-    "change": "mean rise",
-    "after switching": "after switching",
-    "gap": "gap",
-    "over threshold": "threshold",
-}
-_VERDICTS = {"no": "within {}", "yes": "over {}", "after switching": "over {} after switching"}
+_UNSEEN = 5e-4  # a gap that prints as 0.0%
 _SAVED = "--json and -o have them all."
 
 
@@ -61,6 +52,14 @@ def rule_lines(option: Option) -> Iterator[str]:
         yield _item(f"and {len(option.rules.rows) - most:,} more, which --json lists")
 
 
+def _told_apart(*prices: Cell) -> list[str]:
+    """15% over 3.65 is 4.1975, which must not read as the 4.20 that breaks it."""
+    for decimals in range(2, 9):
+        if len({show(price, decimals) for price in prices}) > 1:
+            break
+    return [show(price, decimals) for price in prices]
+
+
 def breach_lines(option: Option, checks: dict[str, str]) -> Iterator[str]:
     """Yield each check that is missed, with the worst of its trips."""
     for key, how in checks.items():
@@ -68,31 +67,59 @@ def breach_lines(option: Option, checks: dict[str, str]) -> Iterator[str]:
             continue
         yield _item(f"{key}: {how}")
         at_fault = [row for row in option.trips.rows if row[0] == key]
-        for _, trip, ticket, trips, price, most, against in replace(
-            option.trips, rows=at_fault[:MOST_NAMED]
-        ).shown():
-            bought = ticket + f", {trips} trips" * (trips != "1")
+        for _, trip, ticket, trips, *prices, against in at_fault[:MOST_NAMED]:
+            price, most = _told_apart(*prices)
+            bought = f"{ticket}" + f", {trips} trips" * (trips != 1)
             bound = f"{most} allowed" if against == "today" else f"{most} for {against}"
             yield _item(f"{trip} ({bought}): {price}, against {bound}", 2)
         if len(at_fault) > MOST_NAMED:
             yield _item("and more, which --json lists", 2)
 
 
-def _group_part(name: str, table: Table) -> str:
-    headers = {own: label for own, label in _GROUP_HEADERS.items() if own in table.columns}
-    shown = [dict(zip(table.columns, row, strict=True)) for row in table.shown()]
-    is_shared = None not in table.column("share of extra money")
-    del headers["extra money" if is_shared else "share of extra money"]
-    if not _switching_matters(table):
-        del headers["after switching"]
-    for row in (row for row in shown if row.get("over threshold", "–") != "–"):
-        row["over threshold"] = _VERDICTS[row["over threshold"]].format(row["threshold"])
+def _verdict(gap: float | None, threshold: float, *, is_over: bool) -> str:
+    if gap is not None and gap < -threshold - _UNSEEN:
+        return "in its favour"
+    return f"{'over' if is_over else 'within'} {show(threshold, 'percent')}"
+
+
+def _verdicts(table: Table, *, switched: bool) -> list[str]:
+    gaps = table.column("gap after switching" if switched else "gap")
+    judged = zip(gaps, table.column("threshold"), table.column("over threshold"), strict=True)
+    found = []
+    for gap, threshold, over in judged:
+        is_over = over == "yes"
+        if switched and over:
+            is_over = over != "no" and (gap is None or gap > threshold)
+        found.append(_verdict(gap, threshold, is_over=is_over) if over else "–")
+    return found
+
+
+def _group_parts(name: str, table: Table) -> Iterator[str]:
+    """Figures after switching get their own table if it is judged: one would be too wide."""
+    shown = dict(zip(table.columns, zip(*table.shown(), strict=True), strict=True))
+    columns: dict[str, Sequence[str]] = {"of riders": shown["share of riders"]}
+    extra, shares = table.column("extra money"), table.column("share of extra money")
+    if None in shares:
+        columns["extra a period"] = shown["extra money"]
+    else:
+        is_cut = sum(own * share for own, share in zip(extra, shares, strict=True)) < 0
+        columns["of the saving" if is_cut else "of extra money"] = shown["share of extra money"]
+    parts = {name: columns | {"mean rise": shown["change"]}}
+    if _switching_matters(table) and "gap" in shown:
+        parts[f"{name}, after switching"] = {"mean rise": shown["after switching"]}
+    elif _switching_matters(table):
+        parts[name]["after switching"] = shown["after switching"]
     riders = table.column("riders today")
     largest = sorted(sorted(range(len(riders)), key=lambda at: -riders[at])[:_MOST_GROUPS])
-    rows = [[shown[at][column] for column in (table.columns[0], *headers)] for at in largest]
     cut = f"\nThese are the {_MOST_GROUPS} largest of {len(riders):,} groups; {_SAVED}"
-    body = grid.table([table.columns[0], *headers.values()], rows) + cut * (len(rows) < len(riders))
-    return f"{grid.paragraph(f'{table.title}: {name}')}\n{body}"
+    for heading, part in parts.items():
+        if "gap" in shown:
+            part["gap"] = shown["gap" if heading == name else "gap after switching"]
+            if any(table.column("over threshold")):
+                part["threshold"] = _verdicts(table, switched=heading != name)
+        rows = [[own[at] for own in (shown[table.columns[0]], *part.values())] for at in largest]
+        body = grid.table([table.columns[0], *part], rows) + cut * (len(rows) < len(riders))
+        yield f"{grid.paragraph(f'{table.title}: {heading}')}\n{body}"
 
 
 def _switching_matters(table: Table) -> bool:
@@ -110,4 +137,4 @@ def group_parts(options: Sequence[Option]) -> list[str]:
         if "After switching" not in sentence or _switching_matters(table)
     )
     notes = [grid.paragraph(" ".join(sentences))] * bool(tables)
-    return [*(_group_part(name, table) for name, table in tables), *notes]
+    return [*(part for name, table in tables for part in _group_parts(name, table)), *notes]

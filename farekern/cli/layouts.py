@@ -80,7 +80,9 @@ def one_proposal(option: Option) -> Layout:
     }
     entries = [option.rise_entry(), *option.check_entries(), *option.group_entries()]
     further = [(label, None, cell, None) for label, cell, _ in entries]
-    whole = replace(table, rows=[*table.rows, *year.rows, *further])
+    styles = dict(table.row_styles)
+    styles.update((label, style) for label, _, style in entries if style)
+    whole = replace(table, rows=[*table.rows, *year.rows, *further], row_styles=styles)
     # Programs read this file's cells as numbers, so only groups of riders bring words into it.
     saved = whole if option.groups else table
     return Layout(_joined(parts, notes), data, saved, [whole, bridge, *_details([option])])
