@@ -6,10 +6,12 @@ from importlib.resources import files
 
 import numpy as np
 
+from farekern import build_instance
 from farekern.importers.synthetic.city import synthetic_city
 
 DATA = files("farekern.data")
 MODELS = ("max-r", "max-p", "max-d", "max-b", "max-s")
+CARS = {"car": 300, "car_km": 4, "car_minutes": 8}
 
 # Fares that are no round multiples of each other, so that a mixed-up pair of them shows.
 TICKETS = {
@@ -24,6 +26,19 @@ TICKETS = {
 @cache
 def small_city(seed=0):
     return synthetic_city(seed=seed, districts=12, lines=5, arcs=60, pairs=101)
+
+
+def four_stops(trips):
+    """A to D in a row, 1, 2 and 4 km apart. `trips` is by pair, as "AB"; 300 drive on each."""
+    stops = list("ABCD")
+    od = {"origin": [pair[0] for pair in trips], "destination": [pair[1] for pair in trips]}
+    od |= {name: [value] * len(trips) for name, value in CARS.items()}
+    return build_instance(
+        {"stop": stops},
+        {"from": stops[:-1], "to": stops[1:], "km": [1, 2, 4], "minutes": [2, 4, 8]},
+        {"line": ["1"], "stops": [stops], "capacity": [50], "cost_per_km": [4]},
+        od | {"transit": list(trips.values())},
+    )
 
 
 def demo_scenario(**settings):

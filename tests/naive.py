@@ -122,7 +122,7 @@ class Naive:
 
     def listed(self, tariff=None):
         fares = {}
-        for name, value in self.tariff(tariff)["fares"].items():
+        for name, value in self.tariff(tariff).get("fares", {}).items():
             if isinstance(value, dict):
                 fares |= {f"{name}[{key}]": float(fare) for key, fare in value.items()}
             else:

@@ -80,7 +80,7 @@ def test_examples_run_in_order_and_print_what_is_shown(page, tmp_path, monkeypat
         elif language == "text" and page == "tutorial.md":
             assert block in printed
         elif language == "toml" and page == "tutorial.md":
-            with open("study.toml", "a", encoding="utf-8") as study:
+            with Path("study.toml").open("a", encoding="utf-8") as study:
                 study.write(block)
         elif language == "csv" and page == "tutorial.md":
             assert Path("fares.csv").read_text("utf-8-sig").startswith(block)

@@ -5,9 +5,11 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 import numpy as np
 import pytest
 from cities import small_city
+from naive import Naive
 from test_formula import price
 
 import farekern
+from farekern.cli.text import describe_evaluation
 from farekern.problem import engine_of
 
 WAYS = {"round": ROUND_HALF_UP, "floor": ROUND_FLOOR, "ceil": ROUND_CEILING}
@@ -81,3 +83,29 @@ def test_a_rounded_baseline_can_be_calibrated_to_an_elasticity():
     engine = engine_of(farekern.load(scenario, small_city()))
     less, more = (engine.dearer({"t": 1 + change}).demand for change in (-1e-4, 1e-4))
     assert np.log(more / less) / 2e-4 == pytest.approx(-0.3, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "round(a * km + b, 0.05) * trips",
+        "ceil(a * (b + km) * trips, 0.5)",
+        "(a * km + b) * trips",
+        "(10 * a * km + floor(b, 0.1)) * trips",
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_printed_fares_give_the_same_prices(formula, seed):
+    fares = dict(zip("ab", np.random.default_rng(seed).uniform(0.1, 1, 2).tolist(), strict=True))
+    scenario = {"baseline": "t", "tariffs": {"t": {"tickets": {"t": formula}, "fares": fares}}}
+    result = farekern.load(scenario, small_city()).evaluate()
+    lines = describe_evaluation(result, result, detail=False).splitlines()
+    printed = {
+        words[0]: words[-1] for line in lines if (words := line.split()) and words[0] in fares
+    }
+    naive = Naive(small_city(), scenario)
+    errors = abs(
+        naive.prices({name: float(text) for name, text in printed.items()}) - naive.prices()
+    )
+    assert errors.max() == 0 if formula[0] != "(" else errors[..., 0].max() <= 0.005
+    assert max(map(len, printed.values())) <= 9
