@@ -57,13 +57,14 @@ class Study:
             (folder / f"{name}.csv").write_text("origin,destination,trips\n" + rows, "utf-8")
         self.city = farekern.import_gtfs(old, folder / "counted.csv", allow_dropped=1, **options)
 
-    def publish(self, tickets, *, currency=None, discounts=None, **scenario):
+    def publish(self, tickets, *, currency=None, discounts=None, tables=None, **scenario):
         zones = sorted(set(self.city.stops.zone.tolist()) - {""})
         table = {a: {b: 1.5 + i / 10 + j for j, b in enumerate(zones)} for i, a in enumerate(zones)}
         new = {
             "fares": {"level": 1} | ({"zone": table} if "zone[" in str(tickets) else {}),
             "tickets": {"single": tickets} if isinstance(tickets, str) else tickets,
             "discounts": discounts or {},
+            "tables": tables or {},
         }
         today = {"tickets": dict.fromkeys(new["tickets"], "2 * trips")}
         scenario |= {"baseline": "today", "tariffs": {"today": today, "new": new}}
@@ -159,6 +160,66 @@ def test_counted_pairs_alone_give_a_feed_only_by_zones(tmp_path, monkeypatch):
         study.publish(DISTANCE)
 
 
+def test_zones_with_no_count_between_them_get_no_other_zones_fare(tmp_path, monkeypatch):
+    monkeypatch.setattr("farekern.publishing.every_pair.MOST_STOPS", 2)
+    monkeypatch.setattr("farekern.model.attributes.MOST_STOPS_AT_ONCE", 2)
+    study = town(tmp_path)
+    (tmp_path / "few.csv").write_text("origin,destination,trips\nA,B,5\nC1,D,5\nC1,F,5\nE,F,5\n")
+    study.city = farekern.import_gtfs(study.old, tmp_path / "few.csv")
+    feed = study.publish(ZONES)
+    assert [feed.v2(journey) for journey in JOURNEYS.values()] == [1.5, None, None, None, 3.6, 3.7]
+    assert "no fare for 5 of 9 pairs of zones" in study.notes
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "names"),
+    [
+        ("zone", "1 2 2 2 3 3", ["Zone 1", "Zone 2", "Zone 3"]),
+        ("Ring", "1 2 2 2 3 3", ["Ring 1", "Ring 2", "Ring 3"]),
+        ("zone", "Cityzone B B B C C", ["Cityzone", "Zone B", "Zone C"]),
+        ("far", "0 0 0 1 1 1", ["Alder, Birch, Cedar", "Dogwood, Elm, Fir"]),
+    ],
+)
+def test_areas_are_the_scenarios_own_zones(tmp_path, column, cells, names):
+    study, zones = town(tmp_path), cells.split()
+    rows = map(",".join, zip(study.city.stops.id, zones, strict=True))
+    (tmp_path / "own.csv").write_text("\n".join([f"stop,{column}", *rows]))
+    ends = [f"{end}_{column.lower()}" for end in ("origin", "destination")]
+    ride = {"by": ends, "start": "1 + km"}
+    own = {"own": {"stops": str(tmp_path / "own.csv")}}
+    feed = study.publish(
+        "round(ride[{}][{}], 0.01) * trips".format(*ends), tables={"ride": ride}, attributes=own
+    )
+    assert feed.column("areas", "area_name") == names
+    assert study.imported() == study.prices
+    assert feed.v2("r5:F-G") is None  # the zone_id of G says nothing of the new zones
+
+
+def test_a_price_by_the_path_is_named(tmp_path):
+    study = town(tmp_path)
+    study.publish(ZONES)
+    assert "goes by the path" not in study.notes
+    bands = {"band": {"of": "km", "up_to": [15]}}
+    study.publish("(band + via) * trips", bands=bands, paths={"via": {"stops": ["B"]}})
+    assert "goes by the path (km, via)" in study.notes
+
+
+def test_a_later_edition_may_have_other_dates(tmp_path):
+    study = town(tmp_path)
+    town_feed(tmp_path, calendar_dates=TOWN["calendar_dates"].replace("2024", "2030"))
+    assert study.publish("(2 + 0.5 * transfers) * trips").v2(JOURNEYS["A", "F"]) == 3.5
+
+
+def test_a_zone_that_a_later_edition_does_not_serve_leaves_no_fare_without_a_rule(tmp_path):
+    study = town(tmp_path)
+    town_feed(tmp_path, ROUTES | {"r4": "bus D C2", "r5": "bus D C1"})
+    feed = study.publish(ZONES)
+    assert feed.column("fare_attributes", "price") == ["1.50", "2.50", "2.60"]
+    assert set(feed.column("fare_rules", "fare_id")) == set(
+        feed.column("fare_attributes", "fare_id")
+    )
+
+
 def test_a_stop_without_service_on_the_date_has_its_zones_fares_or_is_named(tmp_path):
     study = town(tmp_path)
     assert study.publish(ZONES).v2("r4:E-F r5:F-G") == 3.7
@@ -194,7 +255,7 @@ def test_areas_keep_every_price_and_find_hidden_zones(seed):
     for share in (0.9, 0.05):
         origin, destination = np.nonzero(random.random((60, 60)) < share)
         product = table[zone[origin], zone[destination]]
-        area, products, _ = find_areas(np.full(60, ""), origin, destination, product)
+        area, products, _ = find_areas(60, None, origin, destination, product)
         assert (products[area[origin], area[destination]] == product).all()
         assert len(products) == 5 or share < 0.5
 

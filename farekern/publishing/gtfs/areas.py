@@ -1,12 +1,13 @@
 """Group stations into few areas, such that the areas at a journey's ends fix its product."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.model.instance import Texts
 from farekern.publishing.gtfs.money import UNKNOWN
+from farekern.publishing.gtfs.zones import Zones
 
 Integers = NDArray[np.signedinteger[Any]]
 
@@ -14,33 +15,44 @@ Integers = NDArray[np.signedinteger[Any]]
 class Areas(NamedTuple):
     of_station: Integers  # UNKNOWN for a station that has no price
     products: Integers  # from each area to each, or UNKNOWN
-    follow_zones: bool  # no zone is split among areas
+    zones: Zones | None  # those that the prices go by. None of them is split among areas
 
 
-def find_areas(zones: Texts, origin: Integers, destination: Integers, product: Integers) -> Areas:
-    """Pairs that are not listed may get any product, or none.
+def find_areas(
+    stations: int,
+    zones: Zones | None,
+    origin: Integers,
+    destination: Integers,
+    product: Integers,
+    *,
+    complete: bool = True,
+) -> Areas:
+    """If the pairs are `complete`, nobody can ride the others, which may get any product.
 
     Finding the fewest areas is then as hard as colouring a graph, so we merge greedily. Starting
     from whole zones, where the prices allow it, never gives more areas than there are zones.
     """
-    unit = np.arange(len(zones))
-    if by_zone := go_by_zone(zones, origin, destination, product):
-        unit = np.unique(zones, return_inverse=True)[1]
+    unit = np.unique(zones.of_station, return_inverse=True)[1] if zones else np.arange(stations)
     table = np.full((unit.max() + 1,) * 2, UNKNOWN, np.min_scalar_type(~int(product.max())))
     table[unit[origin], unit[destination]] = product
-    leader = _merge(table)[unit]
+    leader = _merge(table)[unit] if complete else unit
     leaders = list(dict.fromkeys(leader[leader != UNKNOWN].tolist()))
     number = np.full(len(table) + 1, UNKNOWN)
     number[leaders] = np.arange(len(leaders))
-    return Areas(number[leader], table[np.ix_(leaders, leaders)], by_zone)
+    return Areas(number[leader], table[np.ix_(leaders, leaders)], zones)
 
 
-def go_by_zone(zones: Texts, origin: Integers, destination: Integers, product: Integers) -> bool:
-    """Tell whether the zones of a pair fix its product. An empty zone counts as one."""
-    names, zone = np.unique(zones, return_inverse=True)
-    table = np.zeros((len(names),) * 2, np.int32)
-    table[zone[origin], zone[destination]] = product
-    return bool((table[zone[origin], zone[destination]] == product).all())
+def deciding_zones(
+    possible: Iterable[Zones], origin: Integers, destination: Integers, product: Integers
+) -> Zones | None:
+    """Return the first zones that fix every pair's product. An empty zone counts as one."""
+    for zones in possible:
+        names, zone = np.unique(zones.of_station, return_inverse=True)
+        table = np.zeros((len(names),) * 2, np.int32)
+        table[zone[origin], zone[destination]] = product
+        if (table[zone[origin], zone[destination]] == product).all():
+            return zones
+    return None
 
 
 def _merge(table: Integers) -> Integers:

@@ -13,13 +13,15 @@ from farekern.importers.gtfs.cells import examples
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList
-from farekern.publishing.gtfs.areas import Areas, find_areas, go_by_zone
+from farekern.publishing.gtfs.areas import Areas, Integers, deciding_zones, find_areas
 from farekern.publishing.gtfs.money import UNKNOWN, Currency
 from farekern.publishing.gtfs.tickets import single_fares
+from farekern.publishing.gtfs.zones import possible_zones
 from farekern.results import Result
 
 Flags = NDArray[np.bool_]
 _DEAREST = 1e11  # beyond this, a float no longer holds every minor unit
+_OF_THE_PATH = ("km", "minutes", "zones_crossed", TRANSFERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ def find_fares(
     have_direct_ride: Callable[[Instance], Flags],
     notes: list[str],
 ) -> Fares:
-    instance, pairs = listed.instance, listed.instance.pairs
+    instance = listed.instance
     offers = single_fares(engine, listed, listed.tariff.vector(result.fares), notes)
     tickets = {category: offer.ticket for category, offer in offers.items()}
     prices = np.column_stack([offer.prices for offer in offers.values()])
@@ -55,16 +57,10 @@ def find_fares(
     areas = change = None
     if len(products) > 1:
         formula = engine.settings.tariffs[result.tariff].tickets[next(iter(tickets.values()))]
-        by_ride = _by_ride(instance, prices, formula, have_direct_ride, notes)
+        words = re.findall(r"\w+", formula)
+        by_ride = _by_ride(instance, prices, words, have_direct_ride, notes)
         if by_ride is None:
-            ends = pairs.origin[known], pairs.destination[known]
-            if not (listed.complete or go_by_zone(instance.stops.zone, *ends, product)):
-                raise InputError(
-                    "On a network this large, only the counted pairs are priced, and a feed needs "
-                    "them all. It can be written for a flat fare, or for fares that go by the "
-                    "zone_id in stops.txt. Give the stops such zones, or leave --gtfs out."
-                )
-            areas = find_areas(instance.stops.zone, *ends, product)
+            areas = _by_areas(engine, listed, words, known, product, notes)
         else:
             products = [
                 list(own) for own in dict.fromkeys(map(tuple, currency.units(by_ride).tolist()))
@@ -116,15 +112,47 @@ def _distinct(units: NDArray[np.int64]) -> tuple[list[list[int]], NDArray[np.int
     return units[first].tolist(), place
 
 
+def _by_areas(
+    engine: Engine,
+    listed: PriceList,
+    words: list[str],
+    known: Flags,
+    product: Integers,
+    notes: list[str],
+) -> Areas:
+    pairs, settings = listed.instance.pairs, engine.settings
+    priced = pairs.origin[known], pairs.destination[known], product
+    zones = deciding_zones(possible_zones(engine.attributes, words), *priced)
+    if not (listed.complete or zones):
+        raise InputError(
+            "On a network this large, only the counted pairs are priced, and a feed needs them "
+            "all. It can be written for a flat fare, or for fares that go by the zones at a trip's "
+            "ends. Give the stops such zones, or leave --gtfs out."
+        )
+    areas = find_areas(len(listed.instance.stops.id), zones, *priced, complete=listed.complete)
+    if not listed.complete and (missing := (areas.products == UNKNOWN).sum()):
+        notes.append(
+            f"The feed has no fare for {missing:,} of {areas.products.size:,} pairs of zones, as "
+            "nobody was counted between them."
+        )
+    sources = (settings.bands[word].of if word in settings.bands else word for word in words)
+    if by_path := [own for own in sources if own in (*_OF_THE_PATH, *settings.paths)]:
+        notes.append(
+            f"The tariff goes by the path ({examples(by_path)}), but GTFS only by a journey's "
+            "first and last stop. The feed gives a pair the table's price on any path."
+        )
+    return areas
+
+
 def _by_ride(
     instance: Instance,
     prices: Floats,
-    formula: str,
+    words: list[str],
     have_direct_ride: Callable[[Instance], Flags],
     notes: list[str],
 ) -> Floats | None:
     """Return the prices of the first ride and of each change, if these explain every price."""
-    changes, words = instance.pairs.attributes.get(TRANSFERS), re.findall(r"\w+", formula)
+    changes = instance.pairs.attributes.get(TRANSFERS)
     if changes is None or changes.dtype.kind != "f" or not {TRANSFERS, "fare"} & set(words):
         return None
     counts, known = np.asarray(changes, np.float64)[:, None], ~np.isnan(prices[:, 0])

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from farekern.engine import Engine
+from farekern.errors import InputError
 from farekern.importers.gtfs.cells import examples
 from farekern.importers.gtfs.feed import read_feed
 from farekern.importers.gtfs.routing.sections import direct_rides, section_of
@@ -62,7 +63,10 @@ def _unless_of_fares(table: str) -> str | None:
 
 
 def _have_direct_ride(old: Path, encoding: str | None, instance: Instance) -> Flags:
-    feed = read_feed(old, date=instance.about.get("date"), encoding=encoding)
+    try:
+        feed = read_feed(old, date=instance.about.get("date"), encoding=encoding)
+    except InputError:  # a later edition has no service on that date
+        feed = read_feed(old, encoding=encoding)
     station = np.array([feed.station_of.get(stop, -1) for stop in instance.stops.id.tolist()])
     ends = station[instance.pairs.origin], station[instance.pairs.destination]
     ridden = np.concatenate([np.unique(rides.section) for rides in direct_rides(feed.courses)])

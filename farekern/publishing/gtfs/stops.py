@@ -81,5 +81,7 @@ class FeedStops:
         return dict(found)
 
     def _area_of_zone(self, areas: Areas) -> dict[str, int]:
+        if not areas.zones or areas.zones.column:  # the prices do not go by zone_id
+            return {}
         both = zip(self._stations.zone.tolist(), areas.of_station.tolist(), strict=True)
-        return {zone: area for zone, area in both if zone and areas.follow_zones}
+        return {zone: area for zone, area in both if zone}

@@ -42,13 +42,15 @@ def add_v1(files: NewFiles, fares: Fares, stops: FeedStops, notes: list[str]) ->
     )
     method = max("01", key=methods.__getitem__)
     prices = [fares.currency.text(own[0]) for own in fares.products]
+    # A fare that no rule names would hold for every journey.
+    sold = [prices[own] for own in sorted(set(by_zones.values()))] if fares.areas else prices
     terms = fares.currency.code, method, "" if fares.change is None else 0
     files.add(
         "fare_attributes.txt",
         "fare_id,price,currency_type,payment_method,transfers,agency_id",
         (
             (f"fare_{price}" + f"_{agency}" * (len(agencies) > 1), price, *terms, agency)
-            for price, agency in product(dict.fromkeys(prices), agencies)
+            for price, agency in product(dict.fromkeys(sold), agencies)
         ),
     )
     if by_zones:

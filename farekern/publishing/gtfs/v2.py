@@ -123,9 +123,11 @@ def _area_names(old: Source, fares: Fares, areas: Areas) -> list[str]:
     named = {row["zone_id"]: row["zone_name"] for row in rows(old, "farezone_attributes.txt", ())}
 
     def parts(own: list[int]) -> Iterable[str]:
-        zones = sorted(set(stations.zone[own].tolist()))
-        if areas.follow_zones and all(zones) and len(zones) < len(own):
-            return (named.get(zone) or f"Zone {zone}" for zone in zones)
+        if (zones := areas.zones) and all(ids := sorted(set(zones.of_station[own].tolist()))):
+            if zones.column:
+                return map(zones.name, ids)
+            if len(ids) < len(own):  # a feed may give each station a zone_id of its own
+                return (named.get(zone) or zones.name(zone) for zone in ids)
         return (labels[station] for station in own)
 
     return [examples(parts(members[area]), most=3) for area in range(len(areas.products))]
