@@ -189,6 +189,20 @@ def test_text_stays_text_in_a_csv_file(run):
     assert "'=1+1' follows an apostrophe" in said
 
 
+def test_every_guarded_id_is_named(run):
+    tables = json.loads(json.dumps(line_tables()).replace('"A"', '"@1"').replace('"A >', '"@1 >'))
+    _, said = run(farekern.build_instance(**tables), scenario("level * km"), "-o", "fares.csv")
+    assert "'@1B" in rows_of("fares.csv")
+    assert "'@1' follows an apostrophe" in said
+
+
+def test_empty_cells_count_towards_a_workbooks_limit(run, monkeypatch):
+    monkeypatch.setattr(files, "MOST_WORKBOOK_CELLS", 2 * 13)  # two sheets, 13 pairs of 4 stops
+    status, said = run(line(), scenario("level * km"), "-o", "fares.xlsx")
+    assert status == 2
+    assert "would have 32 cells" in said
+
+
 def test_a_workbook_has_a_matrix_for_each_column(run):
     content = scenario("level * km + by[origin_zone]", {"level": 1, "by": {"1": 0, "2": 10}})
     content["tariffs"]["now"]["tickets"] |= {"Notes": "90", "a/b" * 20: "80"}

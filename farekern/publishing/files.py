@@ -14,18 +14,23 @@ from farekern.analyses.saving import SHEET_NAME_LENGTH, new_workbook
 from farekern.errors import InputError
 from farekern.model.instance import Floats, Instance
 from farekern.publishing.table import LABELS
-from farekern.storage.csv_file import write_csv
+from farekern.storage.csv_file import looks_like_formula, write_csv
 
 MOST_WORKBOOK_CELLS = 20_000_000
 _ROWS_AT_ONCE = 100_000
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+")
 
 
+def is_guarded(stop: str) -> bool:
+    """Tell whether an id follows an apostrophe. -12 is no formula, and must join as it is."""
+    return looks_like_formula(stop) and not _SIGNED_NUMBER.fullmatch(stop)
+
+
 def write_rows(path: Path, instance: Instance, prices: Mapping[str, Floats], decimals: int) -> None:
     """A price has the currency's decimals, or as many more as it needs."""
     stops, pairs = instance.stops, instance.pairs
-    # The writer guards text that begins with a sign. -12 is no formula, and must join as it is.
-    ids = [UserString(own) if _SIGNED_NUMBER.fullmatch(own) else own for own in stops.id.tolist()]
+    # The writer guards only a str.
+    ids = [own if is_guarded(own) else UserString(own) for own in stops.id.tolist()]
     names = stops.name.tolist()
 
     def cell(price: float) -> Decimal | None:
@@ -54,12 +59,13 @@ def write_matrices(
 ) -> None:
     """Write a sheet for each column of prices, with origins down and destinations across."""
     stops, pairs = instance.stops, instance.pairs
-    if (cells := len(pairs.origin) * len(prices)) > MOST_WORKBOOK_CELLS:
+    shown = np.union1d(pairs.origin, pairs.destination)
+    # Empty cells count: a sheet would silently lose its columns beyond the 16,384th.
+    if (cells := len(shown) ** 2 * len(prices)) > MOST_WORKBOOK_CELLS:
         raise InputError(
             f"The matrices would have {cells:,} cells; the limit is {MOST_WORKBOOK_CELLS:,}. "
             "Write a .csv file instead."
         )
-    shown = np.union1d(pairs.origin, pairs.destination)
     shown = shown[np.argsort(np.strings.lower(stops.name[shown]), kind="stable")]
     place = np.zeros(len(stops.id), np.intp)
     place[shown] = np.arange(len(shown))

@@ -14,7 +14,7 @@ from farekern.model.instance import Instance
 from farekern.model.price_list import PriceList
 from farekern.problem import Problem, as_problem, engine_of, proposed, source_of
 from farekern.publishing.every_pair import MOST_STOPS, price_lists
-from farekern.publishing.files import write_matrices, write_rows
+from farekern.publishing.files import is_guarded, write_matrices, write_rows
 from farekern.publishing.gtfs.feed import write_feed
 from farekern.publishing.table import (
     LABELS,
@@ -29,7 +29,6 @@ from farekern.publishing.table import (
 )
 from farekern.results import Result, Solution
 from farekern.storage.atomic import StrPath, file_name, refuse_inputs, replacing
-from farekern.storage.csv_file import looks_like_formula
 
 
 class NoOptimumError(FarekernError):
@@ -193,9 +192,7 @@ def _notes(
         )
     if assumed := city.about.get("fare_fallback"):
         yield f"Where no rule of the feed priced a counted pair, its `fare` is {assumed}."
-    if guarded := [
-        s for s in city.stops.id.tolist() if looks_like_formula(s) and not s[1:].isdigit()
-    ]:
+    if guarded := list(filter(is_guarded, city.stops.id.tolist())):
         yield (
             f"In a CSV file, a stop id such as {guarded[0]!r} follows an apostrophe, so that no "
             "spreadsheet takes it for a formula. Remove that before you join on it."
