@@ -14,6 +14,7 @@ from test_equity import TARIFF, three_pairs
 
 import farekern
 from farekern.analyses import compare_proposals
+from farekern.analyses.table import Table, with_notes
 from farekern.cli.comparing import compare
 from farekern.errors import InputError
 
@@ -237,3 +238,16 @@ def test_a_workbook_shows_changes_as_percentages(path, tmp_path):
     run(path, "--proposal", "steep", "-o", tmp_path / "t.xlsx")
     sheet = zipfile.ZipFile(tmp_path / "t.xlsx").read("xl/worksheets/sheet1.xml").decode()
     assert re.search(r's="\d+"><v>1.5</v>', sheet)  # the largest rise, with a format
+
+
+def test_a_long_name_wraps_and_leaves_its_column_beside_today(path):
+    name = "Option A: raise the fares by ten per cent on all the town's services, from July"
+    path.write_text(tomlkit.dumps(SCENARIO | {"proposals": {name: {"fares": {"ride[ab]": 3}}}}))
+    lines = run(path).splitlines()
+    assert ["fare", "ride[ab]", "2.00", "3.00"] in [line.split() for line in lines]
+    assert max(map(len, lines)) <= 80
+
+
+def test_a_proposal_called_notes_keeps_its_column():
+    table = with_notes(Table("", ("", "notes"), [("riders", 5)]), ["Estimated."])
+    assert table.records() == [{"": "riders", "notes": 5, "further notes": "Estimated."}]

@@ -90,7 +90,10 @@ def with_notes(table: Table, notes: Sequence[str]) -> Table:
     if not notes:
         return table
     rows = [(*row, " ".join(notes)) for row in table.rows]
-    return replace(table, columns=(*table.columns, "notes"), rows=rows)
+    heading = "notes"
+    while heading in table.columns:  # a proposal or an attribute may have that name
+        heading = f"further {heading}"
+    return replace(table, columns=(*table.columns, heading), rows=rows)
 
 
 def _without(noise: float, value: Cell) -> Cell:

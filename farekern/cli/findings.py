@@ -1,5 +1,6 @@
 """What `compare` prints of a proposal, cut to a length that can be read."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,12 +11,14 @@ from farekern.problem import engine_of
 
 _MOST_FARES, _MOST_MOVED = 24, 8
 _MOST_GROUPS = 60
+_HEADER_WIDTH = 18
 _UNSEEN = 5e-4  # a gap that prints as 0.0%
 _SAVED = "--json and -o have them all."
 
 
 def text(table: Table) -> str:
-    return grid.table(table.columns, table.shown())
+    headers = [textwrap.fill(name, _HEADER_WIDTH) for name in table.columns]
+    return grid.table(headers, table.shown())
 
 
 def with_few_fares(table: Table, options: Sequence[Option], prefix: str = "") -> Table:

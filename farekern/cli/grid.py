@@ -45,7 +45,8 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         )
 
     def width(column: int) -> int:
-        return max(len(headers[column]) + 2, *(len(row[column]) for row in rows))
+        header = max(map(len, headers[column].split("\n")))
+        return max(header + 2, *(len(row[column]) for row in rows))
 
     parts: list[list[int]] = [[]]
     room = WIDTH - min(width(0), _LABEL_WIDTH)
