@@ -11,6 +11,7 @@ from test_backtest import ALL, counted, write
 from test_init import run
 
 import farekern
+from farekern import analyses
 
 
 @pytest.fixture
@@ -92,6 +93,11 @@ def test_from_two_feeds_to_a_fitted_scenario(feeds, tmp_path, capsys):
     guesses = farekern.load(fitted).evaluate().guesses
     assert "demand.elasticity" not in guesses
     assert "demand.ticket_nest" in guesses
+    again = tmp_path / "again.toml"
+    analyses.backtest(farekern.load(first), counted(truth), fit=ALL, output=again)
+    assert again.read_text() == fitted.read_text()
+    with pytest.raises(farekern.InputError, match="output is for a fitted scenario"):
+        analyses.backtest(farekern.load(first), counts, output=again)
     total = write(tmp_path / "total.csv", {"trips": [3700]})
     assert run("backtest", first, "--observed", total, "--fit", ALL, "-o", tmp_path / "t.toml") == 0
     assert "demand.elasticity" in farekern.load(tmp_path / "t.toml").evaluate().guesses

@@ -140,3 +140,14 @@ def test_a_bad_argument_is_named_and_nothing_is_written(call, message):
     with pytest.raises(InputError, match=message):
         call()
     assert sorted(path.name for path in Path().iterdir()) == ["s.toml", "tiny.h5"]
+
+
+def test_import_tables_takes_the_commands_options_for_demand(town, capsys):
+    first, second = town.stops.id[:2]
+    Path("od.csv").write_text(f",{first},{second}\n{first},0,30\n{second},10,0\n")
+    city = farekern.import_tables(DATA / "tiny", od="od.csv", rows_are="destinations", divide_by=2)
+    assert printed(capsys) == []
+    assert (city.pairs.origin.tolist(), city.pairs.transit.tolist()) == ([0, 1], [5, 15])
+    assert farekern.import_tables(DATA / "tiny", od=None).digest == town.digest
+    with pytest.raises(InputError, match="Did you mean 'stop_map'"):
+        farekern.import_tables(DATA / "tiny", stopmap="map.csv")

@@ -1,7 +1,6 @@
 """The command that holds a forecast against the counts from after a real fare change."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,8 +54,6 @@ def backtest(
     A further column, expected, may say what would have happened anyway.
     """
     from farekern.analyses.backtesting import run
-    from farekern.analyses.calibrating import fitted_scenario
-    from farekern.importers.demand.files import DemandFiles
     from farekern.model.scenario import parse_value
 
     if output and not wanted["fit"]:
@@ -64,16 +61,7 @@ def backtest(
     problem = options.load_problem(scenario, instance, overrides, threads)
     wanted = {name: value for name, value in wanted.items() if value is not None}
     wanted |= {"fares": options.assignments("--fare", fares), "trend": parse_value(trend)}
-    with ExitStack() as stack:
-        changes = {}
-        if output:
-            inputs = DemandFiles(od=observed, stop_map=wanted.get("stop_map")).paths()
-            changes = stack.enter_context(fitted_scenario(problem, output, *inputs))
-        found = run.backtest(problem, observed, **wanted)
-        changes.update({tuple(key.split(".")): value for key, value in found.fitted.items()})
-        for name, _, value, low, *_ in found.estimates.rows:
-            if value is not None and low is None:  # with no interval, it is still a guess
-                changes["guesses", f"demand.{name}"] = value
+    found = run.backtest(problem, observed, output=output, **wanted)
     if as_json:
         tables = ("errors", "by_rise", "counts", "estimates")
         data = found._asdict() | {name: getattr(found, name).records() for name in tables}

@@ -36,13 +36,13 @@ def elasticities(
     from farekern.analyses.elasticity import GROUPINGS, elasticity_table
     from farekern.analyses.table import with_notes
     from farekern.evidence.remarks import estimate_notes
+    from farekern.problem import source_of
 
     problem = options.load_problem(**source)
     found = elasticity_table(problem, rise or None, by or "ticket")
     noted = with_notes(found, estimate_notes(problem.instance))
     if output:
-        inputs = options.input_files(problem, source["scenario"], source["instance"])
-        noted.to_csv(output, inputs=inputs)
+        noted.to_csv(output, inputs=source_of(problem).files)
     if as_json:
         print_json(noted.records())
         return

@@ -90,13 +90,6 @@ def announce_compiling() -> None:
     on_first_compile(lambda: click.echo(message, err=True))
 
 
-def input_files(problem: "Problem", scenario: Path, instance: Path | None) -> list[Path]:
-    """Return the files that a problem was loaded from, which no output may replace."""
-    from farekern.problem import source_of
-
-    return list(source_of(problem).files)
-
-
 def load_problem(
     scenario: Path, instance: Any, overrides: Iterable[str], threads: int | None
 ) -> "Problem":

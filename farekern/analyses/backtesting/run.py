@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from farekern.analyses.backtesting.event import AFTER, Event, with_tariff_after
 from farekern.analyses.backtesting.fit import fit_event, setting_names
 from farekern.analyses.backtesting.intervals import CONFIDENCE
 from farekern.analyses.backtesting.trials import Trials
+from farekern.analyses.calibrating import fitted_scenario
 from farekern.analyses.table import Table
 from farekern.errors import InputError
 from farekern.importers.counts.matching import Counts, read_counts
@@ -19,6 +22,7 @@ from farekern.importers.counts.tables import Observed
 from farekern.importers.demand.files import DemandFiles
 from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of, variant
+from farekern.storage.atomic import StrPath, file_name
 
 _ODD_TREND = 1.5  # a factor either way, past which the counts are more likely in another unit
 
@@ -45,6 +49,7 @@ def backtest(
     rows_are: str = "origins",
     stop_map: str | os.PathLike[str] | None = None,
     allow_dropped: float = 0.01,
+    output: StrPath | None = None,
 ) -> Backtest:
     """Compare the forecast of a fare change with the trips that were counted after it.
 
@@ -52,15 +57,40 @@ def backtest(
     tariff    the new one: by default "after", or the baseline if `fares` are given
     trend     the change that would have come anyway, such as -0.02 for 2% fewer; or "fit"
     fit       any of "elasticity", "cost_damping" and "ticket_nest"
+    output    with `fit`, a TOML file for the fitted scenario
     """
+    files = DemandFiles(
+        sheet=sheet, rows_are=rows_are, stop_map=stop_map, allow_dropped=allow_dropped
+    )
+    run = partial(_backtest, problem, observed, files, tariff, fares, trend, fit)
+    if output is None:
+        return run()
+    if not fit:
+        raise InputError('output is for a fitted scenario. Add fit="elasticity", or leave it out.')
+    inputs = replace(files, od=observed if isinstance(observed, str | os.PathLike) else None)
+    with fitted_scenario(problem, file_name("output", output), *inputs.paths()) as changes:
+        found = run()
+        changes.update({tuple(key.split(".")): value for key, value in found.fitted.items()})
+        for name, _, value, low, *_ in found.estimates.rows:
+            if value is not None and low is None:  # with no interval, it is still a guess
+                changes["guesses", f"demand.{name}"] = value
+    return found
+
+
+def _backtest(
+    problem: Problem,
+    observed: Observed,
+    files: DemandFiles,
+    tariff: str | None,
+    fares: Mapping[str, float] | None,
+    trend: float | str,
+    fit: str | Sequence[str],
+) -> Backtest:
     growth, names = _checked_trend(trend), setting_names(fit) if fit else []
     if tariff is None:
         tariff = problem.baseline if fares else AFTER
     problem = with_tariff_after(problem) if tariff == AFTER else problem
     after = problem.evaluate(fares, tariff=tariff)
-    files = DemandFiles(
-        sheet=sheet, rows_are=rows_are, stop_map=stop_map, allow_dropped=allow_dropped
-    )
     counts = read_counts(observed, problem.instance, list(after.tickets), files)
     event = Event(counts, tariff, after.fares)
     before, anyway = event.before(problem), event.no_change(problem)
