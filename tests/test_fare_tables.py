@@ -125,6 +125,16 @@ def test_bands_keep_their_order_and_only_the_ends_are_exchanged():
     ]
 
 
+def test_two_attributes_are_exchanged_only_if_the_way_back_exchanges_them():
+    ends = {"enters": [1, 1, 2, 2, 3, 3], "leaves": [2, 3, 1, 3, 1, 2]}  # ab ac ba bc ca cb
+    kinds = {"length": [1, 2, 1, 1, 2, 1], "comfort": [2, 1, 2, 1, 1, 1]}
+    city = street(**ends, **kinds)
+    found = farekern.load(scenario(list(ends)), city).evaluate().fares
+    assert list(found) == ["ride[1][2]", "ride[1][3]", "ride[2][3]"]
+    with pytest.raises(farekern.InputError, match="length and comfort stay the same on the way"):
+        farekern.load(scenario(list(kinds)), city)
+
+
 ODD = ["007", "7", "St. Mary's", 'The "Hub"', "a][b", "a", "x=y, z", "km", "[1]", 'it\'s "so"']
 
 

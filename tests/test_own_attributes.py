@@ -117,8 +117,18 @@ def test_a_failed_lookup_is_no_label(read):
         read("stop,zone\na,1\nb,#REF!\n", default=1)
 
 
-def test_a_default_may_be_spelt_like_the_flags_in_its_column(read):
-    assert by_stop(read("stop,v\nb,yes\n", default="no"), "v") == {"a": 0, "b": 1, "c": 0}
+@pytest.mark.parametrize(
+    ("cell", "default", "expected"),
+    [
+        ("yes", "no", (1, 0)),
+        ("35%", "20%", (0.35, 0.2)),
+        ("1", "X", ("1", "X")),
+        ("1", "02", ("1", "02")),
+    ],
+)
+def test_a_default_may_be_spelt_like_the_cells_of_its_column(read, cell, default, expected):
+    found = by_stop(read(f"stop,v\nb,{cell}\n", default=default), "v")
+    assert (found["b"], found["a"]) == expected
 
 
 @pytest.mark.parametrize(

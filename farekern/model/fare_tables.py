@@ -15,6 +15,10 @@ from farekern.model.settings import LARGEST_NUMBER, FareTableSettings
 
 _END = re.compile(r"^(origin|destination)(?=_|$)", re.IGNORECASE)
 _OTHER_END = {"origin": "destination", "destination": "origin"}
+_NEEDS_ENDS = (
+    "symmetric needs an attribute of each end to exchange, as in "
+    'by = ["origin_zone", "destination_zone"].'
+)
 
 
 class Members(NamedTuple):
@@ -38,11 +42,18 @@ def _way_back(table: FareTableSettings) -> list[int]:
     if others == names and len(names) == 2:
         return [1, 0]
     if others == names or set(others) != set(names):
-        raise InputError(
-            "symmetric needs an attribute of each end to exchange, as in "
-            'by = ["origin_zone", "destination_zone"].'
-        )
+        raise InputError(_NEEDS_ENDS)
     return [names.index(name) for name in others]
+
+
+def _are_of_ends(codes: NDArray[np.intp], attributes: Attributes) -> bool:
+    """Whether the way back exchanges two attributes at least as often as it keeps them."""
+    pairs, stops = attributes.instance.pairs, np.int64(len(attributes.instance.stops.id))
+    there, back = pairs.origin * stops + pairs.destination, pairs.destination * stops + pairs.origin
+    _, own, reverse = np.intersect1d(there, back, return_indices=True)
+    telling = (codes[:, own] >= 0).all(axis=0) & (own != reverse)
+    first, second = codes[:, own[telling]], codes[:, reverse[telling]]
+    return bool((first == second[::-1]).all(axis=0).sum() >= (first == second).all(axis=0).sum())
 
 
 def members_of(table: FareTableSettings, attributes: Attributes) -> Members:
@@ -59,6 +70,9 @@ def members_of(table: FareTableSettings, attributes: Attributes) -> Members:
     ]
     labels = [own for own, _ in coded]
     codes = np.array([by_name[name] for name, (_, by_name) in zip(table.by, coded, strict=True)])
+    is_unnamed = table.symmetric and not any(map(_END.match, table.by))  # such as from and to
+    if is_unnamed and not _are_of_ends(codes, attributes):
+        raise InputError(f"{' and '.join(table.by)} stay the same on the way back. {_NEEDS_ENDS}")
     known = np.flatnonzero((codes >= 0).all(axis=0))
     codes = codes[:, known]
     if table.symmetric:  # of a pair's two directions, the first in order names the fare

@@ -15,6 +15,7 @@ from farekern.importers.matrix.square import find_corner
 from farekern.importers.reader.delimited import LINES_TO_FIND_HEADER, Row, even_rows, text_column
 from farekern.importers.reader.numbers import TextTable
 from farekern.importers.reader.tables import HEAD_ROWS, Sheet, read_table, reading, table_from_rows
+from farekern.model.attributes import as_number
 from farekern.model.instance import Floats, Texts
 from farekern.model.own_attributes import SQUARE, AttributeFile
 from farekern.model.table import Layout, Table, column_name
@@ -135,6 +136,13 @@ def _figures(cells: list[str]) -> Texts:
     if words <= _FLAGS.keys() and not words >= {"x", "y"}:  # X and Y are two groups
         cells = [_FLAGS.get(cell.lower(), cell) for cell in cells]
     return text_column(cells)
+
+
+def as_figure(text: str) -> float | str:
+    """Return the number that a default such as "no" or "20%" spells, or else the text."""
+    figure = _figures([text])[0] if len(text) > 1 else text  # one letter may be a group's name
+    number = as_number(str(figure)) / (100 if text.endswith("%") else 1)
+    return number if np.isfinite(number) and not re.match(r"0\d", text) else text
 
 
 def _divisors(table: Table, name: str, plain: Table) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
+from farekern.importers.attributes.files import as_figure
 from farekern.importers.demand.labels import StopFinder
 from farekern.importers.matrix.cells import label_key
 from farekern.model.attributes import label
@@ -25,8 +26,6 @@ from farekern.model.passing import passage_of
 from farekern.model.settings import AttributeTableSettings, Settings
 from farekern.model.table import column_name
 from farekern.model.tariff import located
-
-_FLAGS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 
 
 def own_attributes(instance: Instance, settings: Settings, files: AttributeFiles) -> OwnAttributes:
@@ -120,8 +119,8 @@ def _once_each(
 
 def _with_default(values: Floats | Texts, default: Any) -> Floats | Texts:
     """Append the value of all that a table leaves out. Text makes the whole column text."""
-    if isinstance(default, str) and values.dtype.kind != "U":  # as a cell would be read
-        default = _FLAGS.get(default.lower(), default)
+    if isinstance(default, str) and values.dtype.kind != "U":
+        default = as_figure(default)
     if not isinstance(default, str):
         default = np.nan if default is None else float(default)
         if values.dtype.kind != "U":
