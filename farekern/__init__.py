@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from farekern.sweeps.run import sweep
     from farekern.sweeps.store import read_sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Evaluations",
     "FarekernError",

@@ -28,7 +28,9 @@ def flat(value, prefix=""):
 
 
 def contents(instance):
-    parts = {name: vars(getattr(instance, name)) for name in ("stops", "arcs", "lines", "pairs")}
+    names = ("stops", "arcs", "lines", "pairs", "uncounted")
+    parts = {name: vars(getattr(instance, name)) for name in names}
+    parts["uncounted"] = parts["uncounted"] | {"columns": dict(instance.uncounted.columns)}
     parts["pairs"] = parts["pairs"] | {"attributes": dict(instance.pairs.attributes)}
     return flat(parts | {"about": dict(instance.about)})
 
@@ -42,7 +44,7 @@ def recorded(request, tmp_path, monkeypatch):
 
 def test_the_instance_opens_whole(recorded):
     found = contents(farekern.read_instance("instance.h5"))
-    assert {key: found[key] for key in recorded["instance"]} == recorded["instance"]
+    np.testing.assert_equal({key: found[key] for key in recorded["instance"]}, recorded["instance"])
 
 
 @pytest.mark.parametrize("tariff", ["zones", "banded"])
@@ -67,20 +69,20 @@ def test_the_half_finished_sweep_resumes(recorded):
 
 
 def test_a_sweep_goes_on_with_the_algorithm_that_began_it(recorded, monkeypatch):
-    used = set()
+    used, began = set(), recorded.get("algorithm", "slsqp")
     monkeypatch.setattr(run, "warm_up", lambda *_: None)
     monkeypatch.setattr(
         run, "drive", lambda todo, *_: used.update(b.recipe.algorithm for b in todo)
     )
-    with pytest.raises(farekern.InputError, match="the algorithm was slsqp, and is now sqp"):
+    with pytest.raises(farekern.InputError, match=f"the algorithm was {began}, and is now sqp"):
         farekern.sweep("scenario.toml", "half.sqlite", algorithm="sqp", **SWEEP)
     command = "sweep scenario.toml -o half.sqlite --model max-r --vary demand.mu=0.02:0.04:6"
     with pytest.raises(SystemExit, match="0"):
         main(command.split())
     farekern.sweep("scenario.toml", "half.sqlite", **SWEEP)
-    assert used == {"slsqp"}
+    assert used == {began}
     farekern.sweep("scenario.toml", "new.sqlite", **SWEEP)
-    assert used == {"slsqp", "auto"}
+    assert used == {began, "auto"}
 
 
 def test_a_newer_format_is_named_as_such(recorded):
@@ -107,15 +109,28 @@ def test_a_newer_sweep_is_neither_read_nor_resumed(recorded):
 def test_every_key_is_in_some_stored_scenario():
     texts = [(folder / "scenario.toml").read_text(encoding="utf-8") for folder in RELEASES]
     stored = [tomllib.loads(text) for text in texts]
+
+    def sections(name, within=stored):
+        return [own[name] for own in within if name in own]
+
+    def named(name, within=stored):
+        return [one for section in sections(name, within) for one in section.values()]
+
     tables = {
         settings.Settings: stored,
-        settings.DemandSettings: [top["demand"] for top in stored],
-        settings.ServiceSettings: [top["service"] for top in stored],
-        settings.LimitSettings: [top["limits"] for top in stored],
-        settings.SegmentSettings: [one for top in stored for one in top["segments"].values()],
-        settings.BandSettings: [one for top in stored for one in top["bands"].values()],
-        settings.ModelSettings: [one for top in stored for one in top.get("models", {}).values()],
-        settings.TariffSettings: [one for top in stored for one in top["tariffs"].values()],
+        settings.DemandSettings: sections("demand"),
+        settings.ServiceSettings: sections("service"),
+        settings.LimitSettings: sections("limits"),
+        settings.EquitySettings: sections("equity"),
+        settings.SegmentSettings: named("segments"),
+        settings.BandSettings: named("bands"),
+        settings.AttributeTableSettings: named("attributes"),
+        settings.PathSettings: named("paths"),
+        settings.ModelSettings: named("models"),
+        settings.ProposalSettings: named("proposals"),
+        settings.TariffSettings: named("tariffs"),
+        settings.FareTableSettings: named("tables", named("tariffs")),
     }
+    assert {*tables} == {own for name, own in vars(settings).items() if name.endswith("Settings")}
     for section, found in tables.items():
         assert {field.name for field in msgspec.structs.fields(section)} == set().union(*found)
