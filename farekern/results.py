@@ -211,13 +211,14 @@ def detail_of(result: Result) -> Detail:
 
 def fare_decimals(results: Iterable[Result]) -> dict[str, int]:
     """Return the decimals that each fare needs, for its printed values to give the same prices."""
-    found: dict[str, int] = {}
+    found, no_advice = dict[str, int](), dict[str, int]()  # the latter are seldom printed
     for result in results:
         fares, unused = np.array([*result.fares.values()], float), getattr(result, "flagged", ())
         needed = decimals_needed(result._detail.market, fares).tolist()
         for name, decimals in zip(result.fares, needed, strict=True):
-            found[name] = max(found.get(name, LEAST), LEAST if name in unused else decimals)
-    return found
+            own = no_advice if name in unused else found
+            own[name] = max(own.get(name, LEAST), decimals)
+    return no_advice | found
 
 
 def model_of(solution: Solution) -> Model:

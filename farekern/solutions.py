@@ -6,7 +6,6 @@ from functools import partial
 from typing import cast
 
 from farekern.evidence.remarks import Charged, Remarks
-from farekern.model.ceilings import LONGER_TRIP, SPLIT_TRIP
 from farekern.model.instance import Instance
 from farekern.optimise.context import Context
 from farekern.optimise.easing import (
@@ -21,7 +20,8 @@ from farekern.optimise.evaluators import DirectState
 from farekern.optimise.explain import flagged_fares, shadow_prices
 from farekern.optimise.limits import FLOORS, Family
 from farekern.optimise.local.options import FEASIBILITY
-from farekern.optimise.search.projection import with_unpaid_as_listed
+from farekern.optimise.programme import Programme
+from farekern.optimise.search.projection import nearest_allowed, with_unpaid_as_listed
 from farekern.optimise.solve import Outcome, Status
 from farekern.optimise.trip_limits import TripLimit
 from farekern.results import Detail, Result, Solution, totals_of
@@ -76,9 +76,11 @@ def make_solution(
         binding = _by_own_unit(shadow_prices(programme, outcome.free), context, state.plan.cost)
         if context.is_discrete:
             step_cost = max(0.0, float((outcome.free.value - found.value) * programme.scales[0]))
+    elif context.charged and outcome.status == Status.OPTIMAL:
+        step_cost = 0.0  # only the rounding lets any fares meet the constraints
     notes = (LEMMA2_NOTE,) * bool(programme.weights[:, :, LEMMA2].any())
     notes += (GRID_NOTE,) * (not outcome.exhausted)
-    notes += tuple(_out_of_order(charged, state))
+    notes += tuple(_only_if_free(programme))
     if guessed_today and programme.cost.any() and not infeasible:
         notes += _guessed_cost(guessed_today, state.plan.cost)
     # An infeasible model's fares are only the nearest miss, and nobody is advised to charge them.
@@ -105,20 +107,24 @@ def own_notes(solution: Solution, today: Result) -> list[str]:
     return [note for note in solution.notes if note not in (*today.notes, LEMMA2_NOTE)]
 
 
-def _out_of_order(context: Context, state: DirectState) -> Iterator[str]:
-    """Explain fares of about 0, if that is the only way to put the listed ones in order."""
-    if state.summed[REVENUE, 0] > _NEXT_TO_NOTHING * context.sensitivity.money:
-        return
-    for key in (LONGER_TRIP, SPLIT_TRIP):
-        if isinstance(limit := context.limits.get(key), TripLimit):
-            slacks = limit.slacks_at(context.market.tariff.listed)
-            if slacks.min() < -FEASIBILITY:
-                worst = limit.describe(int(slacks.argmin()))
-                yield (
-                    f"The listed fares break {key} already: {worst}. A tariff that keeps their "
-                    "proportions meets it only if travel is free. Drop the limit, or solve a "
-                    "table of fares."
-                )
+def _only_if_free(programme: Programme) -> Iterator[str]:
+    """Explain fares of about 0, if no others meet a limit on trips that the listed ones break."""
+    context, listed = programme.context, programme.context.market.tariff.listed
+    broken = {
+        key: limit.describe(int(slacks.argmin()))
+        for key, limit in context.limits.items()
+        if isinstance(limit, TripLimit) and (slacks := limit.slacks_at(listed)).min() < -FEASIBILITY
+    }
+    nearest = (
+        nearest_allowed(programme, context.region, listed, 1.0, 0 * listed) if broken else None
+    )
+    state = None if nearest is None else context.state(nearest)
+    if state and state.summed[REVENUE, 0] < _NEXT_TO_NOTHING * context.sensitivity.money:
+        faults = "; ".join(f"{key} already: {worst}" for key, worst in broken.items())
+        yield (
+            f"The listed fares break {faults}. This tariff can mend that only by making travel "
+            "nearly free. Drop the limit, or give such trips fares of their own."
+        )
 
 
 def _guessed_cost(today: Result, cost: float) -> tuple[str, ...]:
@@ -162,8 +168,10 @@ def _conflict(outcome: Outcome, easings: list[Easing]) -> Iterator[str]:
     names = [*dict.fromkeys([*unmet, *eased])]
     rounded = outcome.programme.context.charged and names[0] == "steps" and names[1:]
     named = " together with ".join(rounded or names)
+    others = " while the other constraints hold" * bool({*outcome.unmet} - {*names})
     opening = "With their prices rounded, no fares" if rounded else "No fares"
-    yield f"{opening} {'meet the' if named == 'budget' else 'within the rules meet'} {named}."
+    meet = "meet the" if named == "budget" else "within the rules meet"
+    yield f"{opening} {meet} {named}{others}."
     for name in (name for name in names if name != "steps"):
         members = members_at_fault(outcome, name, eased.get(name))
         more = f" and {len(members) - _MOST_NAMED:,} more" * (len(members) > _MOST_NAMED)

@@ -131,6 +131,7 @@ def test_a_limit_that_only_the_steps_break_names_its_pairs_and_no_other_limit():
     assert eased(got, "max_pair_rise") > 0.01
     assert "the pair" in got.reason
     assert "min_demand" not in got.reason
+    assert "max_pair_rise while the other constraints hold." in got.reason
 
 
 def overrides_in(reason, scenario):

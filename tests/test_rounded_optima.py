@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from cities import MODELS, four_stops
+from cities import MODELS, four_stops, small_city
 from naive import FUNCTIONS
 from naive_policy import Policy
 
@@ -160,6 +160,33 @@ def test_rounding_can_make_a_model_infeasible():
     found = solved("round(2 * a, 0.25) * trips")
     assert found.status == "infeasible"
     assert found.reason.startswith("With their prices rounded, no fares")
+
+
+@pytest.mark.parametrize(
+    "formula", ["round(a + b * km + c * max(km - 2, 0), 0.05)", "ceil(a + b * km + c, 0.25)"]
+)
+def test_no_optimum_is_worse_than_the_listed_fares(formula):
+    """No price may rise, so without the rounding today's fares would not be allowed."""
+    tariff = {"tickets": {"t": f"{formula} * trips"}, "fares": {"a": 1.21, "b": 0.113, "c": 0.037}}
+    made = {"tariffs": {"t": tariff}, "subsidy": "today", "limits": {"max_trip_rise": 0}}
+    problem = farekern.load(made | {"demand": {"elasticity": -0.3}}, small_city())
+    today, richest, busiest = problem.evaluate(), problem.solve("max-r"), problem.solve("max-d")
+    assert richest.revenue == pytest.approx(today.revenue, rel=1e-12)
+    assert busiest.status == "optimal"
+    assert busiest.demand >= today.demand * (1 - 1e-12)
+    assert busiest.step_cost is not None
+
+
+def test_the_fares_of_uncounted_pairs_take_the_step_too():
+    new = {
+        "tables": {"ride": {"by": ["origin", "destination"], "start": "1.21 + 0.2 * km"}},
+        "tickets": {"single": "round(ride[origin][destination], 0.25) * trips"},
+    }
+    made = {"baseline": "today", "tariffs": {"today": TODAY, "new": new}}
+    made["limits"] = {"max_trip_rise": 0.1, "no_cheaper_longer_trip": True}
+    fares = farekern.load(made, four_stops({"AB": 90, "BD": 40})).solve("max-r", tariff="new").fares
+    assert len(fares) == 12
+    assert [fare % 0.25 for fare in fares.values()] == [0] * 12
 
 
 def test_a_large_table_with_a_rounded_discount_meets_its_limits():

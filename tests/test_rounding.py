@@ -108,4 +108,13 @@ def test_printed_fares_give_the_same_prices(formula, seed):
         naive.prices({name: float(text) for name, text in printed.items()}) - naive.prices()
     )
     assert errors.max() == 0 if formula[0] != "(" else errors[..., 0].max() <= 0.005
-    assert max(map(len, printed.values())) <= 9
+    assert len(printed["a"]) <= (8 if formula[0] == "(" else 11)
+
+
+def test_a_step_that_looks_like_a_number_of_decimals_is_noted():
+    def notes(step):
+        tariff = {"tickets": {"t": f"round(0.3 * km, {step}) * trips"}}
+        return " ".join(farekern.load({"tariffs": {"t": tariff}}, small_city()).evaluate().notes)
+
+    assert "multiples of 2, not to 2 decimals. For those, write round(…, 0.01)" in notes(2)
+    assert "decimals" not in notes(0.05) + notes(10)

@@ -278,9 +278,19 @@ def test_typed_fares_have_their_breaches_listed():
     }
 
 
-def test_fares_that_are_out_of_order_at_every_level_are_explained():
-    tariff = {"fares": {"level": 1.0}, "tickets": {"single": "level * (10 - km) * trips"}}
+@pytest.mark.parametrize("price", ["level * (10 - km)", "round(level * (10 - km), 2.5)"])
+def test_fares_that_are_out_of_order_at_every_level_are_explained(price):
+    tariff = {"fares": {"level": 1.0}, "tickets": {"single": f"{price} * trips"}}
     made = scenario(tariff, {"no_cheaper_longer_trip": True}, tariff)
     best = farekern.load(made, four_stops({"AB": 100, "AD": 50})).solve("max-r")
-    assert best.revenue == pytest.approx(0, abs=1e-3)
+    assert best.fares["level"] < 0.5
     assert any("break no_cheaper_longer_trip already" in note for note in best.notes)
+
+
+def test_a_free_trip_that_would_have_a_price_is_named():
+    today, new = (TODAY | {"discounts": {"off_peak": off}} for off in (1, 0.5))
+    segments = PEAK | {"off_peak": {}}
+    made = scenario(new, {"max_trip_rise": 0.1}, today, segments=segments)
+    best = farekern.load(made, small_city()).solve("max-r", tariff="new")
+    assert best.revenue == pytest.approx(0, abs=1e-3)
+    assert any("max_trip_rise already" in note and "for off_peak" in note for note in best.notes)

@@ -10,10 +10,11 @@ import numpy as np
 
 from farekern import __version__
 from farekern.analyses.table import Cell, Table
+from farekern.model.digits import LEAST
 from farekern.model.scenario import NAMED_SECTIONS
 from farekern.model.settings import Settings
 from farekern.problem import Problem, engine_of, variant
-from farekern.results import Solution
+from farekern.results import Solution, fare_decimals
 
 # Optima are flat, so a smaller difference between two fares says little.
 DIFFERENT_FARES = 0.05
@@ -119,8 +120,11 @@ def benefit_measures(problem: Problem, tariff: str | None = None) -> Table:
     """Return the fares of each model that counts benefit, under both measures of it."""
     measures = [variant(problem, {"benefit": name}) for name in ("lemma2", "logsum")]
     listed, rows = problem.evaluate(tariff=tariff).fares, []
+    decimals = LEAST
     for model in (name for name, each in engine_of(problem).models.items() if each.uses("benefit")):
         found = [measure.solve(model, tariff=tariff) for measure in measures]
+        needed = fare_decimals(best for best in found if best.status == "optimal")
+        decimals = max([decimals, *needed.values()])
         for name, today in listed.items():
             a, b = (
                 s.fares[name] if s.status == "optimal" and name not in s.flagged else None
@@ -132,5 +136,5 @@ def benefit_measures(problem: Problem, tariff: str | None = None) -> Table:
             rows.append((model, name, a, b, "yes" if differ else "no"))
     columns = ("model", "fare", "Lemma 2", "log-sum", "differ")
     note = f"Fares differ if they are more than {DIFFERENT_FARES:.0%} apart."
-    styles: dict[str, Any] = {"Lemma 2": "fare", "log-sum": "fare"}
+    styles: dict[str, Any] = {"Lemma 2": decimals, "log-sum": decimals}
     return Table("Best fares under both measures of benefit", columns, rows, note, styles)

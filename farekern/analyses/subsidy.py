@@ -8,7 +8,7 @@ import numpy as np
 from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of, variant
-from farekern.results import Result, Solution
+from farekern.results import Result, Solution, fare_decimals
 
 _NOISE = 1e-6  # a relative difference in riders below this is the solver's
 _UNITS = "Riders are by the day, and money by the period."
@@ -83,12 +83,13 @@ def frontier(problem: Problem, *, tariff: str | None = None, points: int = 13) -
         for floor, best in zip(floors, found, strict=True)
     ]
     fares = [f"fare {name}" for name in names]
+    optima = (best for best in found if best.status == "optimal")
     return Table(
         "Frontier of riders against profit",
         ("least profit", "status", "profit", "riders", *fares),
         rows,
         f"{_UNITS} Profit is revenue less cost, before any subsidy.",
-        dict.fromkeys(fares, "fare"),
+        {f"fare {name}": decimals for name, decimals in fare_decimals(optima).items()},
     )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from farekern.analyses.assumed import Assumption, assumptions_to_vary, drawn_settings
 from farekern.analyses.breaches import TOLERANCE, limit_checks
-from farekern.analyses.table import Cell, Style, Table
+from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of, variant
 from farekern.progress import Progress
-from farekern.results import Result, Solution, model_of
+from farekern.results import Result, Solution, fare_decimals, model_of
 
 MISSES = "in which the proposed fares miss"
 _IMPOSSIBLE = "could not be calibrated"
@@ -88,7 +88,6 @@ def uncertainty(
         *((f"{MISSES} {what}", count) for what, count in misses.items()),
         *[(_IMPOSSIBLE, statuses[_IMPOSSIBLE])] * (_IMPOSSIBLE in statuses),
     ]
-    as_fares: dict[str, Style] = dict.fromkeys(_RANGE_COLUMNS, "fare")
     columns = [*(f"{name} factor" for name in varied), "status", *central]
     return Uncertainty(
         Table(
@@ -106,7 +105,7 @@ def uncertainty(
             "an optimum."
             + f" In {flagged}, some fare is flagged: its value is no advice."
             * bool(flagged),
-            as_fares,
+            row_styles=dict(fare_decimals([proposal]).items()),
         ),
         Table("Draws by result", ("draws", "number"), counts),
         _assumptions(varied, draws, seed),

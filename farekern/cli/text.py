@@ -99,6 +99,9 @@ def _title(today: "Result", shown: "Result") -> str:
 
 
 def describe_evaluation(today: "Result", result: "Result", *, detail: bool) -> str:
+    from farekern.model.rounding import rounds_fares
+    from farekern.results import detail_of
+
     changed = (today.tariff, today.fares) != (result.tariff, result.fares)
     columns = {"today": today, "evaluated": result} if changed else {"today": result}
     parts = [_title(today, result), _comparison(columns, result, detail)]
@@ -107,6 +110,8 @@ def describe_evaluation(today: "Result", result: "Result", *, detail: bool) -> s
             [fare, *(number(total[fare]) for total in slopes.values())] for fare in result.fares
         ]
         parts += [table(["slope with", *slopes], rows)] if rows else []
+        if rounds_fares(detail_of(result).market.tariff):
+            parts.append("Rounded prices move in jumps, so a fare inside a rounding has no slope.")
     return "\n\n".join([*parts, "\n".join(map(paragraph, [_KEY, *result.notes]))])
 
 

@@ -9,7 +9,7 @@ from farekern.model.market import Market
 from farekern.model.rounding import is_rounding, varying_parts, without_rounding
 
 LEAST, MOST = 2, 15
-TYPED = 9  # a rounded fare with no more is printed whole, for the sake of the uncounted pairs
+TYPED = 9  # a rounded fare is printed whole up to so many, for the sake of the uncounted pairs
 HALF_A_CENT = 0.005 * (1 + 1e-9)
 
 
@@ -18,16 +18,15 @@ def decimals_needed(market: Market, fares: Floats) -> NDArray[np.intp]:
     pricings = dict.fromkeys(group.pricing for group in market.groups)
     prices = [price for pricing in pricings for price in pricing.class_tickets.values()]
     rounded = [part for price in prices for part in varying_parts(price) if is_rounding(part)]
-    trips = max((who.trips for who in market.segments), key=len)[:, None]
+    trips = market.trips[:, None]
     in_rounding = np.zeros(len(fares), bool)
     for part in rounded:
         for fare, _ in linearise(part, fares, trips).slopes:
             in_rounding[fare.index] = True
     decimals = np.full(len(fares), LEAST)
-    is_short = in_rounding & (fares.round(TYPED) == fares)
     for _ in range(LEAST, MOST):
         printed = (fares * 10.0**decimals).round() / 10.0**decimals
-        too_short = is_short & (printed != fares)
+        too_short = in_rounding & (abs(printed - fares) > 10.0**-TYPED / 2)
         for price in prices:
             _blame(price, fares, printed, 1.0, HALF_A_CENT, too_short)
         for part in rounded:

@@ -59,6 +59,11 @@ class Market:
         return tuple(group.travellers for group in self.groups)
 
     @property
+    def trips(self) -> Floats:
+        """1, 2, … up to the most trips of any segment."""
+        return max((who.trips for who in self.segments), key=len)
+
+    @property
     def riders_today(self) -> Floats:
         """By pair, as counted in demand."""
         return np.asarray(np.sum([who.riders_today for who in self.segments], axis=0))

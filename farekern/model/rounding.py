@@ -55,10 +55,16 @@ def unrounded(tariff: Tariff) -> Tariff:
     A fare that is rounded as it stands is a price, so it gets that step, unless it is fixed or has
     one. Then the rules on it hold for what riders pay.
     """
-    steps = np.full(len(tariff.listed), np.inf)
+    steps, uncounted = np.full(len(tariff.listed), np.inf), np.ones(len(tariff.listed), bool)
+    for part in (part for _, price in tariff.formulas() for part in parts(price)):
+        uncounted[part.index if isinstance(part, Fare) else []] = False
+    tables = np.array([name.partition("[")[0] for name in tariff.fare_names])
     for value, step in (node.operands for node in roundings(tariff)):
         if isinstance(value, Fare) and isinstance(step, float):
             np.minimum.at(steps, value.index, step)
+            # The rest of its table is for pairs with no count, whose prices are published too.
+            rest = uncounted & (tables == tables[np.ravel(value.index)[0]])
+            steps[rest] = np.minimum(steps[rest], step)
     for rule in tariff.rules:
         steps[list(rule.coefficients) * (rule.equality and len(rule.coefficients) == 1)] = np.inf
     steps = np.where((tariff.steps > 0) | np.isinf(steps), tariff.steps, steps)

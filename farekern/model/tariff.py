@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -21,6 +21,7 @@ from farekern.model.expression import (
     Trips,
     is_linear,
     linearise,
+    parts,
     uses,
 )
 from farekern.model.fare_tables import members_of, start_notes, starts_of
@@ -321,8 +322,20 @@ def build_tariff(name: str, settings: TariffSettings, attributes: Attributes) ->
             rules.append(
                 Rule(f"{called} <= {highest:.6g} (max_rise)", {fare: -1.0}, highest, False)
             )
-    mirrored, notes = binder.mirrored, tuple(binder.notes)
+    mirrored, notes = binder.mirrored, (*binder.notes, *_step_notes(name, tickets.values()))
     return Tariff(name, names, listed, tickets, tuple(rules), steps, discounted, mirrored, notes)
+
+
+def _step_notes(tariff: str, prices: Iterable[Expression]) -> list[str]:
+    """A spreadsheet's ROUND takes a number of decimals, where ours takes a step."""
+    found = (part for price in prices for part in parts(price) if isinstance(part, Node))
+    steps = (node.operands[1] for node in found if node.symbol == "round")
+    return [
+        f"The tariff {tariff!r} rounds to multiples of {step:g}, not to {step:g} decimals. For "
+        f"those, write round(…, {10**-step:g})."
+        for step in dict.fromkeys(steps)
+        if isinstance(step, float) and step in (2, 3, 4)
+    ]
 
 
 def _discounted(

@@ -67,7 +67,9 @@ def _rounded(outcome: Outcome, found: Optimum, first: Floats | None) -> Outcome:
     starts += [own.point.x for own in sorted(others, key=lambda own: -own.value)]
     if found.feasible and not 0 < search.searched.sum() <= MOST_SEARCHED:
         starts = [_with_room(programme, starts[0]), *starts]
-    if best := search.run(starts if first is None else [*starts, first]):
+    # The listed fares may meet limits once rounded that no fares near them meet without.
+    starts += [programme.context.market.tariff.listed, *([] if first is None else [first])]
+    if best := search.run(starts):
         status = Status.OPTIMAL if found.proven else Status.NOT_CONVERGED
         return outcome._replace(status=status, found=best, unmet=())
     if outcome.status == Status.OPTIMAL:

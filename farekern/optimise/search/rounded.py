@@ -18,7 +18,7 @@ from farekern.optimise.search import options
 from farekern.optimise.search.lines import Lines
 from farekern.optimise.search.plateaus import Plateaus
 from farekern.optimise.search.projection import on_steps
-from farekern.optimise.search.screen import Piece, Screen, classes_worth, most_trips, piece_at
+from farekern.optimise.search.screen import Piece, Screen, classes_worth, piece_at
 
 
 class RoundedSearch:
@@ -27,7 +27,7 @@ class RoundedSearch:
         self._programme = programme = unrounded.as_charged()
         context, self._steps = unrounded.context, unrounded.context.market.tariff.steps
         self._region = context.region
-        self._plateaus = Plateaus(context.rounded_classes, self._steps, most_trips(programme))
+        self._plateaus = Plateaus(context.rounded_classes, self._steps, context.market.trips)
         free = context.movable & context.paid
         self.searched = free & (self._plateaus.inexact | (self._steps > 0))
         self.searched &= (free & self._plateaus.inexact).any()

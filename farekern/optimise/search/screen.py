@@ -32,11 +32,7 @@ def classes_worth(programme: Programme) -> int:
     """Return how many numbers tell one candidate's prices from another's."""
     market = programme.context.market
     by_trips = any(uses(part, Trips) for part in _varying(programme))
-    return len(market.rows.class_starts) * (len(most_trips(programme)) if by_trips else 1)
-
-
-def most_trips(programme: Programme) -> Floats:
-    return max((who.trips for who in programme.context.market.segments), key=len)
+    return len(market.rows.class_starts) * (len(market.trips) if by_trips else 1)
 
 
 def _varying(programme: Programme) -> list[Expression]:
@@ -77,7 +73,8 @@ class Screen:
 
     def _kinds(self, candidates: Floats) -> NDArray[np.intp]:
         """Number each class's distinct prices, (classes, candidates)."""
-        market, trips = self._programme.context.market, most_trips(self._programme)[:, None, None]
+        market = self._programme.context.market
+        trips = market.trips[:, None, None]
         marks = np.zeros((len(market.rows.class_starts), len(candidates)))
         for number, part in enumerate(_varying(self._programme)):
             values = at_points(part, candidates, trips)
