@@ -86,7 +86,7 @@ def test_new_yorks_ticket_shares(new_york, nest):
     for (fares, shares), (later_fares, later_shares) in pairwise(new_york):
         scenario = {"demand": demand, "tariffs": {"today": {"fares": fares, "tickets": TICKETS}}}
         targets = [Target(Kind.SHARE, *both) for both in zip(TICKETS, shares[:2], strict=False)]
-        changes = fit(scenario, farekern.load(scenario, city), targets).changes
+        changes = fit(farekern.load(scenario, city), targets).changes
         problem = farekern.load(changed(scenario, changes), city)
         counts = {"ticket": list(TICKETS), "trips": later_shares}
         found = backtest(problem, counts, fares=later_fares, trend="fit").counts
