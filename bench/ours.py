@@ -10,10 +10,10 @@ from rival_numpy import City, Floats
 from timing import Side
 
 import farekern
-from farekern.cores import available_cores
 from farekern.model.tables import tables_of
 from farekern.optimise.evaluators import Tabulated
 from farekern.problem import engine_of
+from farekern.support.cores import available_cores
 from farekern_kernels.layout import Request
 from farekern_kernels.simd import LANES
 

@@ -72,15 +72,18 @@ def publish(run: dict, root: Path = ROOT) -> None:
     headline = [
         markdown([row for row in rows if row.headline], ("work", "measured")),
         f"On a synthetic city of the paper's size; {hardware}.\n"
-        f"[Performance](docs/performance.md) has the method and all {len(verdicts)} targets, "
+        f"[Performance](performance.md) has the method and all {len(verdicts)} targets, "
         f"of which {verdicts.count('met')} are met.",
     ]
-    blocks = {"docs/performance.md": ("results", results), "README.md": ("headline", headline)}
+    blocks = {
+        "docs/reference/performance.md": ("results", results),
+        "README.md": ("headline", headline),
+    }
     pages = {
         root / file: with_block(root / file, name, "\n\n".join(parts))
         for file, (name, parts) in blocks.items()
     }
-    plot(by_pairs, by_workers).savefig(root / "docs" / "scaling.png", dpi=100)
+    plot(by_pairs, by_workers).savefig(root / "docs/reference/scaling.png", dpi=100)
     for path, text in pages.items():
         path.write_text(text, "utf-8")
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from farekern.errors import FarekernError, InputError, OutputError
 
 if TYPE_CHECKING:
-    from farekern.analyses.calibrating import calibrate
-    from farekern.evaluations import Evaluations
+    from farekern.analyses.fitting.run import calibrate
+    from farekern.analyses.fitting.starter import write_scenario
+    from farekern.engine.evaluations import Evaluations
     from farekern.importers.gtfs.agency import import_gtfs
     from farekern.importers.lintim.dataset import import_lintim
     from farekern.importers.synthetic.city import synthetic_city
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from farekern.publishing.run import publish
     from farekern.reporting.files import plot, report
     from farekern.results import Result, Solution
-    from farekern.starter import write_scenario
     from farekern.storage.instance_file import read_instance, write_instance
     from farekern.sweeps.export import export_sweep
     from farekern.sweeps.run import sweep
@@ -56,13 +56,13 @@ __all__ = [
 
 # Imported on first use, so that `farekern --help` does not wait for Numba.
 _HOMES = {
-    "Evaluations": "evaluations",
+    "Evaluations": "engine.evaluations",
     "Instance": "model.instance",
     "Problem": "problem",
     "Result": "results",
     "Solution": "results",
     "build_instance": "model.build",
-    "calibrate": "analyses.calibrating",
+    "calibrate": "analyses.fitting.run",
     "export_sweep": "sweeps.export",
     "import_gtfs": "importers.gtfs.agency",
     "import_lintim": "importers.lintim.dataset",
@@ -77,7 +77,7 @@ _HOMES = {
     "sweep": "sweeps.run",
     "synthetic_city": "importers.synthetic.city",
     "write_instance": "storage.instance_file",
-    "write_scenario": "starter",
+    "write_scenario": "analyses.fitting.starter",
 }
 
 

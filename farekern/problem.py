@@ -10,19 +10,19 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
-from farekern.cores import available_cores
-from farekern.engine import Engine
+from farekern.engine.core import Engine
+from farekern.engine.evaluations import Evaluations
+from farekern.engine.proposals import Proposal, read_proposal
 from farekern.errors import InputError
-from farekern.evaluations import Evaluations
 from farekern.importers.attributes.loading import read_attribute_files
 from farekern.model.instance import Instance
 from farekern.model.own_attributes import AttributeFiles
 from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
 from farekern.model.settings import Settings
 from farekern.model.tariff import located
-from farekern.proposals import Proposal, read_proposal
 from farekern.results import Result, Solution
 from farekern.storage.instance_file import read_instance
+from farekern.support.cores import available_cores
 
 FileName: TypeAlias = str | os.PathLike[str]
 

@@ -1,4 +1,4 @@
-"""The model of docs/model.md, written plainly. It shares no code with the product.
+"""The model of docs/reference/model.md, written plainly. It shares no code with the product.
 
 `Naive(instance, scenario)` takes a scenario as `tomllib` reads it. Arrays have the axes
 (ticket, pair, trip count), or the last two of those. naive_policy.py adds segments, limits and

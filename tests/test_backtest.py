@@ -13,8 +13,8 @@ from cities import DATA
 
 import farekern
 from farekern.analyses import backtest
-from farekern.analyses.fitting import changed, fit
-from farekern.analyses.fitting_targets import Kind, Target
+from farekern.analyses.fitting.search import changed, fit
+from farekern.analyses.fitting.targets import Kind, Target
 from farekern.problem import engine_of, variant
 
 START = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}

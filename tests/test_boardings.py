@@ -187,7 +187,10 @@ def test_every_result_says_that_the_trips_are_estimated(tmp_path, capsys, monkey
 
 
 def test_the_error_on_barts_margins_is_as_the_manual_says(shared, tmp_path):
-    bart, page = shared / "data/bart", (TINY.parents[1] / "docs/demand.md").read_text("utf-8")
+    bart, page = (
+        shared / "data/bart",
+        (TINY.parents[1] / "docs/guides/demand.md").read_text("utf-8"),
+    )
     for day in ("Weekday", "Saturday", "Sunday"):
         true = farekern.import_gtfs(
             *(bart / "gtfs_2018.zip", bart / "Ridership_201810.xlsx"),

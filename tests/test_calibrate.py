@@ -8,9 +8,9 @@ from cities import MODELS, small_city
 import farekern
 from farekern import data
 from farekern.analyses.elasticity import elasticities
-from farekern.analyses.fitting import changed
-from farekern.analyses.fitting_file import rewritten
+from farekern.analyses.fitting.search import changed
 from farekern.cli.main import main
+from farekern.storage.scenario_file import rewritten
 
 SCENARIO = """\
 # Städtische Betriebe

@@ -9,7 +9,7 @@ from cities import demo_scenario
 from test_search import pass_scenario, two_kinds_of_rider
 
 import farekern
-from farekern.engine import Engine, solve_chain
+from farekern.engine.core import Engine, solve_chain
 from farekern.optimise import chain as chain_module
 from farekern.problem import engine_of
 from farekern.sweeps.plan import make_plan

@@ -1,4 +1,4 @@
-"""The examples of docs/tariffs.md, run as a reader would paste them."""
+"""The examples of docs/guides/tariffs.md, run as a reader would paste them."""
 
 import re
 import tomllib
@@ -9,7 +9,7 @@ from cities import small_city
 
 import farekern
 
-PAGE = (Path(__file__).parents[1] / "docs" / "tariffs.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/guides/tariffs.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 EXAMPLES = {next(iter(tomllib.loads(block)["tariffs"])): block for block in BLOCKS}
 

@@ -9,8 +9,8 @@ import pytest
 from cities import demo_scenario, small_city
 
 import farekern
-from farekern import cores
 from farekern.problem import engine_of
+from farekern.support import cores
 from farekern.sweeps import run
 
 

@@ -6,7 +6,7 @@ import pytest
 from cities import MODELS, demo_scenario, moved, small_city
 
 import farekern
-from farekern.linear import quiet_highs
+from farekern.support.linear import quiet_highs
 
 
 def bowl(x, grad):

@@ -1,4 +1,4 @@
-"""Imports run one way, and private names stay private (docs/code.md). The source is parsed."""
+"""Imports run one way, and private names stay private (code.md). The source is parsed."""
 
 import ast
 import sys
@@ -16,21 +16,17 @@ KERNELS_MAY_USE = {KERNELS, "llvmlite", "numba", "numpy", *sys.stdlib_module_nam
 LAYERS = [
     ["__main__"],
     ["cli"],
-    ["reporting", "speed", "starter"],
+    ["reporting"],
     ["publishing"],
     ["analyses", "sweeps"],
     ["problem"],
-    ["proposals"],
     ["engine"],
-    ["evaluations"],
-    ["solutions", "slopes"],
     ["importers", "storage"],
     ["results"],
     ["evidence", "optimise"],
     ["model"],
-    ["cores", "hdf5", "progress"],
-    ["linear"],
-    ["errors", "matrices"],
+    ["support"],
+    ["errors"],
     [KERNELS],
 ]
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row}

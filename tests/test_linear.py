@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from farekern.linear import Choice, Effort, best_choice
-from farekern.matrices import entries
 from farekern.optimise.local.region import Region
+from farekern.support.linear import Choice, Effort, best_choice
+from farekern.support.matrices import entries
 
 SETS, EACH = 5, 4
 AMPLE = Effort(gap=1e-9, columns=SETS * EACH, nodes=10_000, heuristics=True)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from farekern.matrices import NO_KINKS, Kinks, dense, entries_of, is_sparse
 from farekern.optimise.local import kkt, trust_region
 from farekern.optimise.local.interface import Curvature, Rows
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Run
 from farekern.optimise.local.quadratic import Quadratic, convexified
 from farekern.optimise.local.region import Region
 from farekern.optimise.local.trust_region import LocalSolver
+from farekern.support.matrices import NO_KINKS, Kinks, dense, entries_of, is_sparse
 
 WAYS = {
     "newton": (None, False),

@@ -13,14 +13,14 @@ from manual_files import write_files
 from farekern.cli.main import farekern, main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 # Their commands and flags are still checked by name.
 NOT_RUN = {
     "clusters.md": "needs a cluster; test_sweep_dask.py starts one",
     "install.md": "makes environments",
-    "limits.md": "measures large inputs",
+    "input-sizes.md": "measures large inputs",
     "performance.md": "runs the benchmarks",
     "solver.md": "runs thousands of problems",
     "tariffs.md": "test_cookbook.py solves its tariffs",
@@ -130,7 +130,8 @@ def test_links_and_anchors_resolve(page):
 
 
 def test_the_readme_leads_to_every_page():
-    assert [p for p in PAGES if p != "README.md" and f"(docs/{p})" not in read("README.md")] == []
+    links = (f"({path.relative_to(ROOT).as_posix()})" for path in PAGES.values())
+    assert [link for link in links if link not in read("README.md")] == ["(README.md)"]
 
 
 def test_a_wrong_link_command_or_flag_is_found(tmp_path):

@@ -139,7 +139,7 @@ def test_a_failure_changes_none_of_the_outputs(command):
 def test_a_folder_of_tables_is_replaced_together_or_not_at_all():
     from farekern import InputError, load
     from farekern.analyses import elasticity_table
-    from farekern.analyses.saving import write_csv_files
+    from farekern.storage.table_files import write_csv_files
 
     tables = [elasticity_table(load("scenario.toml"))] * 2
     write_csv_files(tables, "tables")

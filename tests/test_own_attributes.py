@@ -14,7 +14,7 @@ from workbooks import write_xlsx
 
 import farekern
 from farekern.analyses.optima import optima_by_zone
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.problem import engine_of, proposed, variant
 from farekern.sweeps.plan import make_plan
 from farekern.sweeps.work import run_batch

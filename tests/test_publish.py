@@ -16,7 +16,8 @@ import farekern
 from farekern.cli.main import main
 from farekern.importers.gtfs import uncounted
 from farekern.model import all_pairs, attributes
-from farekern.publishing import every_pair, files
+from farekern.publishing import every_pair
+from farekern.storage import fare_table
 
 REACHABLE = "AB AC AD AE BA BC BD BE CA CB CD CE DE"
 
@@ -197,7 +198,9 @@ def test_every_guarded_id_is_named(run):
 
 
 def test_empty_cells_count_towards_a_workbooks_limit(run, monkeypatch):
-    monkeypatch.setattr(files, "MOST_WORKBOOK_CELLS", 2 * 13)  # two sheets, 13 pairs of 4 stops
+    monkeypatch.setattr(
+        fare_table, "MOST_WORKBOOK_CELLS", 2 * 13
+    )  # two sheets, 13 pairs of 4 stops
     status, said = run(line(), scenario("level * km"), "-o", "fares.xlsx")
     assert status == 2
     assert "would have 32 cells" in said
@@ -226,7 +229,7 @@ def test_a_workbook_has_a_matrix_for_each_column(run):
 def test_a_table_and_a_feed_are_written_both_or_neither(run, feed, tmp_path, monkeypatch):
     city = import_feed(feed, feed_files(ROUTES, fare_attributes=PAY_EACH_RIDE), "BA")
     flags = ("--fare", "level=1.5", "--gtfs", "new.zip", "--feed", feed, "-o")
-    monkeypatch.setattr(files, "MOST_WORKBOOK_CELLS", 5)
+    monkeypatch.setattr(fare_table, "MOST_WORKBOOK_CELLS", 5)
     status, said = run(city, scenario("level * fare"), *flags, "fares.xlsx")
     assert (status, "the limit is 5" in said) == (2, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["city.h5", "feed", "s.toml"]

@@ -1,4 +1,4 @@
-"""The tables of docs/trust.md are what the agencies' counts give."""
+"""The tables of docs/guides/trust.md are what the agencies' counts give."""
 
 import re
 from itertools import pairwise
@@ -11,10 +11,10 @@ from test_advice import bart_scenario, first_scenario, revenue_change
 
 import farekern
 from farekern.analyses import backtest
-from farekern.analyses.fitting import changed, fit
-from farekern.analyses.fitting_targets import Kind, Target
+from farekern.analyses.fitting.search import changed, fit
+from farekern.analyses.fitting.targets import Kind, Target
 
-PAGE = (Path(__file__).parents[1] / "docs" / "trust.md").read_text("utf-8").replace("**", "")
+PAGE = (Path(__file__).parents[1] / "docs/guides/trust.md").read_text("utf-8").replace("**", "")
 TICKETS = {"ride": "ride * trips", "week": "week * 30 / 7", "month": "month"}
 
 

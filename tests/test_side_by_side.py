@@ -14,9 +14,9 @@ from test_equity import TARIFF, three_pairs
 
 import farekern
 from farekern.analyses import compare_proposals
-from farekern.analyses.table import Table, with_notes
 from farekern.cli.comparing import compare
 from farekern.errors import InputError
+from farekern.storage.table import Table, with_notes
 
 SCENARIO = {
     "instance": "city.h5",

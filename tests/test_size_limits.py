@@ -1,4 +1,4 @@
-"""The limits of docs/limits.md. Run as a script, this passes each one under caps on resources."""
+"""The limits on the sizes of input. As a script, this passes each one under caps on resources."""
 
 import json
 import os
@@ -50,7 +50,7 @@ LIMITS = {
 
 
 def test_the_manual_states_the_limits_of_the_code():
-    page = (Path(__file__).parents[1] / "docs/limits.md").read_text("utf-8")
+    page = (Path(__file__).parents[1] / "docs/reference/input-sizes.md").read_text("utf-8")
     rows = re.findall(r"(?m)^\| (.+?) \| (\d[\d,e]*) \|", page)
     assert {what: float(most.replace(",", "")) for what, most in rows} == LIMITS
 

@@ -7,7 +7,7 @@ import pytest
 from cities import DATA, MODELS
 
 import farekern
-from farekern import speed
+from farekern.analyses import speed
 from farekern.cli.main import main
 
 

@@ -9,7 +9,7 @@ import pytest
 from sweeping import FLAGS, WHAT, finished, write_case
 
 import farekern
-from farekern.cores import available_cores
+from farekern.support.cores import available_cores
 from farekern.sweeps.cluster import DaskPool, share_of_cores
 from farekern.sweeps.remote import Place, locate
 
@@ -122,7 +122,7 @@ def test_a_sweep_waits_for_workers_and_stops_if_the_scheduler_goes(case, tmp_pat
             if "no workers" in message:
                 closing.start()
 
-        monkeypatch.setattr("farekern.progress.Progress.say", say)
+        monkeypatch.setattr("farekern.support.progress.Progress.say", say)
         with pytest.raises(farekern.FarekernError, match="Lost the Dask scheduler"):
             farekern.sweep(case, tmp_path / "runs", **WHAT, client=cluster.scheduler_address)
         closing.join()

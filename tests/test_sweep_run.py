@@ -27,7 +27,7 @@ from sweeping import (
 )
 
 import farekern
-from farekern.cores import available_cores
+from farekern.support.cores import available_cores
 from farekern.sweeps import pool, run
 from farekern.sweeps.workers import BATCHES_PER_WORKER
 

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from farekern import InputError, OutputError, __version__, read_sweep
-from farekern.progress import Progress
+from farekern.support.progress import Progress
 from farekern.sweeps import store
 from farekern.sweeps.recorder import recording
 

@@ -12,11 +12,12 @@ from test_fuzz import fuzz, mutate
 from test_matrix import write_xlsx
 from trip_tables import Importer, columns
 
-from farekern import InputError, progress
+from farekern import InputError
 from farekern.importers.demand.files import DemandFiles
 from farekern.importers.matrix import body
 from farekern.importers.reader import tables
 from farekern.importers.tables import import_tables_with
+from farekern.support import progress
 
 ADD = "--add-rows"
 TRIPS = {"AB": 100, "AD": 200}

@@ -15,12 +15,12 @@ from farekern.analyses.incidence import who_pays, worst_hit_pairs
 from farekern.analyses.optima import optima_by_zone, optima_table, riders_by_distance, tariffs_table
 from farekern.analyses.options import compare_proposals
 from farekern.analyses.places import load_by_arc, share_by_district
-from farekern.analyses.saving import write_workbook
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.surfaces import fare_surface
-from farekern.analyses.table import Table
 from farekern.analyses.uncertainty import uncertainty as uncertain_ranges
 from farekern.storage.geojson import write_geojson
+from farekern.storage.table import Table
+from farekern.storage.table_files import write_workbook
 
 __all__ = [
     "Table",

@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 
 from farekern import __version__
-from farekern.analyses.table import Cell, Table
 from farekern.model.digits import LEAST
 from farekern.model.scenario import NAMED_SECTIONS
 from farekern.model.settings import Settings
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Solution, fare_decimals
+from farekern.storage.table import Cell, Table
 
 # Optima are flat, so a smaller difference between two fares says little.
 DIFFERENT_FARES = 0.05

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from farekern.analyses.table import Table, show
 from farekern.analyses.trip_breaches import trip_checks
 from farekern.model.totals import paid_by_rider, price_ratio, sums_by_pair, sums_by_segment
 from farekern.problem import Problem, engine_of, source_of
 from farekern.results import Result, Solution, detail_of, model_of
+from farekern.storage.table import Table, show
 
 _ROUNDING = 1e-9
 # An optimum meets its budget and limits only to the solver's tolerance.

@@ -1,9 +1,9 @@
 """From today's revenue to a proposal's, in three steps."""
 
 from farekern.analyses.spending import spending
-from farekern.analyses.table import Table
 from farekern.problem import Problem
 from farekern.results import Result
+from farekern.storage.table import Table
 
 
 def revenue_bridge(problem: Problem, result: Result) -> Table:

@@ -7,7 +7,6 @@ from numbers import Integral
 import numpy as np
 
 from farekern.analyses.bands import band_names, band_sums, round_edges
-from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.model.car import find_car
 from farekern.model.expression import linearise
@@ -15,6 +14,7 @@ from farekern.model.instance import Floats
 from farekern.model.market import Market
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
+from farekern.storage.table import Cell, Table
 from farekern_kernels.layout import DEMAND, PEOPLE
 
 _MOST_TRIP_BANDS = 20  # each costs one evaluation

@@ -2,9 +2,9 @@
 
 import math
 
-from farekern.analyses.table import Cell, Table
 from farekern.problem import Problem, engine_of
 from farekern.results import Result, fare_decimals
+from farekern.storage.table import Cell, Table
 
 
 def relative_change(before: float, after: float) -> float | None:

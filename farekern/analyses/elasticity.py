@@ -1,4 +1,4 @@
-"""How demand answers a change in today's prices (docs/calibrate.md)."""
+"""How demand answers a change in today's prices (docs/guides/calibrate.md)."""
 
 import math
 from collections.abc import Iterable
@@ -8,13 +8,13 @@ from numbers import Real
 import numpy as np
 
 from farekern.analyses.choices import demand_by_trips
-from farekern.analyses.table import Cell, Table, show
 from farekern.errors import InputError, suggest
 from farekern.model.car import find_car
 from farekern.model.choice import CheapestTrip
 from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of
 from farekern.results import Result, detail_of
+from farekern.storage.table import Cell, Table, show
 from farekern_kernels.layout import DEMAND
 
 # Balances the central difference's error, about step², against rounding, about 1e-16 / step.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from farekern.analyses.spending import PAID, PAID_ON_CHOSEN, PAID_ON_SAME, RIDERS
-from farekern.analyses.table import Cell
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Floats
 from farekern.model.settings import EquitySettings
+from farekern.storage.table import Cell
 
 _NOTHING = 1e-9  # of what riders pay, or of a gap
 TEST_NOTES = {

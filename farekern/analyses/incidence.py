@@ -15,13 +15,13 @@ from farekern.analyses.equity import (
     verdict,
 )
 from farekern.analyses.groups import GROUPINGS, grouping, groups_by, inside_and_outside, members
-from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.model.instance import Floats
 from farekern.model.scenario import check_value, with_overrides
 from farekern.model.settings import EquitySettings
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
+from farekern.storage.table import Cell, Style, Table
 
 _STYLES: dict[str, Style | None] = {
     "riders today": None,

@@ -7,7 +7,6 @@ import numpy as np
 
 from farekern.analyses.bands import band_names, band_sums, round_edges
 from farekern.analyses.comparison import shown_profit
-from farekern.analyses.table import Cell, Style, Table
 from farekern.errors import InputError
 from farekern.model.attributes import Attributes, label
 from farekern.model.instance import Indices
@@ -21,6 +20,7 @@ from farekern.results import (
     distances_weighed,
     fare_decimals,
 )
+from farekern.storage.table import Cell, Style, Table
 
 _TOTALS: dict[str, Callable[[Result], float]] = {
     "demand": lambda result: result.demand,

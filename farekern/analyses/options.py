@@ -15,13 +15,13 @@ from farekern.analyses.equity import thresholds
 from farekern.analyses.groups import grouping, members
 from farekern.analyses.incidence import shares_table
 from farekern.analyses.spending import RIDERS_AFTER, spending
-from farekern.analyses.table import Cell, Style, Table
 from farekern.analyses.trip_breaches import largest_rise, trip_breaches
+from farekern.engine.proposals import Proposal
 from farekern.errors import InputError
 from farekern.model.tariff import located
 from farekern.problem import Problem, engine_of, proposal_of, proposed
-from farekern.proposals import Proposal
 from farekern.results import Result, Solution, fare_decimals
+from farekern.storage.table import Cell, Style, Table
 
 RULES = "tariff's rules"
 MOST_NAMED = 5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from farekern.analyses.table import Table
 from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
+from farekern.storage.table import Table
 
 
 def share_by_district(problem: Problem, result: Result, today: Result | None = None) -> Table:

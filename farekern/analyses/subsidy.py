@@ -5,10 +5,10 @@ from numbers import Integral
 
 import numpy as np
 
-from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result, Solution, fare_decimals
+from farekern.storage.table import Cell, Table
 
 _NOISE = 1e-6  # a relative difference in riders below this is the solver's
 _UNITS = "Riders are by the day, and money by the period."

@@ -7,10 +7,10 @@ from numbers import Integral
 
 import numpy as np
 
-from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
+from farekern.storage.table import Cell, Table
 
 
 def weightiest_fares(problem: Problem, around: Result) -> list[str]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.analyses.table import Cell, Table
 from farekern.model.ceilings import (
     LONGER_TRIP,
     SPLIT_TRIP,
@@ -19,6 +18,7 @@ from farekern.model.instance import Floats
 from farekern.model.subtrips import Places
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
+from farekern.storage.table import Cell, Table
 
 _TOLERANCE = 1e-7  # of a price; the solver meets its limits a hundred times as closely
 _FAULTS = {

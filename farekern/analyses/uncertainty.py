@@ -10,11 +10,11 @@ import numpy as np
 
 from farekern.analyses.assumed import Assumption, assumptions_to_vary, drawn_settings
 from farekern.analyses.breaches import TOLERANCE, limit_checks
-from farekern.analyses.table import Cell, Table
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of, variant
-from farekern.progress import Progress
 from farekern.results import Result, Solution, fare_decimals, model_of
+from farekern.storage.table import Cell, Table
+from farekern.support.progress import Progress
 
 MISSES = "in which the proposed fares miss"
 _IMPOSSIBLE = "could not be calibrated"

@@ -13,7 +13,7 @@ from farekern.errors import InputError
 
 if TYPE_CHECKING:
     from farekern.analyses.backtesting.run import Backtest
-    from farekern.analyses.table import Table
+    from farekern.storage.table import Table
 
 _MOST_COUNTS_SHOWN = 12
 

@@ -14,8 +14,8 @@ from farekern.cli.text import print_json
 from farekern.errors import InputError
 
 if TYPE_CHECKING:
+    from farekern.analyses.speed import Speed
     from farekern.problem import Problem
-    from farekern.speed import Speed
 
 
 @click.command()
@@ -47,7 +47,8 @@ def bench(
     if instance is not None and scenario is None:
         raise InputError("--instance needs a scenario: farekern bench SCENARIO --instance FILE.")
 
-    from farekern import data, speed
+    from farekern import data
+    from farekern.analyses import speed
     from farekern.importers.synthetic.city import synthetic_city
 
     def measure(name: str, path: Path, city: Any, keys: Sequence[str], of: str | None) -> "Speed":

@@ -11,7 +11,7 @@ from farekern.cli.grid import number, paragraph, table
 from farekern.cli.text import print_json
 
 if TYPE_CHECKING:
-    from farekern.analyses.calibrating import Calibration
+    from farekern.analyses.fitting.run import Calibration
 
 NOT_MET = 1
 
@@ -45,12 +45,10 @@ def calibrate(
     as_json: bool,
 ) -> None:
     """Fit the riders to observed elasticities, ticket shares and revenue."""
-    from farekern.analyses import calibrating
+    from farekern.analyses.fitting import run
 
     problem = options.load_problem(scenario, instance, overrides, threads)
-    found = calibrating.calibrate(
-        problem, output, elasticity=elasticity, share=share, revenue=revenue
-    )
+    found = run.calibrate(problem, output, elasticity=elasticity, share=share, revenue=revenue)
     if as_json:
         data = {key: getattr(found, key) for key in ("targets", "fitted", "notes")}
         print_json({"output": str(output), **data})

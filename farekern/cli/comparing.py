@@ -79,13 +79,13 @@ def compare(
 ) -> None:
     """Print proposals beside today: by default, all of the scenario's."""
     from farekern.analyses.options import Option, check_groups
-    from farekern.analyses.saving import write_workbook
-    from farekern.analyses.table import with_notes
     from farekern.cli.layouts import one_proposal, several_proposals
     from farekern.evidence.remarks import estimate_notes
     from farekern.problem import engine_of, source_of
     from farekern.storage.atomic import replacing
     from farekern.storage.geojson import write_geojson
+    from farekern.storage.table import with_notes
+    from farekern.storage.table_files import write_workbook
 
     if output and output.suffix.lower() in (".xls", ".json", ".html"):
         raise InputError(f"Cannot write {output}. Give a name that ends in .csv or .xlsx.")

@@ -10,7 +10,7 @@ from farekern.cli.grid import number, paragraph, table
 from farekern.cli.text import print_json
 
 if TYPE_CHECKING:
-    from farekern.analyses.table import Table
+    from farekern.storage.table import Table
 
 
 @click.command()
@@ -34,9 +34,9 @@ def elasticities(
 ) -> None:
     """Print elasticities by ticket, by today's fare and by number of trips."""
     from farekern.analyses.elasticity import GROUPINGS, elasticity_table
-    from farekern.analyses.table import with_notes
     from farekern.evidence.remarks import estimate_notes
     from farekern.problem import source_of
+    from farekern.storage.table import with_notes
 
     problem = options.load_problem(**source)
     found = elasticity_table(problem, rise or None, by or "ticket")

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from farekern.analyses.options import MOST_NAMED, Option
-from farekern.analyses.table import Cell, Table, show
 from farekern.cli import grid
 from farekern.problem import engine_of
+from farekern.storage.table import Cell, Table, show
 
 _MOST_FARES, _MOST_MOVED = 24, 8
 _MOST_GROUPS = 60

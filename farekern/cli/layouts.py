@@ -14,10 +14,10 @@ from farekern.analyses.options import (
     side_by_side,
     year_note,
 )
-from farekern.analyses.table import Table, show
 from farekern.cli.findings import breach_lines, group_parts, rule_lines, text, with_few_fares
 from farekern.cli.grid import paragraph
 from farekern.problem import engine_of
+from farekern.storage.table import Table, show
 
 
 class Layout(NamedTuple):

@@ -77,7 +77,7 @@ def _fares_and_totals(today: "Result", result: "Result") -> str:
 def _ranges(table: "FareTable") -> str:
     import numpy as np
 
-    from farekern.publishing.table import LABELS
+    from farekern.storage.fare_table import LABELS
 
     rows = []
     for name in list(table)[len(LABELS) :]:

@@ -14,7 +14,7 @@ from farekern.cli import options
 @click.option("--force", is_flag=True, help="Replace the scenario if it exists.")
 def init(instance: Path, output: Path, force: bool) -> None:
     """Write a commented scenario for INSTANCE that runs as it is."""
-    from farekern.starter import write_scenario
+    from farekern.analyses.fitting.starter import write_scenario
 
     options.announce_compiling()
     guesses = write_scenario(instance, output, force=force)

@@ -153,8 +153,8 @@ def describe_solutions(
     *,
     detail: bool,
 ) -> str:
+    from farekern.engine.solutions import own_notes
     from farekern.results import DISTANCES_KEY, distances_weighed
-    from farekern.solutions import own_notes
 
     columns: dict[str, Result | None] = {"today": today}
     if listed.tariff != today.tariff:

@@ -1,1 +1,1 @@
-"""What a result rests on, and where it leaves the evidence (docs/trust.md)."""
+"""What a result rests on, and where it leaves the evidence (docs/guides/trust.md)."""

@@ -1,4 +1,4 @@
-"""Import a folder with the four tables (docs/formats.md)."""
+"""Import a folder with the four tables (docs/reference/formats.md)."""
 
 import os
 from dataclasses import fields, replace

@@ -1,4 +1,4 @@
-"""Every pair that has a path, counted or not (docs/publish.md)."""
+"""Every pair that has a path, counted or not (docs/guides/publish.md)."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace

@@ -54,7 +54,7 @@ def build_instance(
 ) -> Instance:
     """Build an instance from four mappings of column name to values, or four DataFrames.
 
-    The columns are those of the four tables (docs/formats.md). A line's `stops` is "A > B > C" or
+    The columns are those of the four tables (formats.md). A line's `stops` is "A > B > C" or
     a list of ids. Bad input raises `InputError`, which counts rows as if a header were row 1.
 
     about       facts about the source: text by key, or a table of `key` and `value`

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Flags, Floats, components
 from farekern.model.market import Market
+from farekern.support.matrices import Flags, Floats, components
 
 Labels = NDArray[np.intp]
 

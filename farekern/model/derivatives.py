@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import NO_KINKS, Entries, Kinks, entries
 from farekern.model.expression import Kink, Product, nonlinearities
 from farekern.model.instance import Floats
 from farekern.model.market import Market, Totals
 from farekern.model.pricing import Pricing
 from farekern.model.travellers import Travellers
+from farekern.support.matrices import NO_KINKS, Entries, Kinks, entries
 from farekern_kernels import launch
 from farekern_kernels.layout import TOTALS
 

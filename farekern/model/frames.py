@@ -1,4 +1,4 @@
-"""An instance as the tables from which `build_instance` makes it again (docs/formats.md)."""
+"""An instance as the tables from which `build_instance` makes it again (formats.md)."""
 
 from collections import Counter
 from itertools import pairwise

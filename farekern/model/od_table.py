@@ -1,4 +1,4 @@
-"""An instance's pairs, from the table `od` and those that go with it (docs/formats.md)."""
+"""An instance's pairs, from the table `od` and those that go with it (formats.md)."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """A market's pairs as tables, from which totals cost the same however many pairs there are.
 
-docs/model.md derives them. They are right to about twelve digits, not to the last bit.
+docs/reference/model.md derives them. They are right to about twelve digits, not to the last bit.
 """
 
 from collections.abc import Sequence

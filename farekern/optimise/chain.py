@@ -8,7 +8,6 @@ second's. Any other stretch is halved, and its middle solved in full.
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
-from farekern.matrices import Floats
 from farekern.optimise.local.options import ESCAPE_GAIN
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
@@ -16,6 +15,7 @@ from farekern.optimise.search import options
 from farekern.optimise.search.continuation import extrapolated, follow
 from farekern.optimise.search.surveying import doubt
 from farekern.optimise.solve import Outcome, Status, infeasible, solve
+from farekern.support.matrices import Floats
 
 Found = tuple[int, Outcome]
 

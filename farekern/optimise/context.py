@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
-from farekern.matrices import Floats, entries
 from farekern.model.ceilings import trip_limits_in
 from farekern.model.coupling import Blocks, independent_blocks, separable_blocks
 from farekern.model.expression import applies_to_fares
@@ -36,6 +35,7 @@ from farekern.optimise.search.options import (
 from farekern.optimise.service import Plan, Service
 from farekern.optimise.survey import Survey
 from farekern.optimise.trip_limits import TripLimit, build_trip_limits
+from farekern.support.matrices import Floats, entries
 from farekern_kernels.layout import LOGSUM, REVENUE
 
 MOST_ORDINARY_FARES = 8  # with more, or with caps or steps, Newton steps beat NLopt

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from farekern.matrices import Floats
 from farekern.model.settings import Settings
 from farekern.optimise.limits import FLOORS, Family
 from farekern.optimise.local.options import ACTIVE, FEASIBILITY
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.solve import Outcome, Status, solve
+from farekern.support.matrices import Floats
 
 MOST_RATIOS = 8
 DIGITS, ROUNDING = 6, 1e-12  # that are printed, and a relative excess that is only noise

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats, Matrix, entries
 from farekern.model.derivatives import SecondOrder, row_slopes, second_order
 from farekern.model.market import Market, Totals
 from farekern.model.tables import Measure, Tables
 from farekern.optimise.service import Plan, Service
+from farekern.support.matrices import Floats, Matrix, entries
 from farekern_kernels.layout import DEMAND, LEMMA2, TOTALS, Request
 
 MOST_KEPT_BYTES = 30_000_000  # of further measures' tables

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Floats, Matrix, assembled, ranks
 from farekern.model.expression import Kink, Product
 from farekern.model.market import Market
 from farekern.model.settings import LimitSettings
@@ -16,6 +15,7 @@ from farekern.model.totals import NOBODY, paid_by_rider, sums_by_pair
 from farekern.optimise.evaluators import DirectState, State
 from farekern.optimise.models import Combination
 from farekern.optimise.service import Service
+from farekern.support.matrices import Floats, Matrix, assembled, ranks
 from farekern_kernels.layout import DEMAND, LEMMA2, REVENUE
 
 Members = NDArray[np.intp]

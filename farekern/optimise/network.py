@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Entries, Matrix
 from farekern.model.instance import Floats, Instance
+from farekern.support.matrices import Entries, Matrix
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
 
 

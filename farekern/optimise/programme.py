@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from farekern.matrices import MOST_DENSE_FARES, NO_KINKS, Floats, assembled
 from farekern.model.derivatives import nearest_kinks, with_bends
 from farekern.optimise.context import Context
 from farekern.optimise.evaluators import DirectState, State, Weighted
@@ -23,6 +22,7 @@ from farekern.optimise.local.options import FEASIBILITY, KINKS, KINKS_PER_VARIAB
 from farekern.optimise.models import Combination
 from farekern.optimise.trip_limits import TripLimit
 from farekern.optimise.working_set import Cut, WorkingSet
+from farekern.support.matrices import MOST_DENSE_FARES, NO_KINKS, Floats, assembled
 from farekern_kernels.layout import LEMMA2, TOTALS
 
 OWN_TERMS = ("cost", "subsidy")  # those that are no sums over the pairs

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.model.market import Market
 from farekern.model.sensitivity import Sensitivity
 from farekern.model.settings import Settings
 from farekern.model.totals import car_km_if_all_drove, distances
+from farekern.support.matrices import Floats
 from farekern_kernels.layout import DEMAND, LEMMA2, LOGSUM, REVENUE
 
 

@@ -7,10 +7,10 @@ import highspy
 import numpy as np
 
 from farekern.errors import FarekernError, InputError, suggest
-from farekern.linear import quiet_highs
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import ServiceSettings
 from farekern.optimise.network import network_of
+from farekern.support.linear import quiet_highs
 
 # HiGHS's tolerances are absolute: these are the costs that it can tell apart.
 LEAST_COST, MOST_COST = 1e-3, 1e9

@@ -4,7 +4,6 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from farekern.errors import InputError, suggest
-from farekern.matrices import Floats
 from farekern.model.coupling import tied_steps
 from farekern.optimise.context import Context
 from farekern.optimise.local.nlopt import AUGLAG, SLSQP, Method
@@ -18,6 +17,7 @@ from farekern.optimise.search.multistart import Multistart
 from farekern.optimise.search.options import MOST_MARGINS, MOST_SEARCHED, NEAR_OPTIMUM, STEP_GAP
 from farekern.optimise.search.projection import with_unpaid_as_listed
 from farekern.optimise.search.rounded import RoundedSearch
+from farekern.support.matrices import Floats
 
 ALGORITHMS = {"auto": None, "slsqp": SLSQP, "auglag": AUGLAG, "sqp": None}
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.model.coupling import Blocks, Labels
 from farekern.optimise.evaluators import Scanner, Weighted
 from farekern.optimise.search import options
+from farekern.support.matrices import Floats
 
 
 class Lagrangian(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from farekern.matrices import MOST_DENSE_FARES, Floats, Matrix, entries, entries_of
 from farekern.model.ceilings import TRIP_RISE, Ceilings, ceilings_of, describe_case, trip_limits_in
 from farekern.model.expression import (
     Expression,
@@ -28,6 +27,7 @@ from farekern.model.settings import LimitSettings
 from farekern.model.travellers import Travellers
 from farekern.optimise.evaluators import State
 from farekern.optimise.limits import Family, Members
+from farekern.support.matrices import MOST_DENSE_FARES, Floats, Matrix, entries, entries_of
 
 
 class TripLimit(Family):

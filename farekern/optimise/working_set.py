@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.limits import Members
+from farekern.support.matrices import Floats
 
 
 class Cut(NamedTuple):

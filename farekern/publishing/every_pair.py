@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, Router, in_chunks, keys_of
 from farekern.model.expression import Column, Expression, Fare, Node
 from farekern.model.instance import Instance, Pairs, Uncounted

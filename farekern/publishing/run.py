@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.errors import FarekernError, InputError
 from farekern.importers.gtfs.uncounted import import_options, router_of
 from farekern.model.all_pairs import Router
@@ -14,10 +14,8 @@ from farekern.model.instance import Instance
 from farekern.model.price_list import PriceList
 from farekern.problem import Problem, as_problem, engine_of, proposed, source_of
 from farekern.publishing.every_pair import MOST_STOPS, price_lists
-from farekern.publishing.files import is_guarded, write_matrices, write_rows
 from farekern.publishing.gtfs.feed import write_feed
 from farekern.publishing.table import (
-    LABELS,
     TODAY,
     FareTable,
     all_prices,
@@ -29,6 +27,7 @@ from farekern.publishing.table import (
 )
 from farekern.results import Result, Solution
 from farekern.storage.atomic import StrPath, file_name, refuse_inputs, replacing
+from farekern.storage.fare_table import LABELS, is_guarded, write_matrices, write_rows
 
 
 class NoOptimumError(FarekernError):

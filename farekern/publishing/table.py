@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from farekern.analyses.breaches import broken_rules, limit_checks
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.errors import InputError
 from farekern.importers.gtfs.cells import examples
 from farekern.model.all_pairs import Router, all_pairs
@@ -17,8 +17,8 @@ from farekern.problem import Problem
 from farekern.publishing.gtfs.fares import name_pairs
 from farekern.publishing.gtfs.money import Currency, find_currency
 from farekern.results import Columns, Result, Solution, detail_of
+from farekern.storage.fare_table import LABELS
 
-LABELS = ("origin", "destination", "origin_name", "destination_name")
 TODAY = "today"
 
 

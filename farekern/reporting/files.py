@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from farekern.analyses.saving import write_csv_files, write_workbook
 from farekern.errors import FarekernError, InputError
 from farekern.model.instance import Instance
 from farekern.problem import Problem, as_problem, source_of
 from farekern.results import Solution
 from farekern.storage.atomic import StrPath, file_name, replacing
 from farekern.storage.geojson import write_geojson
+from farekern.storage.table_files import write_csv_files, write_workbook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

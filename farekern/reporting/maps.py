@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from farekern.analyses.layout import Layout, lay_out
 from farekern.analyses.places import load_by_arc, share_by_district
-from farekern.analyses.table import Table, show
 from farekern.model.instance import Floats
 from farekern.reporting.parts import COLOURS, Part, PartMaker, Study, new_figure, numbers, short
+from farekern.storage.table import Table, show
 
 # Grey in the middle, since white would vanish on the page.
 _LOSS_TO_GAIN = LinearSegmentedColormap.from_list(

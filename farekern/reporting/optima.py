@@ -8,11 +8,11 @@ from matplotlib.ticker import FuncFormatter
 
 from farekern.analyses.optima import optima_by_zone, optima_table, tariffs_table
 from farekern.analyses.surfaces import fare_surface, weightiest_fares
-from farekern.analyses.table import Table
+from farekern.engine.solutions import own_notes
 from farekern.problem import engine_of
 from farekern.reporting.parts import COLOURS, Part, PartMaker, Study, new_figure, short
 from farekern.results import Result
-from farekern.solutions import own_notes
+from farekern.storage.table import Table
 
 _MOST_ZONES_SHOWN = 6
 _MANY_PAIRS = 20_000  # past this, a coarser grid keeps the surface quick

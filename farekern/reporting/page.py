@@ -12,14 +12,14 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from farekern import __version__
-from farekern.analyses.table import Table
 from farekern.optimise.models import model_name
 from farekern.problem import Problem, engine_of
-from farekern.progress import Progress
 from farekern.reporting import audit, maps, optima, payers, riders, tradeoffs
 from farekern.reporting.parts import STYLE, Part, PartMaker, Study
 from farekern.reporting.summary import summary
 from farekern.reporting.sweep import sweep_part
+from farekern.storage.table import Table
+from farekern.support.progress import Progress
 
 MOST_ROWS_SHOWN = 150
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from farekern.analyses.table import Table
 from farekern.model.instance import Floats
 from farekern.problem import Problem
 from farekern.results import Result, Solution
+from farekern.storage.table import Table
 
 # Okabe and Ito's colours, which most kinds of colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")

@@ -10,7 +10,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from farekern.analyses.bridge import revenue_bridge
 from farekern.analyses.incidence import who_pays, worst_hit_pairs
-from farekern.analyses.table import Table, show
 from farekern.reporting.parts import (
     COLOURS,
     PROPOSED,
@@ -21,6 +20,7 @@ from farekern.reporting.parts import (
     new_figure,
     short,
 )
+from farekern.storage.table import Table, show
 
 _MOST_BARS = 12
 _GROUPS = {

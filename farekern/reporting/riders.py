@@ -16,9 +16,9 @@ from farekern.analyses.choices import (
 )
 from farekern.analyses.elasticity import GROUPINGS, elasticity_table
 from farekern.analyses.optima import riders_by_distance
-from farekern.analyses.table import Table
 from farekern.reporting.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, Study, new_figure
 from farekern.results import Result
+from farekern.storage.table import Table
 
 _MOST_TICKETS = 6  # that one figure tells apart
 _MOST_PRICE_FIGURES = 4

@@ -1,9 +1,9 @@
 """The report's first screen, in plain words."""
 
 from farekern.analyses.comparison import before_and_after
-from farekern.analyses.table import show
 from farekern.problem import engine_of
 from farekern.reporting.parts import Part, Study
+from farekern.storage.table import show
 
 
 def _change(what: str, before: float, after: float, unit: str) -> str:

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from farekern.analyses.table import Table
 from farekern.errors import InputError, suggest
 from farekern.evidence.remarks import ESTIMATED
 from farekern.reporting.parts import COLOURS, Part, short
 from farekern.storage.atomic import StrPath
+from farekern.storage.table import Table
 from farekern.sweeps.store import Row, open_rows
 
 _MOST_SERIES, _MOST_PANELS, _MOST_NAMES, _MOST_VECTOR_POINTS = 14, 10, 12, 500

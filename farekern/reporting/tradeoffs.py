@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from farekern.analyses.assumed import MEANINGS
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
-from farekern.analyses.table import Table, show
 from farekern.analyses.uncertainty import MISSES, uncertainty
 from farekern.problem import engine_of
 from farekern.reporting.parts import (
@@ -22,6 +21,7 @@ from farekern.reporting.parts import (
     new_figure,
     numbers,
 )
+from farekern.storage.table import Table, show
 
 _MOST_FARES_DRAWN = 16
 _LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved

@@ -1,4 +1,4 @@
-"""An instance as one HDF5 file. docs/formats.md gives the layout."""
+"""An instance as one HDF5 file. docs/reference/formats.md gives the layout."""
 
 import io
 import json
@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
-from farekern.hdf5 import IF_IN_USE, open_hdf5
 from farekern.model import checks
 from farekern.model.instance import Arcs, Instance, Lines, Pairs, Stops, Uncounted
 from farekern.model.table import MAX_TEXT_BYTES
 from farekern.storage.atomic import StrPath, replacing
+from farekern.support.hdf5 import IF_IN_USE, open_hdf5
 
 FORMAT = "farekern instance"
 FORMAT_VERSION = 1

@@ -10,11 +10,11 @@ from numbers import Integral
 from typing import Any
 
 from farekern import __version__
-from farekern.cores import available_cores
 from farekern.errors import InputError
 from farekern.model.instance import Instance
-from farekern.progress import Progress
 from farekern.storage.atomic import StrPath
+from farekern.support.cores import available_cores
+from farekern.support.progress import Progress
 from farekern.sweeps.cluster import DaskPool, connected
 from farekern.sweeps.columns import keys_given_text
 from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
@@ -63,7 +63,7 @@ def sweep(
     client    a Dask client or a scheduler's address, in place of this machine's cores
     progress  report on standard error
 
-    docs/sweeps.md describes the keywords that say what varies.
+    docs/guides/sweeps.md describes the keywords that say what varies.
     """
     what = {
         "instances": instances,

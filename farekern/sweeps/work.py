@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, TypeAlias
 
-from farekern.engine import Engine, solve_chain
+from farekern.engine.core import Engine, solve_chain
 from farekern.errors import FarekernError
 from farekern.model.instance import Instance
 from farekern.model.scenario import check_scenario, with_overrides

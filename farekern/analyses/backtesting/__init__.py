@@ -1,1 +1,1 @@
-"""Hold a forecast against the counts from after a real fare change (docs/backtest.md)."""
+"""Hold a forecast against the counts from after a real fare change (docs/guides/backtest.md)."""

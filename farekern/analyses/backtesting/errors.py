@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.analyses.table import Cell, Style, Table
 from farekern.importers.counts.matching import Counts
 from farekern.model.instance import Floats
+from farekern.storage.table import Cell, Style, Table
 
 NO_CHANGE = "no change"
 _RISES = (-0.2, 0.0, 0.05, 0.1, 0.2, 0.4)  # a change on a boundary is in the lower band

@@ -14,8 +14,7 @@ from farekern.analyses.backtesting.event import AFTER, Event, with_tariff_after
 from farekern.analyses.backtesting.fit import fit_event, setting_names
 from farekern.analyses.backtesting.intervals import CONFIDENCE
 from farekern.analyses.backtesting.trials import Trials
-from farekern.analyses.calibrating import fitted_scenario
-from farekern.analyses.table import Table
+from farekern.analyses.fitting.run import fitted_scenario
 from farekern.errors import InputError
 from farekern.importers.counts.matching import Counts, read_counts
 from farekern.importers.counts.tables import Observed
@@ -23,6 +22,7 @@ from farekern.importers.demand.files import DemandFiles
 from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of, variant
 from farekern.storage.atomic import StrPath, file_name
+from farekern.storage.table import Table
 
 _ODD_TREND = 1.5  # a factor either way, past which the counts are more likely in another unit
 

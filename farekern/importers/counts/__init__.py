@@ -1,1 +1,1 @@
-"""Trips that were counted after a fare change (docs/backtest.md)."""
+"""Trips that were counted after a fare change (docs/guides/backtest.md)."""

@@ -1,4 +1,4 @@
-"""Trips that were counted after a fare change, matched to an instance (docs/backtest.md)."""
+"""Trips that were counted after a fare change, matched to an instance (docs/guides/backtest.md)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

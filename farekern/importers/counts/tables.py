@@ -1,4 +1,4 @@
-"""Read a table of later counts, and tell from its header what they are by (docs/backtest.md)."""
+"""Read a table of later counts, and tell from its header what they are by (backtest.md)."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Estimate trips from boardings and alightings by stop (docs/demand.md)."""
+"""Estimate trips from boardings and alightings by stop (docs/guides/demand.md)."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Where demand and skims are, and how to read them (docs/demand.md)."""
+"""Where demand and skims are, and how to read them (docs/guides/demand.md)."""
 
 import os
 from collections.abc import Callable, Mapping

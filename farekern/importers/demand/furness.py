@@ -1,4 +1,4 @@
-"""Fit a matrix to the trips that start and end at each stop (docs/demand.md)."""
+"""Fit a matrix to the trips that start and end at each stop (docs/guides/demand.md)."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Put the files' demand and skims on a network (docs/demand.md)."""
+"""Put the files' demand and skims on a network (docs/guides/demand.md)."""
 
 from collections.abc import Mapping, Set
 from typing import Any

@@ -1,4 +1,4 @@
-"""Find the stop that a matrix's label or zone stands for (docs/demand.md)."""
+"""Find the stop that a matrix's label or zone stands for (docs/guides/demand.md)."""
 
 import re
 from collections import Counter, defaultdict

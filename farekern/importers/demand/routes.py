@@ -1,4 +1,4 @@
-"""Route trips between stops, and account for every one (docs/demand.md)."""
+"""Route trips between stops, and account for every one (docs/guides/demand.md)."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

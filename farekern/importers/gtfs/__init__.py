@@ -1,1 +1,1 @@
-"""Networks and fares from GTFS feeds (docs/gtfs.md)."""
+"""Networks and fares from GTFS feeds (docs/guides/gtfs.md)."""

@@ -1,4 +1,4 @@
-"""Import what an agency has: a GTFS feed, and its ridership (docs/gtfs.md)."""
+"""Import what an agency has: a GTFS feed, and its ridership (docs/guides/gtfs.md)."""
 
 import datetime
 import os

@@ -1,4 +1,4 @@
-"""Read the network that a GTFS feed runs on one date (docs/gtfs.md)."""
+"""Read the network that a GTFS feed runs on one date (docs/guides/gtfs.md)."""
 
 import datetime
 from collections import defaultdict

@@ -13,7 +13,7 @@ from farekern.importers.gtfs.cells import EMPTY, IGNORED, LEFT_OUT, Cells, repea
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import Places
 from farekern.importers.gtfs.trips import Trips
-from farekern.progress import Progress
+from farekern.support.progress import Progress
 
 FILE = "stop_times.txt"
 _CALL_LEFT_OUT = "the call is left out"

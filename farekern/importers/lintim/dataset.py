@@ -1,4 +1,4 @@
-"""Import a LinTim dataset (docs/lintim.md)."""
+"""Import a LinTim dataset (docs/guides/lintim.md)."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""LinTim's two kinds of file: configurations with includes, and `.giv` tables (docs/lintim.md)."""
+"""LinTim's two kinds of file: configurations with includes, and `.giv` tables (lintim.md)."""
 
 import math
 import re

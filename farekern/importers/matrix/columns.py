@@ -1,4 +1,4 @@
-"""Choose a long table's column of trips, by the rule in docs/demand.md."""
+"""Choose a long table's column of trips, by the rule in docs/guides/demand.md."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

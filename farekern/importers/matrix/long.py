@@ -1,4 +1,4 @@
-"""Long tables: a row for each pair, stop or journey, read as a stream (docs/demand.md)."""
+"""Long tables: a row for each pair, stop or journey, read as a stream (docs/guides/demand.md)."""
 
 from collections.abc import Sequence
 from dataclasses import replace

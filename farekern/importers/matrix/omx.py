@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError, suggest
-from farekern.hdf5 import IF_IN_USE, open_hdf5
 from farekern.importers.matrix.cells import (
     SENTINELS,
     TRIPS,
@@ -21,6 +20,7 @@ from farekern.importers.matrix.cells import (
     mark_unreachable,
 )
 from farekern.importers.reader.workbook import cell_text
+from farekern.support.hdf5 import IF_IN_USE, open_hdf5
 
 MAX_CELLS = 50_000_000
 _AXES = ("rows", "columns")

@@ -7,7 +7,7 @@ from typing import Any
 from farekern.errors import InputError
 from farekern.importers.reader.delimited import Row
 from farekern.importers.reader.workbook import cell_text
-from farekern.progress import Progress
+from farekern.support.progress import Progress
 
 _BATCH_ROWS = 20_000
 _QUICK_ROWS = 200_000  # need no progress bar

@@ -27,7 +27,7 @@ from farekern.importers.reader.packed import unpacked
 from farekern.importers.reader.parquet import parquet_rows
 from farekern.importers.reader.workbook import is_workbook, read_sheet, sheet_names
 from farekern.model.table import Layout, check_header, column_name
-from farekern.progress import Progress
+from farekern.support.progress import Progress
 
 HEAD_ROWS = 5000
 _MEGABYTE, _SLOW_MEGABYTES, _LINES_BETWEEN_PROGRESS = 10**6, 3, 20_000

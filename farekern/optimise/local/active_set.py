@@ -6,10 +6,10 @@ right sign, and the objective bends down along them. Anywhere else it gives up.
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import Multipliers, Point, Programme
 from farekern.optimise.local.region import Region
+from farekern.support.matrices import Floats
 
 
 class ActiveSet:

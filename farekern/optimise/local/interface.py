@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Floats, Kinks, Matrix
+from farekern.support.matrices import Floats, Kinks, Matrix
 
 DEFINITION = -1  # in place of a function: a row that ties auxiliary variables to x
 

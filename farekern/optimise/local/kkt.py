@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.local import options
 from farekern.optimise.local.quadratic import Quadratic
+from farekern.support.matrices import Floats
 
 
 class Residuals(NamedTuple):

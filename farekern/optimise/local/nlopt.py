@@ -7,10 +7,10 @@ from typing import NamedTuple
 import nlopt
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import Point
 from farekern.optimise.local.region import Region
+from farekern.support.matrices import Floats
 
 
 class Method(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import piqp
 
-from farekern.matrices import (
+from farekern.optimise.local import options
+from farekern.support.matrices import (
     Flags,
     Floats,
     Matrix,
@@ -16,7 +17,6 @@ from farekern.matrices import (
     is_sparse,
     solver_for,
 )
-from farekern.optimise.local import options
 
 
 class Quadratic(NamedTuple):

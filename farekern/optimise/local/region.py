@@ -7,9 +7,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from farekern.linear import make_whole, quiet_highs
-from farekern.matrices import Entries, Flags, Floats, Matrix, entries
 from farekern.optimise.local.options import RULE_TOLERANCE, WHOLE
+from farekern.support.linear import make_whole, quiet_highs
+from farekern.support.matrices import Entries, Flags, Floats, Matrix, entries
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Flags, Floats, assembled, dense, diagonal, is_sparse
 from farekern.optimise.local import options
 from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Point
 from farekern.optimise.local.kkt import residuals
 from farekern.optimise.local.quadratic import Answer, Face, Quadratic, convexified, solve_quadratic
 from farekern.optimise.local.region import Region
+from farekern.support.matrices import Flags, Floats, assembled, dense, diagonal, is_sparse
 
 
 class Step(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.matrices import NO_KINKS, Floats, diagonal, is_sparse
 from farekern.optimise.local import options
 from farekern.optimise.local.active_set import ActiveSet
 from farekern.optimise.local.interface import DEFINITION, Curvature, Multipliers, Point, Programme
 from farekern.optimise.local.nlopt import Method, Run
 from farekern.optimise.local.region import Region
 from farekern.optimise.local.sqp import Step, Subproblem
+from farekern.support.matrices import NO_KINKS, Floats, diagonal, is_sparse
 
 
 class Optimum(NamedTuple):

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.model.coupling import Blocks, Labels, independent_blocks, separable_blocks, ties
 from farekern.optimise.local.options import WHOLE
 from farekern.optimise.local.region import Region
@@ -22,6 +21,7 @@ from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.projection import nearest_allowed, on_steps
 from farekern.optimise.search.scan import Scan, line
+from farekern.support.matrices import Floats
 
 
 class Node(NamedTuple):

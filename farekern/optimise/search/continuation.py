@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.multistart import Multistart
+from farekern.support.matrices import Floats
 
 
 def confirmed(optimum: Optimum) -> Optimum | None:

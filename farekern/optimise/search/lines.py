@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from farekern.matrices import MOST_DENSE_FARES, Flags, Floats, dense
 from farekern.optimise.local.options import NEARLY_ACTIVE, RULE_TOLERANCE
 from farekern.optimise.local.region import Region
 from farekern.optimise.search import options
 from farekern.optimise.search.plateaus import Counts, Plateaus
+from farekern.support.matrices import MOST_DENSE_FARES, Flags, Floats, dense
 
 
 class Lines:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from farekern.linear import Choice, Chosen, Effort, best_choice
-from farekern.matrices import Flags, assembled, diagonal, entries
 from farekern.optimise.local.interface import DEFINITION
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.scan import Scan
+from farekern.support.linear import Choice, Chosen, Effort, best_choice
+from farekern.support.matrices import Flags, assembled, diagonal, entries
 
 
 def best_mix(

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.local.options import FIRST_RADIUS
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Programme
@@ -19,6 +18,7 @@ from farekern.optimise.search.starts import (
     starts_around,
 )
 from farekern.optimise.search.surveying import may_settle, surveyed
+from farekern.support.matrices import Floats
 
 
 class Multistart:

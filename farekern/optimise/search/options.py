@@ -1,6 +1,6 @@
 """The searches' constants."""
 
-from farekern.linear import Effort
+from farekern.support.linear import Effort
 
 # How many local solves in a row may find nothing better. Few pairs make rugged objectives and cheap
 # evaluations, so small problems get more. Tables make them cheap too.

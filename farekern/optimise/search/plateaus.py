@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.matrices import Entries, Flags, Floats, entries
 from farekern.model.expression import ROUNDINGS, Fare, Node, linearise, parts
 from farekern.model.rounding import roundings, varying_parts, without_rounding
 from farekern.model.tariff import Tariff
 from farekern.optimise.search import options
+from farekern.support.matrices import Entries, Flags, Floats, entries
 
 
 class Counts(NamedTuple):

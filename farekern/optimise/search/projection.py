@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from farekern.matrices import Floats, entries, entries_of
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.region import Region
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
+from farekern.support.matrices import Floats, entries, entries_of
 
 
 def nearest_allowed(

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from farekern.matrices import Floats, dense
 from farekern.optimise.local.interface import Multipliers
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
@@ -19,6 +18,7 @@ from farekern.optimise.search.lines import Lines
 from farekern.optimise.search.plateaus import Plateaus
 from farekern.optimise.search.projection import on_steps
 from farekern.optimise.search.screen import Piece, Screen, classes_worth, piece_at
+from farekern.support.matrices import Floats, dense
 
 
 class RoundedSearch:

@@ -10,11 +10,11 @@ from itertools import product
 
 import numpy as np
 
-from farekern.matrices import Flags, Floats
 from farekern.model.coupling import Blocks, Labels
 from farekern.optimise.evaluators import State, Weighted
 from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
+from farekern.support.matrices import Flags, Floats
 
 
 def by_block(labels: Labels, count: int, table: Floats) -> Floats:

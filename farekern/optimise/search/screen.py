@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.matrices import Floats
 from farekern.model.expression import Expression, Trips, at_points, uses
 from farekern.model.rounding import varying_parts
 from farekern.optimise.evaluators import DirectState, State
 from farekern.optimise.programme import Point, Programme
 from farekern.optimise.search import options
+from farekern.support.matrices import Floats
 from farekern_kernels.layout import DEMAND, LEMMA2, TOTALS
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.model.coupling import Blocks
 from farekern.optimise.evaluators import State, Weighted
 from farekern.optimise.local.trust_region import Optimum
@@ -18,6 +17,7 @@ from farekern.optimise.programme import Programme
 from farekern.optimise.search import options
 from farekern.optimise.search.mixing import best_mix
 from farekern.optimise.search.scan import Scan, line, rising
+from farekern.support.matrices import Floats
 
 
 def completed(start: Floats, at: Optimum) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from farekern.matrices import Floats
 from farekern.optimise.context import Context
 from farekern.optimise.local.trust_region import Optimum
 from farekern.optimise.programme import Programme
@@ -12,6 +11,7 @@ from farekern.optimise.search import options
 from farekern.optimise.search.scan import Scan
 from farekern.optimise.search.starts import weights_at
 from farekern.optimise.survey import Lagrangian, Survey
+from farekern.support.matrices import Floats
 
 
 def may_settle(programme: Programme, best: Optimum) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.errors import InputError
 from farekern.importers.gtfs.cells import examples
 from farekern.model.attributes import TRANSFERS

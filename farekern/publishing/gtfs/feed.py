@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.errors import InputError
 from farekern.importers.gtfs.cells import examples
 from farekern.importers.gtfs.feed import read_feed

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.engine import Engine
+from farekern.engine.core import Engine
 from farekern.errors import InputError
 from farekern.importers.gtfs.fares.names import is_adult, is_concession, is_special
 from farekern.model.instance import Floats

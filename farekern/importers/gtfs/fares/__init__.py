@@ -1,1 +1,1 @@
-"""The fares that a feed lists (docs/gtfs.md)."""
+"""The fares that a feed lists (docs/guides/gtfs.md)."""

@@ -1,4 +1,4 @@
-"""Price an instance's pairs by a later feed of the same agency (docs/backtest.md)."""
+"""Price an instance's pairs by a later feed of the same agency (docs/guides/backtest.md)."""
 
 from collections import Counter
 from collections.abc import Sequence

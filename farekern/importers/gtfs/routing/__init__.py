@@ -1,1 +1,1 @@
-"""The paths that riders take over a feed's lines (docs/gtfs.md)."""
+"""The paths that riders take over a feed's lines (docs/guides/gtfs.md)."""

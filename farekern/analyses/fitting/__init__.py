@@ -1,0 +1,1 @@
+"""A scenario's first guesses, and fitting them to observed figures."""

@@ -1,0 +1,1 @@
+"""What a Problem is made of: evaluations and solves, and their results in words."""

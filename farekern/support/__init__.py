@@ -1,0 +1,1 @@
+"""What the other parts share, with no word of transit."""
