@@ -12,7 +12,7 @@ test: $(VENV)/.has-dev
 	$(BIN)/pytest
 
 hard: $(VENV)/.has-dev
-	$(BIN)/python tests/hard.py
+	$(BIN)/python -m tests.helpers.hard
 
 check-install: $(VENV)/.has-dev
 	UV=$(abspath $(BIN))/uv .ci/check-install $(BIN)/python $(FROM)

@@ -1,0 +1,1 @@
+"""What the tests share: synthetic inputs, independent references and ways to run farekern."""

@@ -1,0 +1,1 @@
+"""Tests of the whole project: its manual, layers, packaging, limits on input and promises."""

@@ -1,0 +1,158 @@
+"""The report, as a reader gets it."""
+
+import csv
+import json
+import shutil
+import sys
+import zipfile
+from html.parser import HTMLParser
+
+import pytest
+from python_calamine import CalamineWorkbook
+
+from farekern.cli.main import main
+from tests.helpers.cities import DATA, MODELS
+
+SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as stopped:
+        main(list(map(str, arguments)))
+    return stopped.value.code
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.tables, self.text, self._cell = set(), {}, "", None
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "table":
+            self._rows = self.tables.setdefault(dict(attributes)["aria-label"], [])
+        elif tag == "tr":
+            self._rows.append([])
+        elif tag in ("td", "th"):
+            self._cell = ""
+
+    def handle_data(self, text):
+        self.text += text
+        self._cell = None if self._cell is None else self._cell + text
+
+    def handle_endtag(self, tag):
+        if tag in ("td", "th"):
+            self._rows[-1].append(self._cell)
+            self._cell = None
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The tiny city with hostile stop names, and its report in every form."""
+    folder = tmp_path_factory.mktemp("report") / "tiny"
+    shutil.copytree(DATA / "tiny", folder)
+    with (folder / "stops.csv").open(newline="") as stream:
+        stops = list(csv.DictReader(stream))
+    with (folder / "stops.csv").open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, stops[0] | {"name": ""})
+        writer.writeheader()
+        writer.writerows(stop | {"name": (SCRIPT, FORMULA)[n % 2]} for n, stop in enumerate(stops))
+    scenario = folder / "scenario.toml"
+    assert run("import", "tables", folder, "-o", folder / "tiny.h5") == 0
+    sweep = ["--model", "max-d", "--vary", "subsidy=0:2e4:4", "--workers", "1"]
+    assert run("sweep", scenario, *sweep, "-o", folder / "runs.sqlite") == 0
+    more = [
+        "--workbook",
+        folder / "all.xlsx",
+        "--csv",
+        folder / "csv",
+        "--sweep",
+        folder / "runs.sqlite",
+    ]
+    assert run("report", scenario, "--model", "max-p", "-o", folder / "report.html", *more) == 0
+    return folder
+
+
+def test_numbers_on_the_page_are_those_of_solve(folder, capsys):
+    run("solve", folder / "scenario.toml", "--json")
+    solved = {result["model"]: result for result in json.loads(capsys.readouterr().out)}
+    header, *rows = Page(folder / "report.html").tables["Today beside the five optima"]
+    shown = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+    for model in MODELS:
+        for total in ("demand", "revenue", "cost"):
+            assert shown[total][model] == f"{solved[model][total]:,.0f}"
+        for fare, value in solved[model]["fares"].items():
+            assert float(shown[f"fare {fare}"][model]) == pytest.approx(value, abs=0.0051)
+    assert f"to {solved['max-p']['revenue']:,.0f} in 30 days" in Page(folder / "report.html").text
+
+
+def test_a_stops_name_stays_text_in_the_page_the_csv_files_and_the_workbook(folder):
+    page = Page(folder / "report.html")
+    assert "script" not in page.tags
+    assert SCRIPT in page.text
+    assert FORMULA in page.text
+
+    cells = set()
+    for path in (folder / "csv").iterdir():
+        with path.open(encoding="utf-8", newline="") as stream:
+            cells |= {cell for row in csv.reader(stream) for cell in row}
+    assert f"'{FORMULA}" in cells
+    assert not [cell for cell in cells if cell.startswith("=")]
+
+    book = CalamineWorkbook.from_path(folder / "all.xlsx")
+    sheets = [book.get_sheet_by_name(name).to_python() for name in book.sheet_names]
+    assert len(sheets) == len(list((folder / "csv").iterdir()))
+    assert {SCRIPT, FORMULA} <= {cell for sheet in sheets for row in sheet for cell in row}
+    with zipfile.ZipFile(folder / "all.xlsx") as archive:
+        assert not [name for name in archive.namelist() if b"<f>" in archive.read(name)]
+
+
+def test_an_infeasible_model_is_shown_and_the_report_goes_on(folder, tmp_path):
+    page = tmp_path / "page.html"
+    assert run("report", folder / "scenario.toml", "--set", "subsidy=-1e6", "-o", page) == 1
+    statuses = {row[0]: row[1] for row in Page(page).tables["Solver status"]}
+    assert (statuses["max-d"], statuses["max-r"]) == ("infeasible", "optimal")
+    assert "would be enough" in Page(page).text
+
+
+def test_the_audit_tells_set_keys_from_defaults(folder):
+    sources = {row[0]: row[2] for row in Page(folder / "report.html").tables["Assumptions"]}
+    assert (sources["demand.mu"], sources["benefit"]) == ("default", "set")
+
+
+def test_a_report_replaces_no_input_and_a_failed_one_no_earlier_page(folder):
+    scenario, page = folder / "scenario.toml", folder / "report.html"
+    before = [path.read_bytes() for path in (scenario, folder / "tiny.h5", page)]
+    assert run("report", scenario, "-o", scenario) == 2
+    assert run("report", scenario, "-o", folder / "tiny.h5") == 2
+    assert run("report", scenario, "-o", page, "--sweep", scenario) == 2
+    assert [path.read_bytes() for path in (scenario, folder / "tiny.h5", page)] == before
+
+
+def test_a_missing_extra_is_named(folder, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    assert run("report", folder / "scenario.toml", "-o", folder / "other.html") == 2
+    assert ".[report]" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+def test_a_browser_finds_no_error_no_outside_request_and_nothing_too_wide(folder):
+    from playwright.sync_api import sync_playwright
+
+    address, complaints, requests = (folder / "report.html").as_uri(), [], []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 375, "height": 740})
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda complaint: complaints.append(complaint))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        page_width = page.evaluate("document.documentElement.scrollWidth")
+        browser.close()
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert len(widths) > 10
+    assert min(widths) > 0
+    assert page_width <= 375
