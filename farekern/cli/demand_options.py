@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from functools import wraps
-from itertools import count
-from pathlib import Path
 from typing import Any, cast
 
 import click
@@ -92,13 +90,15 @@ def demand_options(command: options.Command) -> options.Command:
 
     @wraps(command)
     def offering_stop_map(**given: Any) -> None:
-        from farekern.importers.demand.account import TripsDroppedError, stop_map_lines
+        from farekern.importers.demand.account import TripsDroppedError
+        from farekern.storage.stop_map_file import save_stop_map, stop_map_lines
 
         try:
             command(**given)
         except TripsDroppedError as error:
             lines = stop_map_lines(error.unknown)
-            if len(error.unknown) <= _FEW_LABELS or not (path := _save(given["output"], lines)):
+            many = len(error.unknown) > _FEW_LABELS
+            if not (many and (path := save_stop_map(given["output"], lines))):
                 raise
             advice = (
                 f"All {len(error.unknown):,} unknown labels are in {path}. Fill in its column stop "
@@ -111,21 +111,3 @@ def demand_options(command: options.Command) -> options.Command:
     for option in reversed(_DEMAND_OPTIONS):
         decorated = option(decorated)
     return decorated
-
-
-def _save(output: Path, lines: Sequence[str]) -> Path | None:
-    """Write beside the output, under a name that no other file has."""
-    # By the byte-order mark, a spreadsheet knows the encoding.
-    content = "".join(f"{line}\n" for line in lines).encode("utf-8-sig", "replace")
-    for number in count(1):
-        path = output.parent / f"{output.stem}-stop-map{f'-{number}' * (number > 1)}.csv"
-        try:
-            if not (path.is_file() and path.read_bytes() == content):
-                with path.open("xb") as file:
-                    file.write(content)
-            return path
-        except FileExistsError:
-            continue
-        except OSError:
-            break
-    return None

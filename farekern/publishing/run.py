@@ -27,7 +27,7 @@ from farekern.publishing.table import (
 )
 from farekern.results import Result, Solution
 from farekern.storage.atomic import StrPath, file_name, refuse_inputs, replacing
-from farekern.storage.fare_table import LABELS, is_guarded, write_matrices, write_rows
+from farekern.storage.fare_table import LABELS, is_guarded, write_fare_csv, write_fare_workbook
 
 
 class NoOptimumError(FarekernError):
@@ -102,9 +102,9 @@ def publish(
         if table_draft and table_file and table_file.suffix.lower() == ".xlsx":
             sheets = after | prices  # the new prices first
             about = [_title(result, money.code), *notes]
-            write_matrices(table_draft, new.instance, sheets, money.decimals, about)
+            write_fare_workbook(table_draft, new.instance, sheets, money.decimals, about)
         elif table_draft:
-            write_rows(table_draft, new.instance, prices, money.decimals)
+            write_fare_csv(table_draft, new.instance, prices, money.decimals)
     table = FareTable(labels_of(new.instance) | prices)
     table.result, table.warnings, table.notes = result, tuple(warnings), tuple(notes)
     return table

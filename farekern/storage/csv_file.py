@@ -1,6 +1,7 @@
-"""Write CSV whose numbers read back exactly and whose text stays text in a spreadsheet."""
+"""Write CSV. In `write_csv`, numbers read back exactly and text stays text in a spreadsheet."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -28,6 +29,13 @@ def write_csv(
             writer.writerow(map(_cell, row))
             count += 1
     return count
+
+
+def csv_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
+    """Return cells as they are, with no guard against formulas, for a file that programs read."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(rows)
+    return text.getvalue()
 
 
 def looks_like_formula(text: str) -> bool:

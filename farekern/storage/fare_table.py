@@ -1,6 +1,5 @@
 """A fare table as a CSV file, or as a workbook of station matrices."""
 
-import io
 import re
 from collections import UserString
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +12,7 @@ import numpy as np
 from farekern.errors import InputError
 from farekern.model.instance import Floats, Instance
 from farekern.storage.csv_file import looks_like_formula, write_csv
-from farekern.storage.table_files import SHEET_NAME_LENGTH, new_workbook
+from farekern.storage.xlsx_file import new_workbook, sheet_names
 
 LABELS = ("origin", "destination", "origin_name", "destination_name")
 MOST_WORKBOOK_CELLS = 20_000_000
@@ -26,7 +25,9 @@ def is_guarded(stop: str) -> bool:
     return looks_like_formula(stop) and not _SIGNED_NUMBER.fullmatch(stop)
 
 
-def write_rows(path: Path, instance: Instance, prices: Mapping[str, Floats], decimals: int) -> None:
+def write_fare_csv(
+    path: Path, instance: Instance, prices: Mapping[str, Floats], decimals: int
+) -> None:
     """A price has the currency's decimals, or as many more as it needs."""
     stops, pairs = instance.stops, instance.pairs
     # The writer guards only a str.
@@ -50,7 +51,7 @@ def write_rows(path: Path, instance: Instance, prices: Mapping[str, Floats], dec
     write_csv(path, [*LABELS, *prices], rows())
 
 
-def write_matrices(
+def write_fare_workbook(
     path: Path,
     instance: Instance,
     prices: Mapping[str, Floats],
@@ -70,11 +71,10 @@ def write_matrices(
     place = np.zeros(len(stops.id), np.intp)
     place[shown] = np.arange(len(shown))
     ids, names = stops.id[shown].tolist(), stops.name[shown].tolist()
-    content = io.BytesIO()
-    with new_workbook(content, {"constant_memory": True}) as book:
+    with new_workbook(path, row_by_row=True) as book:
         bold = book.add_format({"bold": True, "num_format": "@"})
         upright = book.add_format({"bold": True, "num_format": "@", "rotation": 90})
-        titles = _sheet_names([*prices, "notes"])
+        titles = sheet_names([*prices, "notes"])
         for title, (name, column) in zip(titles, prices.items(), strict=False):
             # Further decimals are shown where there are any, so that no price looks rounded.
             more = "#" * 4 * bool((abs(column.round(decimals) - column) > 0).any())
@@ -106,21 +106,7 @@ def write_matrices(
         sheet.set_column(0, 0, 120, book.add_format({"text_wrap": True}))
         for row, note in enumerate(notes):
             sheet.write_string(row, 0, note)
-    path.write_bytes(content.getvalue())
 
 
 def _width(labels: Sequence[str]) -> int:
     return min(40, 2 + max(map(len, labels)))
-
-
-def _sheet_names(names: Sequence[str]) -> list[str]:
-    """Excel wants them short, free of some signs, and distinct in any letter case."""
-    found: list[str] = []
-    taken = {"history"}  # which Excel keeps for itself
-    for number, name in enumerate(names, 1):
-        title = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", name)[:SHEET_NAME_LENGTH] or "_"
-        while title.lower() in taken:
-            title = f"{number} {title}"[:SHEET_NAME_LENGTH]
-        taken.add(title.lower())
-        found.append(title)
-    return found

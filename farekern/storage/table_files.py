@@ -1,18 +1,15 @@
 """Save several tables: as one Excel workbook, or as a folder of CSV files."""
 
-import io
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-from farekern.errors import FarekernError, InputError, OutputError
+from farekern.errors import InputError, OutputError
 from farekern.storage.atomic import StrPath, replacing
 from farekern.storage.table import Table
+from farekern.storage.xlsx_file import MOST_SHEET_ROWS, new_workbook, sheet_names
 
-MOST_SHEET_ROWS = 1_048_576
-SHEET_NAME_LENGTH = 31
 _FORMATS = {"percent": "0.0%", "change": "+0.0%;-0.0%;0.0%"}
 
 
@@ -37,28 +34,17 @@ def write_csv_files(
             table.to_csv(stack.enter_context(replacing(path, inputs=inputs)))
 
 
-def new_workbook(content: io.BytesIO, options: dict[str, bool]) -> Any:
-    try:
-        import xlsxwriter
-    except ImportError:
-        raise FarekernError(
-            "A workbook needs the extra 'report': pip install '.[report]'"
-        ) from None
-    return xlsxwriter.Workbook(content, options)
-
-
 def write_workbook(
     tables: Sequence[Table], path: StrPath, *, inputs: Iterable[StrPath] = ()
 ) -> None:
     """Write a sheet for each table. Text is stored as text, so none of it becomes a formula."""
-    content = io.BytesIO()
-    with new_workbook(content, {"in_memory": True}) as book:
+    with new_workbook(path, inputs=inputs) as book:
         bold = book.add_format({"bold": True})
         formats = {style: book.add_format({"num_format": code}) for style, code in _FORMATS.items()}
-        for table, name in zip(tables, _numbered(tables, " "), strict=True):
+        for table, name in zip(tables, sheet_names(_numbered(tables, " ")), strict=True):
             if len(table.rows) + 4 > MOST_SHEET_ROWS:
                 raise InputError(f"{table.title!r} has too many rows for a sheet. Save it as CSV.")
-            sheet = book.add_worksheet(name[:SHEET_NAME_LENGTH])
+            sheet = book.add_worksheet(name)
             sheet.write_string(0, 0, table.title, bold)
             sheet.write_string(1, 0, table.note)
             sheet.set_column(0, len(table.columns) - 1, 18)
@@ -71,5 +57,3 @@ def write_workbook(
                     elif cells[column] is not None:
                         style = table.styles.get(heading) or table.row_styles.get(cells[0])
                         sheet.write_number(row, column, cells[column], formats.get(str(style)))
-    with replacing(path, inputs=inputs) as temporary:
-        temporary.write_bytes(content.getvalue())

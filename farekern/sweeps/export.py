@@ -1,20 +1,16 @@
 """Write a sweep's rows as CSV or HDF5."""
 
 import json
-from itertools import islice
-from typing import Any, NamedTuple
-
-import h5py
-import numpy as np
+from typing import NamedTuple
 
 from farekern.errors import InputError
-from farekern.storage.atomic import StrPath, file_name, replacing
+from farekern.storage.atomic import StrPath, file_name
 from farekern.storage.csv_file import write_csv
+from farekern.storage.hdf5_table import write_hdf5_table
 from farekern.sweeps.columns import text_columns
-from farekern.sweeps.store import Rows, open_rows
+from farekern.sweeps.store import open_rows
 
 FORMAT_VERSION = 1
-_ROWS_AT_A_TIME = 4096
 
 
 class Exported(NamedTuple):
@@ -33,45 +29,19 @@ def export_sweep(sweep: StrPath, output: StrPath) -> Exported:
             cells = ([row[column] for column in rows.columns] for row in rows)
             write_csv(output, rows.columns, cells, inputs=[sweep])
         else:
-            # Through a Python file, so that a full disk is an OSError that names its cause.
-            with (
-                replacing(output, inputs=[sweep]) as temporary,
-                temporary.open("r+b") as stream,
-                h5py.File(stream, "w", track_order=True) as file,
-            ):
-                _write_columns(file, rows)
-        return Exported(len(rows), rows.total)
-
-
-def _write_columns(file: h5py.File, rows: Rows) -> None:
-    texts = text_columns(rows)
-    file.attrs.update(
-        format="farekern sweep export",
-        format_version=FORMAT_VERSION,
-        total=rows.total,
-        about=json.dumps(rows.about),
-    )
-    datasets = {
-        column: file.create_dataset(
-            _dataset_name(column), (len(rows),), h5py.string_dtype() if column in texts else "f8"
-        )
-        for column in rows.columns
-    }
-    remaining, start = iter(rows), 0
-    while some := list(islice(remaining, _ROWS_AT_A_TIME)):
-        for column, dataset in datasets.items():
-            cells = [row[column] for row in some]
-            block = (
-                np.array([*map(_text, cells)], object) if column in texts else np.array(cells, "f8")
+            attributes: dict[str, str | int] = {
+                "format": "farekern sweep export",
+                "format_version": FORMAT_VERSION,
+                "total": rows.total,
+                "about": json.dumps(rows.about),
+            }
+            write_hdf5_table(
+                output,
+                rows.columns,
+                rows,
+                row_count=len(rows),
+                texts=text_columns(rows),
+                attributes=attributes,
+                inputs=[sweep],
             )
-            dataset[start : start + len(some)] = block
-        start += len(some)
-
-
-def _dataset_name(column: str) -> str:
-    """Escape what HDF5 would take for a path, as in a URL."""
-    return column.replace("%", "%25").replace("/", "%2F") if column != "." else "%2E"
-
-
-def _text(value: Any) -> bytes:
-    return b"" if value is None else str(value).encode(errors="backslashreplace")
+        return Exported(len(rows), rows.total)

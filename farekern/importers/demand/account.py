@@ -1,7 +1,5 @@
 """The account of an import: every trip that was read is either kept or dropped for a reason."""
 
-import csv
-import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +9,7 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats
+from farekern.storage.stop_map_file import stop_map_lines
 
 UNKNOWN_LABEL, NO_PATH, UNREACHABLE = "unknown label", "no path", "unreachable in a skim"
 _EXAMPLES = 3
@@ -24,14 +23,6 @@ class UnknownLabel(NamedTuple):
     label: str
     trips: float
     nearest: str
-
-
-def stop_map_lines(unknown: Sequence[UnknownLabel]) -> list[str]:
-    """Return a stop map whose column `stop` is still to be filled in."""
-    text = io.StringIO()
-    rows = [(label, "", f"{trips:.10g}", nearest) for label, trips, nearest in unknown]
-    csv.writer(text, lineterminator="\n").writerows([("label", "stop", "trips", "nearest"), *rows])
-    return text.getvalue().splitlines()
 
 
 def _offer(unknown: Sequence[UnknownLabel]) -> list[str]:

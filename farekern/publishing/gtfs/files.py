@@ -5,12 +5,14 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from farekern.errors import InputError
 from farekern.importers.gtfs.source import Source
 from farekern.model.table import column_name
+from farekern.storage.csv_file import csv_text
 
 
 class NewFiles:
@@ -21,14 +23,13 @@ class NewFiles:
         self._written: dict[str, bytes] = {}
 
     def add(self, name: str, header: str, rows: Iterable[Sequence[object]]) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(header.split(","))
+        def counted() -> Iterator[Sequence[object]]:
+            for row in rows:
+                self.rows[name] += 1
+                yield row
+
         self.rows[name] = 0
-        for row in rows:
-            writer.writerow(row)
-            self.rows[name] += 1
-        self._written[name] = text.getvalue().encode()
+        self._written[name] = csv_text(chain([header.split(",")], counted())).encode()
 
     def edit(self, name: str, column: str, change: Callable[[str], str | None]) -> int:
         """Replace a column's cells, or drop a row for None. Return how many rows that changes."""
@@ -40,8 +41,6 @@ class NewFiles:
         names = (map(column_name, re.split(r'[,;\t|"]', line)) for line in lines)
         top = next((at for at, own in enumerate(names) if column in own), 0)
         delimiter = max(",;\t|", key=lines[top].count)
-        text, changed = io.StringIO(), 0
-        writer = csv.writer(text, delimiter=delimiter)
         try:
             header, *rows = csv.reader(
                 lines[top:], delimiter=delimiter, skipinitialspace=True, strict=True
@@ -52,12 +51,12 @@ class NewFiles:
                 f"{self.old.label(name)} must be edited for the new fares, but is not valid CSV "
                 f"({error}). Correct it, or save it again from a spreadsheet."
             ) from error
-        writer.writerow(header)
+        edited, changed = [header], 0
         for cells in (own + [""] * (len(header) - len(own)) for own in rows if any(own)):
             changed += (new := change(cells[at])) != cells[at]
             if new is not None:
-                writer.writerow([*cells[:at], new, *cells[at + 1 :]])
-        self._written[name] = text.getvalue().encode("latin-1")
+                edited.append([*cells[:at], new, *cells[at + 1 :]])
+        self._written[name] = csv_text(edited, delimiter).encode("latin-1")
         return changed
 
     def write(self, path: Path) -> None:
