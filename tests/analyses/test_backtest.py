@@ -1,6 +1,5 @@
 """Backtests: their files, their errors and their fits, on synthetic counts."""
 
-import csv
 from dataclasses import replace
 from functools import cache
 
@@ -16,10 +15,10 @@ from farekern.analyses.fitting.search import changed, fit
 from farekern.analyses.fitting.targets import Kind, Target
 from farekern.problem import engine_of, variant
 from tests.helpers.cities import DATA
+from tests.helpers.counts import ALL, counted, write
 
 START = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 TRUTH = {"elasticity": -0.42, "cost_damping": 0.6, "ticket_nest": 0.25}
-ALL = "elasticity,cost_damping,ticket_nest"
 
 
 @cache
@@ -51,23 +50,8 @@ def load(monthly=False, **demand):
     return farekern.load(scenario, city())
 
 
-def counted(problem, factor=1.0):
-    pairs = problem.evaluate(tariff="after").pairs
-    return {
-        "origin": pairs["origin"],
-        "destination": pairs["destination"],
-        "trips": pairs["demand"] * factor,
-    }
-
-
 def errors(found):
     return dict(zip(found.errors.column("forecast"), found.errors.column("error"), strict=True))
-
-
-def write(path, columns):
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
-    return path
 
 
 @pytest.mark.parametrize("trend", [0.0, -0.04, "fit"])

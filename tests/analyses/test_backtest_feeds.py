@@ -9,9 +9,9 @@ import pytest
 
 import farekern
 from farekern import analyses
-from tests.analyses.test_backtest import ALL, counted, write
-from tests.cli.test_init import run
 from tests.helpers.cities import DATA
+from tests.helpers.commands import run
+from tests.helpers.counts import ALL, counted, write
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import farekern
 from farekern import data
 from farekern.analyses.elasticity import elasticities
 from farekern.analyses.fitting.search import changed
-from farekern.cli.main import main
 from farekern.storage.scenario_file import rewritten
+from tests.helpers import commands
 from tests.helpers.cities import MODELS, small_city
 
 SCENARIO = """\
@@ -43,10 +43,9 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(arguments, text=SCENARIO, output="fitted.toml"):
         Path("s.toml").write_text(text, encoding="utf-8")
-        with pytest.raises(SystemExit) as stop:
-            main(["calibrate", "s.toml", "-o", output, *arguments.split()])
+        status = commands.run("calibrate", "s.toml", "-o", output, *arguments.split())
         printed = capsys.readouterr()
-        return stop.value.code, printed.out + (printed.err if stop.value.code == 2 else "")
+        return status, printed.out + (printed.err if status == 2 else "")
 
     return run
 

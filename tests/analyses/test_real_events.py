@@ -11,7 +11,7 @@ import farekern
 from farekern.analyses import backtest
 from farekern.analyses.fitting.search import changed, fit
 from farekern.analyses.fitting.targets import Kind, Target
-from tests.cli.test_advice import bart_scenario, first_scenario, revenue_change
+from tests.helpers.first_scenarios import bart_scenario, first_scenario, revenue_change
 from tests.helpers.folders import ROOT
 
 PAGE = (ROOT / "docs/guides/trust.md").read_text("utf-8").replace("**", "")

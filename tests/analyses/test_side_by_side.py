@@ -14,9 +14,9 @@ from farekern.analyses import compare_proposals
 from farekern.cli.comparing import compare
 from farekern.errors import InputError
 from farekern.storage.table import Table, with_notes
-from tests.analyses.test_equity import TARIFF, three_pairs
 from tests.helpers.cities import scenario_with, small_city
 from tests.helpers.naive import Naive
+from tests.helpers.three_pairs import TARIFF, three_pairs
 
 SCENARIO = {
     "instance": "city.h5",

@@ -7,16 +7,14 @@ import pytest
 
 import farekern
 from farekern.analyses import speed
-from farekern.cli.main import main
 from tests.helpers.cities import DATA, MODELS
+from tests.helpers.commands import run
 
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch, capsys):
     def bench(arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(["bench", "--seconds", "0.01", *shlex.split(arguments)])
-        return stop.value.code, *capsys.readouterr()
+        return run("bench", "--seconds", "0.01", *shlex.split(arguments)), *capsys.readouterr()
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "town.toml").write_bytes((DATA / "tiny/scenario.toml").read_bytes())

@@ -7,15 +7,10 @@ import pytest
 
 import farekern
 from farekern import analyses
-from tests.cli.test_init import run
+from tests.helpers.commands import run
+from tests.helpers.first_scenarios import bart_scenario, revenue_change
 
 SEEDS = range(6)
-
-
-def first_scenario(folder, *source):
-    assert run("import", *source, "-o", folder / "city.h5") == 0
-    assert run("init", folder / "city.h5", "-o", folder / "first.toml") == 0
-    return folder / "first.toml"
 
 
 def synthetic(folder, seed):
@@ -34,25 +29,12 @@ def synthetic(folder, seed):
     return folder / "first.toml"
 
 
-def bart_scenario(shared, folder):
-    bart = shared / "data" / "bart"
-    od = ["--od", bart / "Ridership_201810.xlsx", "--sheet", "Avg Weekday OD"]
-    od += ["--rows-are", "destinations", "--stop-map", bart / "stop_map.csv"]
-    return first_scenario(folder, "gtfs", bart / "gtfs_2018.zip", *od)
-
-
 @pytest.fixture(scope="module", params=["bart", *SEEDS])
 def scenario(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("advice")
     if request.param == "bart":
         return bart_scenario(request.getfixturevalue("shared"), folder)
     return synthetic(folder, request.param)
-
-
-def revenue_change(scenario, tariff, **keys):
-    tariff = {"fares": {"level": 1}, "tickets": {"single": "level * fare * trips"}} | tariff
-    problem = farekern.load(scenario, overrides={"tariffs.new": tariff, **keys})
-    return problem.evaluate(tariff="new").revenue / problem.evaluate().revenue - 1
 
 
 def with_pass(scenario, dollars):

@@ -10,7 +10,7 @@ import pytest
 
 import farekern
 from farekern.cli.grid import number
-from farekern.cli.main import main
+from tests.helpers import commands
 from tests.helpers.cities import DATA, MODELS
 
 
@@ -19,9 +19,7 @@ def run(tmp_path, monkeypatch, capsys):
     """Run a command in a folder that holds the tiny town, imported."""
 
     def run(command):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(command))
-        return stop.value.code, *capsys.readouterr()
+        return commands.run(*shlex.split(command)), *capsys.readouterr()
 
     shutil.copytree(DATA / "tiny", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)

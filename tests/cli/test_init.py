@@ -7,14 +7,8 @@ import numpy as np
 import pytest
 
 import farekern
-from farekern.cli.main import main
 from tests.helpers.cities import DATA, MODELS
-
-
-def run(*arguments):
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    return stop.value.code
+from tests.helpers.commands import run
 
 
 def town(fare=None, cost_factor=1, cars=False, **about):

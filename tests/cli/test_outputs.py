@@ -8,14 +8,13 @@ from pathlib import Path
 import pytest
 
 from farekern.cli.main import farekern as top_command
-from farekern.cli.main import main
 from tests.helpers.cities import DATA
-from tests.importers.test_gtfs import files as feed_files
-from tests.importers.test_lintim import FILES as LINTIM_FILES
-from tests.project.test_surface import commands
+from tests.helpers.commands import commands, run
+from tests.helpers.lintim_files import LINTIM_FILES
+from tests.helpers.one_route_feed import files
 
 LINTIM = {("" if "Global" in n else "town/basis/") + n: text for n, text in LINTIM_FILES.items()}
-FEED = feed_files() | {"fare_attributes": "fare_id,price,currency_type\nflat,2,EUR\n"}
+FEED = files() | {"fare_attributes": "fare_id,price,currency_type\nflat,2,EUR\n"}
 SCENARIO = ["scenario.toml", "tiny.h5"]
 # Each command, with {} for an output; a name for that output; and the files that it reads.
 WRITERS = {
@@ -44,9 +43,7 @@ WRITERS = {
 
 
 def status(command):
-    with pytest.raises(SystemExit) as stop:
-        main(command.split())
-    return stop.value.code
+    return run(*command.split())
 
 
 def everything():

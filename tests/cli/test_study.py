@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import farekern
-from farekern.cli.main import main
+from tests.helpers import commands
 
 GAP = 30e6 / 12
 STUDY = """
@@ -27,8 +27,7 @@ tickets.single = "round(ride[origin][destination], 0.05) * trips"
 
 
 def run(*words):
-    with pytest.raises(SystemExit, match=r"^0$"):
-        main([*map(str, words)])
+    assert commands.run(*words) == 0
 
 
 def cents_in(feed):

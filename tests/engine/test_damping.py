@@ -8,10 +8,10 @@ import pytest
 import farekern
 from farekern import analyses
 from farekern_kernels import launch
-from tests.engine.test_riders import city, scenario
 from tests.helpers.cities import MODELS, moved, scenario_with, small_city
 from tests.helpers.naive import TOTALS
 from tests.helpers.naive_policy import Policy
+from tests.helpers.riders import city_with_pupils, riders_scenario
 
 DISCOUNTS = {
     "poor": 0.5,
@@ -21,7 +21,7 @@ DISCOUNTS = {
 
 
 def damped(damping, *case, discounts=False):
-    made = scenario(*case)
+    made = riders_scenario(*case)
     made["demand"] = made["demand"] | {"cost_damping": damping}
     if discounts:
         made["tariffs"]["today"]["discounts"] = DISCOUNTS
@@ -42,7 +42,7 @@ def damped(damping, *case, discounts=False):
 )
 def test_totals_and_each_slope(damping, case, discounts):
     made = damped(damping, *case, discounts=discounts)
-    problem, naive = farekern.load(made, city()), Policy(city(), made)
+    problem, naive = farekern.load(made, city_with_pupils()), Policy(city_with_pupils(), made)
     fares = moved(naive.listed(), seed=2)
     result = problem.evaluate(fares, gradient=True)
     expected, slopes = naive.totals(fares), naive.gradient(fares)
@@ -92,7 +92,9 @@ def test_the_thread_count_changes_no_bit():
 
 
 def test_the_analyses_add_up_to_the_kernels_totals():
-    problem = farekern.load(damped(1, "all", "captive", "affine", discounts=True), city())
+    problem = farekern.load(
+        damped(1, "all", "captive", "affine", discounts=True), city_with_pupils()
+    )
     result = problem.evaluate(moved(problem.evaluate().fares, seed=3))
     *steps, proposed = analyses.revenue_bridge(problem, result).column("revenue")
     assert sum(steps) == pytest.approx(proposed, rel=1e-10)

@@ -7,7 +7,7 @@ import pytest
 
 import farekern
 from tests.helpers.cities import demo_scenario, small_city
-from tests.kernels.test_tables import CASES, SEGMENTS, city
+from tests.helpers.tabulated import CASES, SEGMENTS, tabulated_city
 
 NAMES = ("demand", "revenue", "benefit_lemma2", "benefit_logsum", "passenger_km", "car_km")
 
@@ -22,12 +22,12 @@ def around(problem, tariff=None, count=9):
 @pytest.mark.parametrize(
     ("scenario", "instance", "tariff"),
     [
-        (demo_scenario(), city, "reduced"),
-        (demo_scenario(), city, "distance"),
+        (demo_scenario(), tabulated_city, "reduced"),
+        (demo_scenario(), tabulated_city, "distance"),
         (demo_scenario(segments=SEGMENTS), small_city, None),
-        (demo_scenario(benefit="lemma2-plain"), city, None),
-        (CASES["damped segments"], city, None),
-        (CASES["product of fares"], city, None),
+        (demo_scenario(benefit="lemma2-plain"), tabulated_city, None),
+        (CASES["damped segments"], tabulated_city, None),
+        (CASES["product of fares"], tabulated_city, None),
     ],
 )
 def test_each_point_is_as_evaluate_gives_it(scenario, instance, tariff, cost):
@@ -48,7 +48,7 @@ def test_each_point_is_as_evaluate_gives_it(scenario, instance, tariff, cost):
 
 @pytest.mark.parametrize("cost", [False, True])
 def test_a_point_depends_neither_on_the_others_nor_on_the_threads(cost):
-    one, three = (farekern.load(demo_scenario(), city(), threads=n) for n in (1, 3))
+    one, three = (farekern.load(demo_scenario(), tabulated_city(), threads=n) for n in (1, 3))
     points = around(one, count=40)
     together = three.evaluate_many(points, cost=cost)
     assert together.gradient is None
@@ -59,7 +59,7 @@ def test_a_point_depends_neither_on_the_others_nor_on_the_threads(cost):
 
 @pytest.fixture(scope="module")
 def problem():
-    return farekern.load(demo_scenario(), city())
+    return farekern.load(demo_scenario(), tabulated_city())
 
 
 def test_any_kind_of_table_will_do(problem):
@@ -105,7 +105,7 @@ def test_bad_fares_are_named(problem, fares, words):
         problem.evaluate_many(fares)
 
 
-@pytest.mark.parametrize("instance", [small_city, city])
+@pytest.mark.parametrize("instance", [small_city, tabulated_city])
 def test_a_price_that_is_not_finite_names_its_point(instance):
     tariff = {"fares": {"base": 30, "by": 2}, "tickets": {"pass": "base / by"}}
     problem = farekern.load({"tariffs": {"flat": tariff}}, instance())

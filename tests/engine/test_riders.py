@@ -1,59 +1,14 @@
 """Nests, trip counts, constants and segments agree with the naive reference."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import farekern
-from tests.engine.test_evaluate import assert_agree
-from tests.helpers.cities import MODELS, moved, scenario_with, small_city
+from tests.helpers.agreement import assert_agree
+from tests.helpers.cities import MODELS, moved, scenario_with
 from tests.helpers.naive import TOTALS
 from tests.helpers.naive_policy import Policy
-
-DEMANDS = {
-    "paper": {},
-    "nest": {"ticket_nest": 0.3},
-    "trips": {"counts": "trips", "days": 22},
-    "constants": {"ticket_constants": {"single": 12.0, "monthly": -7.0}},
-    "all": {"ticket_nest": 0.05, "counts": "trips", "ticket_constants": {"monthly": 4.0}},
-}
-SEGMENTS = {
-    "none": {},
-    "tastes": {
-        "peak": {"share": 0.35, "mu": 0.02, "value_of_time": 0.25, "trip_weights": [0] * 39 + [1]},
-        "rest": {"max_trips": 21},
-    },
-    "captive": {
-        "pupils": {"share": "young", "car": False, "tickets": ["monthly"], "weight": 3.0},
-        "poor": {"share": 0.15, "car": False, "travel_rate": 0.6, "mu": 0.08},
-        "visitors": {"share": 0.1, "tickets": ["single"], "max_trips": 6},
-        "rest": {},
-    },
-    "carless": {"all": {"car": False}},
-}
-PRICES = {
-    "affine": ("card + 0.5 * single[zone] * trips", {"card": 17.0}),
-    "cap": ("min(1.1 * single[zone] * trips, cap)", {"cap": 51.3}),
-    "carnet": ("ten * ceil(trips / 10)", {"ten": 13.1}),
-    "free rides": ("ride * km * min(trips, 20)", {"ride": 0.43}),
-}
-
-
-def city():
-    """A small city with an attribute for a share, which is 0 on some pairs."""
-    plain = small_city()
-    young = np.random.default_rng(0).uniform(-0.1, 0.5, len(plain.pairs.km)).clip(0)
-    attributes = {**plain.pairs.attributes, "young": young}
-    return replace(plain, pairs=replace(plain.pairs, attributes=attributes))
-
-
-def scenario(demand="paper", segments="none", price="affine"):
-    made = scenario_with(2, **DEMANDS[demand]) | {"segments": SEGMENTS[segments]}
-    formula, fares = PRICES[price]
-    made["tariffs"]["today"]["tickets"]["third"] = formula
-    made["tariffs"]["today"]["fares"] |= fares
-    return made
+from tests.helpers.riders import DEMANDS, PRICES, SEGMENTS, city_with_pupils, riders_scenario
 
 
 @pytest.mark.parametrize(
@@ -66,7 +21,10 @@ def scenario(demand="paper", segments="none", price="affine"):
     ids="-".join,
 )
 def test_totals_and_each_slope(case):
-    problem, naive = farekern.load(scenario(*case), city()), Policy(city(), scenario(*case))
+    problem, naive = (
+        farekern.load(riders_scenario(*case), city_with_pupils()),
+        Policy(city_with_pupils(), riders_scenario(*case)),
+    )
     fares = moved(naive.listed(), seed=1)
     assert_agree(problem, naive, fares)
     got = problem.evaluate(fares).to_dict()
@@ -75,7 +33,7 @@ def test_totals_and_each_slope(case):
 
 @pytest.mark.parametrize("price", ["cap", "free rides"])
 def test_the_references_slopes_match_central_differences(price):
-    naive = Policy(city(), scenario("all", "captive", price))
+    naive = Policy(city_with_pupils(), riders_scenario("all", "captive", price))
     fares = moved(naive.listed(), seed=1)
     gradient = naive.gradient(fares)
     for name, fare in fares.items():
@@ -87,11 +45,11 @@ def test_the_references_slopes_match_central_differences(price):
 
 
 def test_results_by_segment_and_by_pair_under_another_tariff():
-    made = scenario("all", "captive")
-    made["tariffs"]["new"] = scenario(price="cap")["tariffs"]["today"]
-    naive = Policy(city(), made)
+    made = riders_scenario("all", "captive")
+    made["tariffs"]["new"] = riders_scenario(price="cap")["tariffs"]["today"]
+    naive = Policy(city_with_pupils(), made)
     fares = moved(naive.listed("new"), seed=2)
-    result = farekern.load(made, city()).evaluate(fares, tariff="new")
+    result = farekern.load(made, city_with_pupils()).evaluate(fares, tariff="new")
     for name, own in naive.by_segment(fares, "new").items():
         for total in TOTALS:
             got = result.to_dict()["segments"][name][total]
@@ -106,9 +64,13 @@ def test_results_by_segment_and_by_pair_under_another_tariff():
 @pytest.mark.parametrize("segments", SEGMENTS)
 @pytest.mark.parametrize("demand", ["paper", "all"])
 def test_calibration_reproduces_each_pairs_count(demand, segments):
-    pairs = city().pairs
+    pairs = city_with_pupils().pairs
     everyone = pairs.transit + pairs.car
-    got = farekern.load(scenario(demand, segments, "cap"), city()).evaluate().pairs["demand"]
+    got = (
+        farekern.load(riders_scenario(demand, segments, "cap"), city_with_pupils())
+        .evaluate()
+        .pairs["demand"]
+    )
     counted = np.clip(pairs.transit, 1e-4 * everyone, (1 - 1e-4) * everyone)
     np.testing.assert_allclose(got, counted, rtol=1e-9)
 
@@ -118,15 +80,19 @@ ALIKE = {"segments": {"a": {"share": 0.2}, "b": {"share": "young"}, "c": {}}}
 
 @pytest.mark.parametrize("demand", ["paper", "all"])
 def test_identical_segments_change_no_total(demand):
-    whole = scenario(demand, price="cap")
-    naive = Policy(city(), whole)
-    assert_agree(farekern.load(whole | ALIKE, city()), naive, moved(naive.listed(), seed=3))
+    whole = riders_scenario(demand, price="cap")
+    naive = Policy(city_with_pupils(), whole)
+    assert_agree(
+        farekern.load(whole | ALIKE, city_with_pupils()), naive, moved(naive.listed(), seed=3)
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_identical_segments_change_no_optimum(model):
     whole = scenario_with(2) | {"starts": 1}
-    want, got = (farekern.load(made, city()).solve(model) for made in (whole, whole | ALIKE))
+    want, got = (
+        farekern.load(made, city_with_pupils()).solve(model) for made in (whole, whole | ALIKE)
+    )
     assert got.status == want.status == "optimal"
     assert got.objective == pytest.approx(want.objective, rel=1e-7)
 
@@ -138,7 +104,7 @@ def test_a_duplicated_tickets_gain_vanishes_with_the_nest():
         today = made["tariffs"]["today"]
         twice = dict.fromkeys(["single", "copy"], today["tickets"]["single"])
         made["tariffs"]["twice"] = today | {"tickets": twice}
-        problem = farekern.load(made, city())
+        problem = farekern.load(made, city_with_pupils())
         gains[nest] = problem.evaluate(tariff="twice").demand / problem.evaluate().demand - 1
     assert list(gains.values()) == sorted(gains.values(), reverse=True)
     assert gains[1] > 0.1

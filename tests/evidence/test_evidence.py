@@ -14,8 +14,8 @@ from farekern import analyses
 from farekern.analyses.breaches import limit_checks
 from farekern.analyses.comparison import spreadsheet_rows
 from farekern.problem import variant
-from tests.cli.test_init import run
 from tests.helpers.cities import scenario_with, small_city
+from tests.helpers.commands import run
 
 PLANNERS = {"elasticity": -0.3, "cost_damping": 1, "ticket_nest": 0.05, "counts": "trips"}
 GUESSES = {

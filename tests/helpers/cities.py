@@ -1,5 +1,6 @@
 """Small synthetic cities and scenarios that several test files share."""
 
+import dataclasses
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -99,3 +100,18 @@ def grid_tables(seed):
             "zone": np.where(car_km > 5, 2.0, 1.0),
         },
     }
+
+
+def scenario_with_attributes(**tables):
+    tariff = {"fares": {"single": 2}, "tickets": {"single": "single * trips"}}
+    return {"demand": {"transit_share": 0.3}, "attributes": tables, "tariffs": {"t": tariff}}
+
+
+def repeated(city, times):
+    """The same travellers as so many times the pairs, which makes the problem a large one."""
+    pairs = city.pairs
+    names = ("origin", "destination", "car_km", "car_minutes", "km", "minutes", "arcs")
+    columns = {name: np.tile(getattr(pairs, name), times) for name in names}
+    columns |= {name: np.tile(getattr(pairs, name), times) / times for name in ("transit", "car")}
+    start = np.cumsum([0, *np.tile(np.diff(pairs.start), times)])
+    return dataclasses.replace(city, pairs=dataclasses.replace(pairs, start=start, **columns))

@@ -1,9 +1,8 @@
 """A line of four stops, and the import of a table of trips on to it."""
 
-import pytest
-
 import farekern
-from farekern.cli.main import main
+from farekern.importers.matrix.files import read_matrix
+from tests.helpers.commands import run
 
 NETWORK = {
     "stops": "stop,name\nA,Alder\nB,Birch\nC,Cedar\nD,Dogwood\n",
@@ -27,15 +26,10 @@ class Importer:
             (self.folder / "trips.csv").write_bytes(od.encode() if isinstance(od, str) else od)
             od = self.folder / "trips.csv"
         output = self.folder / "city.h5"
-        with pytest.raises(SystemExit) as stop:
-            main(
-                list(
-                    map(str, ["import", "tables", self.folder, "--od", od, *options, "-o", output])
-                )
-            )
+        status = run("import", "tables", self.folder, "--od", od, *options, "-o", output)
         self.printed = "".join(self.capsys.readouterr())
         self.said = " ".join(self.printed.split())
-        return stop.value.code
+        return status
 
     def trips(self, od, *options):
         assert self.run(od, *options) == 0, self.said
@@ -55,3 +49,9 @@ def trips_of(city):
 
 def columns(**roles):
     return [word for role, name in roles.items() for word in ("--column", f"{role}={name}")]
+
+
+def cells(source, role="transit", **options):
+    m = read_matrix(source, role, is_stop={"007", "NA", "12"}.__contains__, **options)
+    found = zip(m.origin, m.destination, m.values, strict=True)
+    return {(m.labels[a], m.labels[b]): value for a, b, value in found if value > 0}

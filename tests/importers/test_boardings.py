@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import farekern
-from farekern.cli.main import main
 from farekern.importers.demand import furness
 from farekern.importers.demand.files import DemandFiles
 from farekern.importers.demand.join import join_demand
 from farekern.model.instance import Arcs
 from farekern.model.paths import fastest_paths
+from tests.helpers.commands import run
 from tests.helpers.folders import ROOT
 from tests.helpers.trip_tables import Importer, columns, trips_of
 
@@ -153,8 +153,7 @@ def test_every_result_says_that_the_trips_are_estimated(tmp_path, capsys, monkey
     farekern.write_instance(city, "city.h5")
 
     def said(command):
-        with pytest.raises(SystemExit, match="0"):
-            main(command.split())
+        assert run(*command.split()) == 0
         return " ".join(capsys.readouterr().out.split())
 
     assert "estimated: the trips between stops" in said("info city.h5")

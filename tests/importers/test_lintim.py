@@ -5,19 +5,9 @@ import shutil
 import pytest
 
 from farekern import InputError, import_lintim
-from farekern.cli.main import main
+from tests.helpers.commands import run
+from tests.helpers.lintim_files import LINTIM_FILES
 
-FILES = {
-    "Global-Config.cnf": "ptn_is_undirected; true\ngen_passengers_per_vehicle; 99\n",
-    "Config.cnf": 'setting-name; setting-value\ninclude; "../../Global-Config.cnf"\n'
-    "gen_passengers_per_vehicle; 40 # seats\ngen_conversion_length; 0.001\n"
-    'time_units_per_minute; 60\nod_header; "a; b # c"\ninclude_if_exists; "After-Config.cnf"\n',
-    "Stop.giv": '# stops\n1; a; Mühle; 0; 0\n2; b; "Dock; #2"; 9; 0\n3; c; Hill; 9; 9\n',
-    "Edge.giv": "# edges\n7; 2; 1; 1500; 120; 600\n8; 2; 3; 2500; 180; 600\n",
-    "Pool.giv": "# pool\n5; 2; 8\n5; 1; 7\n",
-    "Pool-Cost.giv": "# costs\n5; 4000; 24.000\n",
-    "OD.giv": "# demand\n1; 3; 1.125\n3; 2; 200\n2; 1; 0\n",
-}
 DIRECTED = {"After-Config.cnf": "ptn_is_undirected; FALSE\n"}
 
 
@@ -26,7 +16,7 @@ def dataset(tmp_path):
     def dataset(changes=None, save=str.encode):
         basis = tmp_path / "town" / "basis"
         basis.mkdir(parents=True, exist_ok=True)
-        for name, text in (FILES | (changes or {})).items():
+        for name, text in (LINTIM_FILES | (changes or {})).items():
             if text is not None:
                 ((tmp_path if "Global" in name else basis) / name).write_bytes(save(text))
         return basis.parent
@@ -47,7 +37,7 @@ def test_units_capacity_and_costs_follow_the_configuration(dataset):
 
 
 def test_a_directed_line_runs_one_way_and_lost_trips_need_consent(dataset):
-    edges = FILES["Edge.giv"].replace("7; 2; 1", "7; 1; 2")
+    edges = LINTIM_FILES["Edge.giv"].replace("7; 2; 1", "7; 1; 2")
     folder = dataset(DIRECTED | {"Edge.giv": edges})
     with pytest.raises(InputError, match=r"allow.dropped"):
         import_lintim(folder)
@@ -79,7 +69,7 @@ def test_without_include_or_cost_file_lintims_defaults_hold_with_a_note(dataset)
 def test_without_a_cost_file_a_line_pays_for_its_vehicles(dataset, settings, vehicles):
     changes = {
         "Pool-Cost.giv": None,
-        "Edge.giv": FILES["Edge.giv"].replace("7; 2; 1", "7; 1; 2"),
+        "Edge.giv": LINTIM_FILES["Edge.giv"].replace("7; 2; 1", "7; 1; 2"),
         "After-Config.cnf": f"lpool_costs_vehicles; 100\n{settings}\n",
     }
     city = import_lintim(dataset(changes), allow_dropped=1)
@@ -149,21 +139,17 @@ def test_an_error_names_its_cause(dataset, changes, message):
 )
 def test_the_command_drops_only_the_share_allowed(dataset, option, status):
     folder = dataset({"OD.giv": "1; 3; 90\n1; 44; 10\n"})
-    with pytest.raises(SystemExit) as stop:
-        main(["import", "lintim", str(folder), *option.split(), "-o", str(folder / "city.h5")])
-    assert stop.value.code == status
+    assert run("import", "lintim", folder, *option.split(), "-o", folder / "city.h5") == status
 
 
 def test_the_command_accounts_for_trips_and_spares_its_input(dataset, capsys):
     folder = dataset({"OD.giv": "1; 3; 1000\n1; 44; 3\n"})
     for output, status in ((folder / "city.h5", 0), (folder / "basis" / "Edge.giv", 2)):
-        with pytest.raises(SystemExit) as stop:
-            main(["import", "lintim", str(folder), "-o", str(output)])
-        assert stop.value.code == status
+        assert run("import", "lintim", folder, "-o", output) == status
     out = capsys.readouterr().out
     assert "1,003" in out
     assert "44" in out.partition("1,003")[2]
-    assert (folder / "basis" / "Edge.giv").read_text() == FILES["Edge.giv"]
+    assert (folder / "basis" / "Edge.giv").read_text() == LINTIM_FILES["Edge.giv"]
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,10 @@ import pytest
 from farekern import InputError
 from farekern.importers.matrix.files import read_matrix
 from farekern.importers.reader import workbook
+from tests.helpers.trip_tables import cells
 from tests.helpers.workbooks import write_xlsx
 
 TRIPS = {("007", "NA"): 1200.5, ("007", "12"): 3, ("NA", "007"): 40, ("12", "NA"): 5}
-
-
-def cells(source, role="transit", **options):
-    m = read_matrix(source, role, is_stop={"007", "NA", "12"}.__contains__, **options)
-    found = zip(m.origin, m.destination, m.values, strict=True)
-    return {(m.labels[a], m.labels[b]): value for a, b, value in found if value > 0}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

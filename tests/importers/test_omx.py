@@ -8,7 +8,7 @@ import farekern
 from farekern import InputError
 from farekern.importers.matrix.files import read_matrix
 from tests.helpers.cities import small_city
-from tests.importers.test_matrix import cells
+from tests.helpers.trip_tables import cells
 
 ROWS, COLUMNS = [b"A", b"B"], [b"C", b"D", b"E"]
 WIDE = [[0, 1, 2], [3, 0, 0]]

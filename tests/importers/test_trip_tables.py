@@ -15,9 +15,9 @@ from farekern.importers.matrix import body
 from farekern.importers.reader import tables
 from farekern.importers.tables import import_tables_with
 from farekern.support import progress
+from tests.helpers.fuzzing import fuzz, mutate
 from tests.helpers.trip_tables import Importer, columns
-from tests.importers.test_matrix import write_xlsx
-from tests.project.test_fuzz import fuzz, mutate
+from tests.helpers.workbooks import write_xlsx
 
 ADD = "--add-rows"
 TRIPS = {"AB": 100, "AD": 200}

@@ -5,8 +5,8 @@ import xlsxwriter
 
 from farekern import InputError
 from farekern.importers.matrix.files import read_matrix
+from tests.helpers.trip_tables import cells
 from tests.helpers.workbooks import Raw, write_ods, write_xls, write_xlsb, write_xlsx
-from tests.importers.test_matrix import cells
 
 UNSAVED, ERROR = "formula with no saved value", "'#DIV/0!' is not a number"
 FORMULA = 'table:formula="of:=1/0"'

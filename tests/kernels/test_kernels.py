@@ -1,9 +1,5 @@
 """The kernels: their functions, their two paths, their threads and their vectors."""
 
-import json
-import os
-import subprocess
-import sys
 from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
@@ -20,10 +16,10 @@ from farekern_kernels.jit import kernel
 from farekern_kernels.routes import add_loads, build_routes, sum_along_paths
 from farekern_kernels.simd import LANES, load, store
 from farekern_kernels.threads import useful_threads
-from tests.engine.test_evaluate import assert_agree, both
+from tests.helpers.agreement import assert_agree, both
 from tests.helpers.cities import moved, scenario_with, small_city
-from tests.helpers.folders import ROOT
 from tests.helpers.naive import Naive, lemma2
+from tests.helpers.processes import in_new_process
 
 
 @kernel
@@ -151,21 +147,6 @@ def test_both_kernels_agree_at_the_edge_of_the_affine_range(first, last, margin,
     found = run(market, fares, affine=True, riders=riders)
     assert bool(general_runs) == (margin > 0)
     assert_same_sums(found, run(market, fares, affine=False, riders=riders))
-
-
-def in_new_process(function, **environment):
-    """Return the result of a test file's function. Numba reads its settings only on import."""
-    module = function.__module__
-    code = f"import json, {module}; print(json.dumps({module}.{function.__name__}()))"
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=ROOT,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
 
 
 def results_by_threads():

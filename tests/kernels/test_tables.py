@@ -13,44 +13,17 @@ from farekern.optimise import evaluators
 from farekern.problem import engine_of
 from farekern_kernels.layout import Request
 from farekern_kernels.simd import LANES
-from tests.helpers.cities import MODELS, demo_scenario, scenario_with, small_city
+from tests.helpers.cities import MODELS, demo_scenario, repeated, small_city
 from tests.helpers.naive import TOTALS
 from tests.helpers.naive_policy import Policy
-from tests.kernels.test_kernels import in_new_process
-from tests.optimise.test_chain import repeated
-from tests.optimise.test_search import pass_scenario, two_kinds_of_rider
-
-SEGMENTS = {"poor": {"share": 0.3, "car": False, "mu": 0.05, "max_trips": 21}, "rest": {}}
-FARES = {"single": {"1": 1.45, "2": 2.2}, "monthly": {"1": 32.5, "2": 49.5}}
-
-
-def scenario(tickets, fares, **demand):
-    tariff = {"tickets": tickets | {"monthly": "monthly[zone]"}, "fares": FARES | fares}
-    return scenario_with(**demand) | {"tariffs": {"today": tariff}}
-
-
-CASES = {
-    "plain": scenario_with(2),
-    "three tickets in trips": scenario_with(3, counts="trips"),
-    "cap and nest": scenario(
-        {"single": "min(single[zone] * trips, cap)"}, {"cap": 41.3}, ticket_nest=0.4
-    ),
-    "carnet": scenario({"ten": "9 * single[zone] * ceil(trips / 10)"}, {}),
-    "product of fares": scenario({"single": "rate * single[zone] * trips"}, {"rate": 0.9}),
-    "attribute": scenario({"single": "(single[zone] + more * zone) * trips"}, {"more": 0.1}),
-    "damped segments": scenario_with(2, cost_damping=0.5) | {"segments": SEGMENTS},
-    "few trips": scenario_with(2, max_trips=9),
-}
-
-
-@cache
-def city():
-    return farekern.synthetic_city(districts=46, lines=14, arcs=380, pairs=2001)
+from tests.helpers.processes import in_new_process
+from tests.helpers.tabulated import CASES, scenario, tabulated_city
+from tests.helpers.two_peaks import pass_scenario, two_kinds_of_rider
 
 
 @cache
 def loaded(case):
-    return farekern.load(CASES[case], city(), threads=1)
+    return farekern.load(CASES[case], tabulated_city(), threads=1)
 
 
 def tabulated(tables, fares, stack=None):
@@ -60,7 +33,7 @@ def tabulated(tables, fares, stack=None):
 
 @pytest.mark.parametrize("case", CASES)
 def test_totals_are_right_from_free_travel_far_into_the_tail(case):
-    engine, naive = engine_of(loaded(case)), Policy(city(), CASES[case])
+    engine, naive = engine_of(loaded(case)), Policy(tabulated_city(), CASES[case])
     tariff, least = engine.market().tariff, np.inf
     for factor in (0, 0.05, 1, 4, 33, 150):
         fares = tariff.listed * factor * np.linspace(0.9, 1.1, len(tariff.listed))
@@ -68,7 +41,7 @@ def test_totals_are_right_from_free_travel_far_into_the_tail(case):
         found, wanted = tabulated(engine.tables(), fares)[:, 0], [sums[n].sum() for n in TOTALS]
         np.testing.assert_allclose(found, wanted, rtol=2e-11)
         least = min(least, wanted[0])
-    assert least < 1e-2 * city().pairs.transit.sum()
+    assert least < 1e-2 * tabulated_city().pairs.transit.sum()
 
 
 @pytest.mark.parametrize("factor", [0.1, 1.2, 9, 60])
@@ -113,9 +86,9 @@ def test_the_worst_case_is_many_copies_of_one_pair_with_one_number_of_trips():
     ("instance", "overrides", "tariff"),
     [
         (small_city, {}, "zones"),
-        (city, {}, "distance"),
-        (city, {"demand.mu": 5}, "zones"),
-        (city, {"baseline": "distance", "demand.cost_damping": 0.3}, "zones"),
+        (tabulated_city, {}, "distance"),
+        (tabulated_city, {"demand.mu": 5}, "zones"),
+        (tabulated_city, {"baseline": "distance", "demand.cost_damping": 0.3}, "zones"),
     ],
     ids=["few pairs", "a class for each pair", "extreme utilities", "a damping for each pair"],
 )
@@ -128,7 +101,7 @@ def test_where_tables_would_not_serve_there_are_none(instance, overrides, tariff
 def test_their_size_follows_the_range_of_utilities_and_not_the_pairs():
     sizes = [
         engine_of(farekern.load(demo_scenario(), own)).tables().totals_only[0].size
-        for own in (city(), farekern.synthetic_city())
+        for own in (tabulated_city(), farekern.synthetic_city())
     ]
     assert sizes[1] < 1.3 * sizes[0] < 6830 * 60 / 10
 
@@ -142,7 +115,7 @@ def test_solves_agree_with_those_without_tables_and_report_direct_totals(case, m
             n: v for n, v in found.to_dict(detail=True).items() if n in direct and n != "notes"
         } == {n: v for n, v in direct.items() if n != "notes"}
     monkeypatch.setattr(tables_module, "LEAST_SAVING", 1e9)
-    problem = farekern.load(CASES[case], city(), threads=1)
+    problem = farekern.load(CASES[case], tabulated_city(), threads=1)
     assert engine_of(problem).tables() is None
     for found in steered:
         wanted = problem.solve(found.model)
@@ -174,7 +147,7 @@ def test_a_large_city_has_tables_for_many_fares_too(bands, step, monkeypatch):
 
 
 def test_tables_that_mislead_do_not_decide_the_answer():
-    problem = farekern.load(CASES["plain"], city(), threads=1)
+    problem = farekern.load(CASES["plain"], tabulated_city(), threads=1)
     table = engine_of(problem).tables().totals_only[0]
     table *= np.linspace(0.99, 1.01, table.size)
     found, wanted = problem.solve("max-d"), loaded("plain").solve("max-d")
@@ -185,14 +158,16 @@ def test_tables_that_mislead_do_not_decide_the_answer():
 def test_a_solve_reads_all_pairs_with_their_benefits_once(monkeypatch):
     calls, real = [], evaluators.DirectState.__init__
     monkeypatch.setattr(evaluators.DirectState, "__init__", lambda *a: calls.append(real(*a)))
-    assert farekern.load(demo_scenario(), city()).solve("max-b").status == "optimal"
+    assert farekern.load(demo_scenario(), tabulated_city()).solve("max-b").status == "optimal"
     assert len(calls) == 1
 
 
 def test_what_was_solved_before_changes_no_bit():
-    used = farekern.load(demo_scenario(), city())
+    used = farekern.load(demo_scenario(), tabulated_city())
     after = [used.solve(model).to_dict() for model in MODELS[::-1]][::-1]
-    assert after == [farekern.load(demo_scenario(), city()).solve(m).to_dict() for m in MODELS]
+    assert after == [
+        farekern.load(demo_scenario(), tabulated_city()).solve(m).to_dict() for m in MODELS
+    ]
 
 
 def results_by_threads():

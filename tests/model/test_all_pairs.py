@@ -11,22 +11,9 @@ import farekern
 from farekern.importers.gtfs import uncounted
 from farekern.model import all_pairs, attributes
 from farekern.problem import engine_of
-from tests.helpers.feeds import FARES, PAY_EACH_RIDE, by_pair, every, feed_files, import_feed, paths
-
-# The express is the fastest way from A to C, but so rare that riders take the local.
-ROUTES = {
-    "local": ("A B+5 C+10", every(10)),
-    "back": ("C B+5 A+10", every(10)),
-    "express": ("A C+8", [400]),
-    "branch": ("C D+5 E+10", every(10)),
-}
-STOPS = "ABCD"
-
-
-def scenario(price, fares=None, **others):
-    tariff = {"tickets": {"single": f"({price}) * trips"}, "fares": fares or {"level": 1.0}}
-    demand = {"transit_share": 0.25, "elasticity": -0.3}
-    return {"baseline": "now", "demand": demand, "tariffs": {"now": tariff}, **others}
+from tests.helpers.commands import run
+from tests.helpers.feeds import FARES, PAY_EACH_RIDE, by_pair, feed_files, import_feed, paths
+from tests.helpers.price_lists import ROUTES, STOPS, line, line_tables, scenario
 
 
 def price_list(city, *tariff, **others):
@@ -38,20 +25,6 @@ def prices(listed):
     found = listed.prices(listed.tariff.listed)["single"].tolist()
     ends = zip(stop[pairs.origin], stop[pairs.destination], found, strict=True)
     return {a + b: None if np.isnan(price) else price for a, b, price in ends}
-
-
-def line_tables(zones="1122", **od):
-    """Four stops in a row, a km apart, and a fifth that no line serves."""
-    return {
-        "stops": {"stop": [*STOPS, "E"], "zone": [*map(str.strip, zones), "9"]},
-        "links": {"from": [*"ABC"], "to": [*"BCD"], "km": [1] * 3, "minutes": [2] * 3},
-        "lines": {"line": ["1"], "stops": [[*STOPS]], "capacity": [50], "cost_per_km": [1]},
-        "od": {"origin": [*"AAB"], "destination": [*"BCB"], "transit": [10, 0, 5]} | od,
-    }
-
-
-def line(*zones, **od):
-    return farekern.build_instance(**line_tables(*zones, **od))
 
 
 def test_uncounted_pairs_of_a_feed_are_as_if_counted(tmp_path):
@@ -106,7 +79,6 @@ def test_other_networks_are_routed_on_their_arcs():
 
 @pytest.mark.parametrize("flags", [[], ["--add-rows"]])
 def test_rows_without_trips_keep_their_columns(tmp_path, flags):
-    from farekern.cli.main import main
 
     columns = {"fare": [2, 3, 1], "km": ["", 7, ""], "kind": ["near", "far", "near"]}
     tables = line_tables(**columns)
@@ -114,8 +86,7 @@ def test_rows_without_trips_keep_their_columns(tmp_path, flags):
     for name, table in tables.items():
         rows = [table, *zip(*table.values(), strict=True)]
         (tmp_path / f"{name}.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
-    with pytest.raises(SystemExit, match="0"):
-        main(["import", "tables", str(tmp_path), *flags, "-o", str(tmp_path / "city.h5")])
+    assert run("import", "tables", tmp_path, *flags, "-o", tmp_path / "city.h5") == 0
     fares = {"by": {"near": 10, "far": 20}}
     found = prices(price_list(tmp_path / "city.h5", "fare + km + by[kind]", fares))
     assert {pair: price for pair, price in found.items() if price} == {"AB": 13, "AC": 30, "BB": 11}

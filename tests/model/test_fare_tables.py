@@ -3,7 +3,6 @@
 import json
 import pickle
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +11,10 @@ import farekern
 from farekern.analyses.backtesting.event import with_tariff_after
 from farekern.model import fare_tables, tariff
 from farekern.problem import engine_of
-from tests.cli.test_advice import bart_scenario
-from tests.cli.test_init import run
 from tests.helpers.cities import small_city
-
-ENDS, ZONES = ["origin", "destination"], ["origin_zone", "destination_zone"]
+from tests.helpers.commands import run
+from tests.helpers.first_scenarios import bart_scenario
+from tests.helpers.streets import ENDS, ZONES, street
 
 
 def scenario(by=ZONES, start=2, symmetric=True, **keys):
@@ -26,20 +24,6 @@ def scenario(by=ZONES, start=2, symmetric=True, **keys):
         "tickets": {"single": f"ride{picks} * trips"},
     }
     return {"demand": {"transit_share": 0.3}, "tariffs": {"t": own | keys}}
-
-
-def street(stops="abc", **columns):
-    """Stops in a row, with trips between every two."""
-    ids = [f"s{at}" for at in range(len(stops))]
-    ends = [(a, b) for a in ids for b in ids if a != b]
-    od = dict(zip(ENDS, zip(*ends, strict=True), strict=True))
-    city = farekern.build_instance(
-        {"stop": ids},
-        {"from": ids[:-1], "to": ids[1:], "km": [1] * len(ids[1:]), "minutes": [2] * len(ids[1:])},
-        {"line": ["L"], "stops": [ids], "capacity": [50], "cost_per_km": [1]},
-        od | {"transit": range(1, len(ends) + 1)} | columns,
-    )
-    return replace(city, stops=replace(city.stops, id=np.array(list(stops))))
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

@@ -14,10 +14,10 @@ from farekern.engine.core import Engine
 from farekern.problem import engine_of, proposed, variant
 from farekern.sweeps.plan import make_plan
 from farekern.sweeps.work import run_batch
-from tests.cli.test_init import run
-from tests.helpers.cities import small_city
+from tests.helpers.cities import scenario_with_attributes, small_city
+from tests.helpers.commands import run
+from tests.helpers.streets import street
 from tests.helpers.workbooks import write_xlsx
-from tests.model.test_fare_tables import street
 
 SCENARIO = """\
 instance = "city.h5"
@@ -34,16 +34,11 @@ tickets.single = "(single + extra * destination_airport) * trips"
 """
 
 
-def content(**tables):
-    tariff = {"fares": {"single": 2}, "tickets": {"single": "single * trips"}}
-    return {"demand": {"transit_share": 0.3}, "attributes": tables, "tariffs": {"t": tariff}}
-
-
 @pytest.fixture
 def read(tmp_path):
     def attributes(text, kind="stops", city=None, **keys):
         (tmp_path / "own.csv").write_text(text, encoding="utf-8")
-        scenario = content(own={kind: tmp_path / "own.csv", **keys})
+        scenario = scenario_with_attributes(own={kind: tmp_path / "own.csv", **keys})
         return engine_of(farekern.load(scenario, city or street())).attributes
 
     return attributes
@@ -75,7 +70,9 @@ def test_a_workbook_and_parquet_give_what_text_gives(read, tmp_path):
     parquet, arrow = pytest.importorskip("pyarrow.parquet"), pytest.importorskip("pyarrow")
     parquet.write_table(arrow.table({"stop": [*"abc"], "v": [0.35, None, 2]}), tmp_path / "own.pq")
     for name in ("own.xlsx#ours", "own.pq"):
-        problem = farekern.load(content(own={"stops": tmp_path / name, "default": 9}), street())
+        problem = farekern.load(
+            scenario_with_attributes(own={"stops": tmp_path / name, "default": 9}), street()
+        )
         assert by_stop(engine_of(problem).attributes, "v") == {"a": 0.35, "b": 9, "c": 2}
 
 
@@ -216,7 +213,7 @@ def test_a_stop_where_nobody_was_counted_may_be_left_out(read):
 
 def test_they_serve_as_shares_bands_keys_and_zones_of_tables(tmp_path):
     (tmp_path / "own.csv").write_text("stop,zone,poor\na,in,10%\nb,in,50%\nc,out,90%\n")
-    scenario = content(own={"stops": tmp_path / "own.csv"})
+    scenario = scenario_with_attributes(own={"stops": tmp_path / "own.csv"})
     scenario["segments"] = {"poor": {"share": "origin_poor"}, "others": {}}
     scenario["bands"] = {"need": {"of": "origin_poor", "up_to": [0.5]}}
     scenario["tariffs"]["t"] = {
@@ -261,7 +258,7 @@ def test_two_tables_cannot_give_one_name(tmp_path):
     (tmp_path / "own.csv").write_text("stop,v\na,1\n")
     table = {"stops": tmp_path / "own.csv"}
     with pytest.raises(farekern.InputError, match="both give origin_v"):
-        farekern.load(content(one=table, two=table), street())
+        farekern.load(scenario_with_attributes(one=table, two=table), street())
 
 
 @pytest.fixture
@@ -327,7 +324,7 @@ def test_a_worker_needs_no_file_and_keeps_no_stale_table(study):
 
 
 def test_a_fare_named_like_a_new_section_can_still_be_varied(tmp_path):
-    scenario = content()
+    scenario = scenario_with_attributes()
     scenario["tariffs"]["t"] = {"fares": {"paths": 2}, "tickets": {"single": "paths * trips"}}
     rows = farekern.sweep(scenario, tmp_path / "a", instances=[street()], vary={"paths": [2, 3]})
     assert rows[0]["demand"] > rows[1]["demand"]

@@ -9,13 +9,12 @@ import farekern
 from farekern.model.passing import passage_of
 from farekern.model.settings import PathSettings
 from farekern.problem import engine_of
-from tests.cli.test_advice import bart_scenario
-from tests.helpers.cities import small_city
-from tests.model.test_own_attributes import content
+from tests.helpers.cities import scenario_with_attributes, small_city
+from tests.helpers.first_scenarios import bart_scenario
 
 
 def load(city, **path):
-    return farekern.load(content() | {"paths": {"via": path}}, city)
+    return farekern.load(scenario_with_attributes() | {"paths": {"via": path}}, city)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -27,7 +26,9 @@ def test_they_match_a_walk_along_each_path(seed, switch):
     link, stops = (ids[arcs.tail[busiest]], ids[arcs.head[busiest]]), ["D01", "D05"]
     paths = {"link": {"links": [link], "one_way": switch}, "stop": {"stops": stops, "ends": switch}}
     paths = {name: path | {"express": False} for name, path in paths.items()}
-    counted = engine_of(farekern.load(content() | {"paths": paths}, city)).attributes
+    counted = engine_of(
+        farekern.load(scenario_with_attributes() | {"paths": paths}, city)
+    ).attributes
     for found in (counted, counted.everywhere):
         pairs, heads = found.instance.pairs, found.instance.arcs.head
         for pair, path in enumerate(np.split(pairs.arcs, pairs.start[1:-1])):

@@ -9,8 +9,8 @@ import pytest
 import farekern
 from farekern import analyses
 from farekern.problem import engine_of
-from tests.cli.test_init import run
 from tests.helpers.cities import scenario_with, small_city
+from tests.helpers.commands import run
 
 SEGMENTS = {
     "keen": {"share": 0.3, "elasticity": -0.6},

@@ -9,8 +9,8 @@ import farekern
 from farekern.cli.text import describe_evaluation
 from farekern.problem import engine_of
 from tests.helpers.cities import small_city
+from tests.helpers.formulas import price
 from tests.helpers.naive import Naive
-from tests.model.test_formula import price
 
 WAYS = {"round": ROUND_HALF_UP, "floor": ROUND_FLOOR, "ceil": ROUND_CEILING}
 

@@ -1,6 +1,5 @@
 """Warm starts along a sweep give the answers of lone solves."""
 
-import dataclasses
 from functools import cache
 
 import numpy as np
@@ -12,8 +11,8 @@ from farekern.optimise import chain as chain_module
 from farekern.problem import engine_of
 from farekern.sweeps.plan import make_plan
 from farekern.sweeps.work import run_batch
-from tests.helpers.cities import demo_scenario
-from tests.optimise.test_search import pass_scenario, two_kinds_of_rider
+from tests.helpers.cities import demo_scenario, repeated
+from tests.helpers.two_peaks import pass_scenario, two_kinds_of_rider
 
 
 def assert_like_lone_solves(scenario, city, model, subsidies):
@@ -36,16 +35,6 @@ def test_a_chain_saves_most_evaluations():
     sides = assert_like_lone_solves(demo_scenario(), farekern.synthetic_city(), "max-d", subsidies)
     chain, lone = (sum(found.evaluations for found in side) for side in sides)
     assert chain < lone / 3
-
-
-def repeated(city, times):
-    """The same travellers as so many times the pairs, which makes the problem a large one."""
-    pairs = city.pairs
-    names = ("origin", "destination", "car_km", "car_minutes", "km", "minutes", "arcs")
-    columns = {name: np.tile(getattr(pairs, name), times) for name in names}
-    columns |= {name: np.tile(getattr(pairs, name), times) / times for name in ("transit", "car")}
-    start = np.cumsum([0, *np.tile(np.diff(pairs.start), times)])
-    return dataclasses.replace(city, pairs=dataclasses.replace(pairs, start=start, **columns))
 
 
 @pytest.mark.parametrize("times", [1, 1100])

@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 import farekern
 from farekern import analyses
-from farekern.cli.main import main
 from farekern.reporting.parts import Study
 from farekern.reporting.summary import summary
+from tests.helpers import commands
 from tests.helpers.cities import MODELS, moved, scenario_with, small_city
 from tests.helpers.naive import Naive
 
@@ -178,9 +178,7 @@ def test_the_reports_summary_reads_the_models_fields(budget):
 
 def test_commands_solve_the_five_and_then_the_scenarios_own(tmp_path, monkeypatch, capsys):
     def run(command):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(command))
-        assert stop.value.code == 0
+        assert commands.run(*shlex.split(command)) == 0
         return capsys.readouterr().out
 
     monkeypatch.chdir(tmp_path)

@@ -7,7 +7,7 @@ from farekern.optimise.easing import Easing, rescued
 from farekern.optimise.solve import Outcome, Status, programme_of
 from farekern.problem import engine_of
 from tests.helpers.cities import MODELS, demo_scenario
-from tests.kernels.test_tables import city
+from tests.helpers.tabulated import tabulated_city
 
 TICKETS = {"single": "s[b] * trips", "monthly": "m", "card": "c + 0.5 * s[b] * trips"}
 SINGLES_ONLY = {"x": {"share": 0.25, "mu": 0.2, "tickets": ["single"]}, "y": {}}
@@ -23,7 +23,7 @@ def with_and_without(scenario, instance, model, tariff):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_quiet_survey_gives_the_whole_searchs_answer_sooner(model):
-    surveyed, searched = with_and_without(demo_scenario(subsidy=2e5), city(), model, None)
+    surveyed, searched = with_and_without(demo_scenario(subsidy=2e5), tabulated_city(), model, None)
     assert surveyed.objective == pytest.approx(searched.objective, rel=1e-9)
     if not surveyed.flagged:
         assert surveyed.evaluations < searched.evaluations
@@ -31,7 +31,7 @@ def test_a_quiet_survey_gives_the_whole_searchs_answer_sooner(model):
 
 def test_more_starts_than_usual_go_on_after_a_quiet_survey():
     usual, harder = (
-        farekern.load(demo_scenario(**settings), city()).solve("max-r")
+        farekern.load(demo_scenario(**settings), tabulated_city()).solve("max-r")
         for settings in ({}, {"starts": 50})
     )
     assert harder.objective == pytest.approx(usual.objective, rel=1e-9)
@@ -61,7 +61,7 @@ def test_its_starts_do_not_use_up_those_of_the_search(shared, settings, model):
 
 
 def test_an_easing_whose_fares_need_none_overturns_infeasible():
-    problem = farekern.load(demo_scenario(limits={"min_demand": 1}), city())
+    problem = farekern.load(demo_scenario(limits={"min_demand": 1}), tabulated_city())
     engine, best = engine_of(problem), problem.solve("max-d")
     programme = programme_of(engine._context(None), engine.models["max-d"], 0, "auto")
     mistaken, enough = Outcome(Status.INFEASIBLE, programme, None, []), best.fares

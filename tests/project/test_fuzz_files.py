@@ -11,30 +11,31 @@ from farekern.analyses import backtest
 from farekern.importers.demand.files import DemandFiles
 from farekern.importers.matrix.files import read_matrix
 from farekern.importers.tables import import_tables_with
+from tests.helpers import one_route_feed, two_agency_feed
+from tests.helpers.fuzzing import TINY, check_totals, fuzz, mutate
+from tests.helpers.lintim_files import LINTIM_FILES
 from tests.helpers.workbooks import write_xlsx
-from tests.importers import test_gtfs, test_gtfs_fares, test_lintim
-from tests.project.test_fuzz import TINY, check_totals, fuzz, mutate
 
 TABLES = {file.name: file.read_text() for file in TINY.iterdir() if file.name.endswith(".csv")}
 FEED = {
     f"{name}.txt": text
-    for name, text in test_gtfs.files(
+    for name, text in one_route_feed.files(
         "A@8:00@0 B@8:02@1.2 C@8:06@2.4",
         "C@9:00 B A@9:06",
         trips="trip_id,route_id,service_id,shape_id\nt0,R,W,\nt1,R,W,s\n",
         shapes="shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\ns,50.02,8,1\ns,50,8,2\n",
-        calendar_dates=test_gtfs.DATES + "W,20240306,2\n",
+        calendar_dates=one_route_feed.DATES + "W,20240306,2\n",
         frequencies="trip_id,start_time,end_time,headway_secs\nt0,08:00:00,10:00:00,600\n",
         transfers="from_stop_id,to_stop_id,transfer_type,min_transfer_time\nA,B,2,120\n",
     ).items()
 } | {"od.csv": "origin,destination,transit\nA,C,10\nC,B,5\n"}
 FARES = {
-    "fare_attributes": test_gtfs_fares.FARES + "f,1.5,EUR,1,3600,X g,4,EUR,,,Y",
-    "fare_rules": test_gtfs_fares.RULES + "f,r1,1,2, g,,,,3",
-    "fare_products": test_gtfs_fares.PRODUCTS,
-    "stop_areas": test_gtfs_fares.AREAS,
-    "fare_leg_rules": test_gtfs_fares.LEGS + " a,bus,,,p1 b,rail,,,p5",
-    "fare_transfer_rules": test_gtfs_fares.TRANSFERS + "a,a,1,3600,1,0,half a,b,,,,1,off",
+    "fare_attributes": two_agency_feed.FARES + "f,1.5,EUR,1,3600,X g,4,EUR,,,Y",
+    "fare_rules": two_agency_feed.RULES + "f,r1,1,2, g,,,,3",
+    "fare_products": two_agency_feed.PRODUCTS,
+    "stop_areas": two_agency_feed.AREAS,
+    "fare_leg_rules": two_agency_feed.LEGS + " a,bus,,,p1 b,rail,,,p5",
+    "fare_transfer_rules": two_agency_feed.TRANSFERS + "a,a,1,3600,1,0,half a,b,,,,1,off",
 }
 DEMAND = {
     "od": "from,to,trips\nmill,lake,100\nlake,market,2.5\n",
@@ -121,7 +122,7 @@ def test_a_feeds_fares(tmp_path):
     def as_files(texts):
         return {f"{name}.txt": text.replace(" ", "\n") for name, text in texts.items()}
 
-    texts = as_files(test_gtfs_fares.NETWORK | FARES) | {"od.csv": "from,to,trips\nA,E,1\nA,C,2\n"}
+    texts = as_files(two_agency_feed.NETWORK | FARES) | {"od.csv": "from,to,trips\nA,E,1\nA,C,2\n"}
 
     def case(rng):
         write(tmp_path, texts, rng, among=as_files(FARES))
@@ -135,7 +136,7 @@ def test_a_feeds_fares(tmp_path):
 def test_a_lintim_dataset(tmp_path):
     texts = {
         name if "Global" in name else f"town/basis/{name}": text
-        for name, text in test_lintim.FILES.items()
+        for name, text in LINTIM_FILES.items()
     }
 
     def case(rng):

@@ -32,11 +32,11 @@ LAYERS = [
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row}
 
 
-def read_sources():
+def read_sources(folders=(ROOT / "farekern", ROOT / "kernels" / KERNELS)):
     """Return module name to source. A package's own module ends in `.__init__`."""
     return {
         ".".join(path.relative_to(folder.parent).with_suffix("").parts): path.read_text("utf-8")
-        for folder in (ROOT / "farekern", ROOT / "kernels" / KERNELS)
+        for folder in folders
         for path in folder.rglob("*.py")
     }
 
@@ -95,6 +95,13 @@ def test_imports_run_one_way():
     sources = read_sources()
     assert {"farekern.cli.main", f"{KERNELS}.affine"} <= sources.keys()
     assert faults(sources) == []
+
+
+def test_tests_share_code_only_through_their_helpers():
+    sources = read_sources([ROOT / "tests"])
+    imported = {name for module in sources for name in imports_of(module, sources)}
+    folders = {name.split(".")[1] for name in imported if name.startswith("tests.")}
+    assert folders == {"helpers"}
 
 
 @pytest.mark.parametrize(

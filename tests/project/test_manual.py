@@ -9,7 +9,8 @@ from pathlib import Path
 import click
 import pytest
 
-from farekern.cli.main import farekern, main
+from farekern.cli.main import farekern
+from tests.helpers.commands import run
 from tests.helpers.folders import ROOT
 from tests.helpers.manual_files import write_files
 
@@ -39,9 +40,7 @@ def commands(block):
 def run_command(words):
     match words:
         case ["farekern", *arguments]:
-            with pytest.raises(SystemExit) as stop:
-                main(arguments)
-            assert stop.value.code == 0, shlex.join(words)
+            assert run(*arguments) == 0, shlex.join(words)
             if "-o" in words:
                 assert Path(words[words.index("-o") + 1]).stat().st_size > 0
         case ["cp", "-r", source, target]:

@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import farekern
-from farekern.cli.main import main
 from farekern.importers.demand import furness
 from farekern.importers.gtfs import feed, source
 from farekern.importers.matrix import omx
@@ -23,6 +22,7 @@ from farekern.importers.reader import decoding, workbook
 from farekern.model import formula, scenario, settings, table, travellers
 from farekern.sweeps import values
 from farekern.sweeps.plan import make_plan
+from tests.helpers.commands import run
 from tests.helpers.folders import ROOT
 
 TINY = files("farekern.data") / "tiny"
@@ -80,14 +80,13 @@ def test_running_out_of_memory_is_an_error_message(monkeypatch, capsys):
         raise MemoryError("Unable to allocate 8 TiB")
 
     monkeypatch.setattr("farekern.storage.instance_file.read_instance", exhaust)
-    with pytest.raises(SystemExit, match="2"):
-        main(["info", "city.h5"])
+    assert run("info", "city.h5") == 2
     assert "out of memory (Unable to allocate 8 TiB)" in capsys.readouterr().err
 
 
 def excesses(folder):
     """Return a call that passes each limit."""
-    from tests.importers.test_matrix import write_xlsx
+    from tests.helpers.workbooks import write_xlsx
 
     town = farekern.import_tables(TINY)
 

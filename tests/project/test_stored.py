@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import farekern
-from farekern.cli.main import main
 from farekern.model import settings
 from farekern.sweeps import run
+from tests.helpers import commands
 from tests.helpers.folders import STORED
 
 RELEASES = sorted(path.parent for path in STORED.glob("*/recorded.json"))
@@ -78,8 +78,7 @@ def test_a_sweep_goes_on_with_the_algorithm_that_began_it(recorded, monkeypatch)
     with pytest.raises(farekern.InputError, match=f"the algorithm was {began}, and is now sqp"):
         farekern.sweep("scenario.toml", "half.sqlite", algorithm="sqp", **SWEEP)
     command = "sweep scenario.toml -o half.sqlite --model max-r --vary demand.mu=0.02:0.04:6"
-    with pytest.raises(SystemExit, match="0"):
-        main(command.split())
+    assert commands.run(*command.split()) == 0
     farekern.sweep("scenario.toml", "half.sqlite", **SWEEP)
     assert used == {began}
     farekern.sweep("scenario.toml", "new.sqlite", **SWEEP)

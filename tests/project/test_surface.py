@@ -9,13 +9,13 @@ import json
 import tempfile
 from pathlib import Path
 
-import click
 import msgspec
 
 import farekern
 from farekern import analyses
 from farekern.cli.main import farekern as top_command
 from farekern.model.settings import Settings
+from tests.helpers.commands import commands
 from tests.helpers.folders import STORED
 
 SURFACE = STORED / "surface.json"
@@ -47,15 +47,6 @@ def python_names(module):
                     yield from parameters(f"{path}.{member}", value)
                 else:
                     yield f"{path}.{member}"
-
-
-def commands(command, path):
-    yield path
-    for one in command.params:
-        names = one.opts if isinstance(one, click.Option) else [one.name.upper()]
-        yield from (f"{path} {name}{' (required)' * one.required}" for name in names)
-    for name, inside in getattr(command, "commands", {}).items():
-        yield from commands(inside, f"{path} {name}")
 
 
 def scenario_keys(kind, path=""):

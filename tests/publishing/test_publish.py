@@ -11,13 +11,13 @@ import tomlkit
 from python_calamine import CalamineWorkbook
 
 import farekern
-from farekern.cli.main import main
 from farekern.importers.gtfs import uncounted
 from farekern.model import all_pairs, attributes
 from farekern.publishing import every_pair
 from farekern.storage import fare_table
+from tests.helpers import commands
 from tests.helpers.feeds import FARES, PAY_EACH_RIDE, by_pair, feed_files, import_feed
-from tests.model.test_all_pairs import ROUTES, line, line_tables, scenario
+from tests.helpers.price_lists import ROUTES, line, line_tables, scenario
 
 REACHABLE = "AB AC AD AE BA BC BD BE CA CB CD CE DE"
 
@@ -30,9 +30,8 @@ def run(tmp_path, monkeypatch, capsys):
     def run(city, content, *flags):
         farekern.write_instance(city, "city.h5")
         (tmp_path / "s.toml").write_text(tomlkit.dumps({"instance": "city.h5", **content}))
-        with pytest.raises(SystemExit) as stop:
-            main(["publish", "s.toml", *map(str, flags)])
-        return stop.value.code, " ".join("".join(capsys.readouterr()).split())
+        status = commands.run("publish", "s.toml", *flags)
+        return status, " ".join("".join(capsys.readouterr()).split())
 
     return run
 
