@@ -51,7 +51,9 @@ def backtest(
     """Compare the forecast of a past fare change with what was counted.
 
     --observed has a column trips beside origin and destination, beside stop or ticket, or alone.
-    A further column, expected, may say what would have happened anyway.
+    A further column, expected, may say what would have happened anyway. Usual names such as
+    station, boardings and exits also work, and FILE#NAME picks a column. A count of 0 helps a
+    fit but has no error, and so does a new ticket's.
     """
     from farekern.analyses.backtesting import run
     from farekern.model.scenario import parse_value

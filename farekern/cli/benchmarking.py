@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("scenario", type=options.FILE, required=False)
-@click.option("--instance", type=options.FILE, help="In place of the scenario's instance.")
+@options.instance
 @options.overrides
 @options.tariff
 @options.threads
@@ -40,7 +40,16 @@ def bench(
     """Measure direct and tabulated evaluations a second, solves a second and thread scaling.
 
     Measures a synthetic city of the paper's size, and SCENARIO if given. --set and --tariff apply
-    to SCENARIO, or without one to the synthetic city.
+    to SCENARIO, or without one to the synthetic city. Run it with nothing else running.
+
+    A direct evaluation has the gradient and the cost, at fares within 2% of the listed ones. A
+    tabulated one is a point of evaluate_many on 1,000. A solve is the first of a newly loaded
+    problem, without the loading. The speed-up is over one thread; a small city may use fewer
+    threads than it is given.
+
+    Rates come from median times, and leave out compiling. Everything runs once untimed and at
+    least once timed, so a large scenario takes longer than --seconds. The exit status is 0
+    whatever the models' status.
     """
     if not 0 < seconds < math.inf:
         raise InputError(f"--seconds must be a finite number above 0, not {seconds:g}.")

@@ -44,7 +44,14 @@ def calibrate(
     output: Path,
     as_json: bool,
 ) -> None:
-    """Fit the riders to observed elasticities, ticket shares and revenue."""
+    """Fit the riders to observed elasticities, ticket shares and revenue.
+
+    All targets refer to the baseline at its listed fares. Elasticities are for a tiny change in
+    price, so one measured over a rise of 5% differs slightly. Where a ticket and a segment share
+    a name, write ticket:NAME or segment:NAME.
+
+    The output replaces an existing file, but never the scenario or its instance.
+    """
     from farekern.analyses.fitting import run
 
     problem = options.load_problem(scenario, instance, overrides, threads)

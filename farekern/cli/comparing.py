@@ -59,13 +59,14 @@ def _chosen(
     "--by",
     multiple=True,
     metavar="NAME",
-    help="Who pays, by an attribute, or by segment, ticket, distance or frequency.",
+    help="Who pays, by an attribute, or by segment, ticket, distance or frequency. More than 20 "
+    "numbers are cut into bands. Repeat for more.",
 )
 @options.as_json
 @click.option(
     "-o", "--output", type=options.FILE, help="Also write the table as .csv, or all as .xlsx."
 )
-@click.option("--geojson", type=options.FILE, help="Also write each arc's load as GeoJSON.")
+@click.option("--geojson", type=options.FILE, help="Also write one proposal's loads as GeoJSON.")
 def compare(
     proposals: Sequence[str],
     models: Sequence[str],
@@ -77,7 +78,15 @@ def compare(
     geojson: Path | None,
     **source: Any,
 ) -> None:
-    """Print proposals beside today: by default, all of the scenario's."""
+    """Print proposals beside today: by default, all of the scenario's.
+
+    --model, --fare and --tariff describe further columns, and change no named proposal. With
+    only --fare or --tariff, one proposal is shown in depth.
+
+    A .csv file has a row for every fare, breach and group of riders, with shares and changes as
+    fractions. For one proposal in depth with no groups, it has only the fares and a period's
+    totals. A .xlsx file adds sheets of groups, broken rules and trips at fault.
+    """
     from farekern.analyses.options import Option, check_groups
     from farekern.cli.layouts import one_proposal, several_proposals
     from farekern.evidence.remarks import estimate_notes

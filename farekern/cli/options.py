@@ -19,7 +19,10 @@ FILE = click.Path(path_type=Path)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 detail = click.option(
-    "--detail", is_flag=True, help="Add frequencies; with --json, arcs and pairs."
+    "--detail", is_flag=True, help="Add frequencies and every fare; with --json, arcs and pairs."
+)
+instance = click.option(
+    "--instance", type=FILE, help="In place of the scenario's; relative to the working folder."
 )
 tariff = click.option("--tariff", metavar="NAME", help="The tariff. Default: the baseline.")
 threads = click.option(
@@ -33,27 +36,30 @@ models = click.option(
     help="max-r, max-p, max-d, max-b, max-s or a scenario's own. Repeat for more. Default: all.",
 )
 algorithm = click.option(
-    "--algorithm", metavar="NAME", default="auto", help="auto (the default), slsqp, auglag or sqp."
+    "--algorithm",
+    metavar="NAME",
+    default="auto",
+    help="auto (the default) chooses; slsqp, auglag and sqp force one.",
 )
 overrides = click.option(
     "--set",
     "overrides",
     multiple=True,
     metavar="KEY=VALUE",
-    help="Set a scenario key, as in demand.mu=0.02.",
+    help="Set a scenario key, as in demand.mu=0.02. Repeat for more.",
 )
 fares = click.option(
     "--fare",
     "fares",
     multiple=True,
     metavar="NAME=VALUE",
-    help="A fare in place of the listed one, as in 'single[1]=1.6'.",
+    help="A fare in place of the listed one, as in 'single[1]=1.6'. Repeat for more. "
+    "Rules are not enforced.",
 )
 
 
 def scenario(command: Command) -> Command:
     """Add the scenario and the options that `load_problem` takes."""
-    instance = click.option("--instance", type=FILE, help="In place of the scenario's instance.")
     return click.argument("scenario", type=FILE)(instance(overrides(threads(command))))
 
 

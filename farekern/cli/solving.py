@@ -74,7 +74,10 @@ def solve(
 def demo(
     models: Sequence[str], tariff: str | None, as_json: bool, report: Path | None, **source: Any
 ) -> None:
-    """Solve the five models on a synthetic city of the paper's size."""
+    """Solve the five models on a synthetic city of the paper's size.
+
+    Its tariffs are zones, reduced, distance and tapered.
+    """
     from farekern import data
     from farekern.importers.synthetic.city import synthetic_city
 

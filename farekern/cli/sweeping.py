@@ -34,9 +34,9 @@ def _repeated(
 @_repeated("--instance", "instances", "FILE", "In place of the scenario's.", type=options.FILE)
 @options.overrides
 @_repeated("--vary", "vary", "KEY=VALUES", "A range or list: subsidy=0:5e6:20, demand.mu=.02,.03.")
-@click.option("--points", type=options.FILE, help="A CSV file: a column a key, a row a point.")
+@click.option("--points", type=options.FILE, help="A CSV file: a column a key, a full row a point.")
 @_repeated("--draw", "draws", "KEY=DIST", "Draw a key, as in 'demand.mu=uniform(0.02,0.04)'.")
-@click.option("--samples", type=_COUNT, metavar="N", help="How many draws.")
+@click.option("--samples", type=_COUNT, metavar="N", help="How many draws; best a power of 2.")
 @click.option("--seed", type=int, default=0, metavar="N", help="For the draws. Default: 0.")
 @options.algorithm
 @click.option(
@@ -58,7 +58,20 @@ def sweep(
 ) -> None:
     """Solve or evaluate at many points. The same command again resumes.
 
-    --model, --tariff, --instance, --vary and --draw may be repeated, and are crossed.
+    --model, --tariff, --instance, --vary and --draw may be repeated, and are crossed. A key is a
+    scenario key, or the bare name of a fare that every tariff has. In a list, commas within
+    brackets or quotes do not split.
+
+    \b
+    Draws are independent, from a scrambled Sobol sequence:
+      uniform(a,b), loguniform(a,b)  least and greatest value
+      normal(m,s)                    mean and standard deviation
+      lognormal(m,s)                 the same, of the natural logarithm
+      triangular(a,m,b)              least, most likely and greatest value
+
+    --workers and --threads are lowered until their product fits the cores, and spare cores
+    become threads. On Dask, a worker has one thread unless --threads allows more. With
+    --algorithm auto, a resumed sweep keeps the algorithm that began it.
     """
     began = monotonic()
     try:

@@ -1,6 +1,9 @@
 """Workers on a Dask cluster.
 
 Batches are pinned to workers: Dask counts task threads, and does not know which share a core.
+Each worker is sent an instance once, and runs one batch at a time. Workers beyond a host's cores,
+or their SLURM task's, stay idle; hosts are told apart by name. After Ctrl-C, workers finish the
+batches that they have begun.
 """
 
 import time

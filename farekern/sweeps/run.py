@@ -1,4 +1,8 @@
-"""Run what a sweep's file still lacks, and keep each batch as it finishes."""
+"""Run what a sweep's file still lacks, and keep each batch as it finishes.
+
+A batch whose worker dies runs again. One that keeps killing workers is split to find the point at
+fault, and its other points, now solved alone, may differ in their last digits.
+"""
 
 import os
 from collections import Counter, deque
@@ -58,12 +62,16 @@ def sweep(
     """Solve at every point, or evaluate if no model is named, and return a row for each.
 
     output    an SQLite file that keeps rows as they finish; the same call again resumes
+    vary      each key's values: a list, or text as for --vary, such as "0:5e6:20"
+    points    keys that move together: a CSV file, a list of dictionaries or a DataFrame
+    draws     each key's distribution, such as "uniform(0.02,0.04)", for `samples` and `seed`
     workers   the most processes to use; by default one for each core
     threads   the most threads for each; workers × threads is held to the cores
     client    a Dask client or a scheduler's address, in place of this machine's cores
     progress  report on standard error
 
-    docs/guides/sweeps.md describes the keywords that say what varies.
+    These are crossed with `instances`, `tariffs` and `models` (docs/guides/sweeps.md). An empty
+    cell is None. Workers do not run the caller's script, so it needs no `__main__` guard.
     """
     what = {
         "instances": instances,

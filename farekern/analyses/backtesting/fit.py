@@ -1,6 +1,10 @@
 """Fit riders' settings to an event, by Poisson pseudo-likelihood.
 
 It is right on average whatever the noise in the counts is like, and it can use a count of 0.
+
+The data cannot tell a setting if its usual values hardly move the counts beyond what the trend
+and earlier settings can, if its interval would be wider than all usual values, or if the
+elasticity ends at a bound. It then stays as it was, and the others' intervals widen.
 """
 
 import math

@@ -53,11 +53,13 @@ def backtest(
 ) -> Backtest:
     """Compare the forecast of a fare change with the trips that were counted after it.
 
-    observed  a file, or a mapping of columns, of counts by pair, stop or ticket, or in total
+    observed  a file, DataFrame or mapping of columns: counts by pair, stop, ticket or in total
     tariff    the new one: by default "after", or the baseline if `fares` are given
     trend     the change that would have come anyway, such as -0.02 for 2% fewer; or "fit"
     fit       any of "elasticity", "cost_damping" and "ticket_nest"
     output    with `fit`, a TOML file for the fitted scenario
+
+    The other keywords say how to read `observed`, as for demand in `import_gtfs`.
     """
     files = DemandFiles(
         sheet=sheet, rows_are=rows_are, stop_map=stop_map, allow_dropped=allow_dropped

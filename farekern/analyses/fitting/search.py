@@ -1,4 +1,8 @@
-"""Fit a scenario's demand settings to observed figures (docs/guides/calibrate.md)."""
+"""Fit a scenario's demand settings to observed figures (docs/guides/calibrate.md).
+
+The search is local, by least squares from the scenario's values. It tries the fewest settings
+first, and where the targets leave some open it prefers a small change.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

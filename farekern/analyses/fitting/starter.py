@@ -1,4 +1,9 @@
-"""Write a first scenario for an instance (docs/guides/init.md)."""
+"""Write a first scenario for an instance (docs/guides/init.md).
+
+The paper's figures are in euros, so they are scaled by a guess at the price level. That is 1 for
+a currency like the euro, or for usual fares in no named currency, and otherwise the average fare
+over a usual one in euros. Without fares, only operating costs can show it.
+"""
 
 import re
 import textwrap
