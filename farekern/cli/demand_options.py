@@ -37,7 +37,9 @@ rows_are = click.option(
     type=click.Choice(["origins", "destinations"]),
     help="What the rows of every square matrix are. Default: origins.",
 )
-stop_map = click.option("--stop-map", metavar="FILE", help="A table of label, stop.")
+stop_map = click.option(
+    "--stop-map", metavar="FILE", help="A table of label, stop: the stop that each label means."
+)
 allow_dropped = click.option(
     "--allow-dropped",
     type=click.FloatRange(0, 1),
@@ -48,22 +50,23 @@ allow_dropped = click.option(
 )
 _DEMAND_OPTIONS = (
     click.option("--od", metavar="FILE", help="Daily transit trips: CSV, Excel, OMX or Parquet."),
-    click.option("--sheet", metavar="NAME", help="The sheet of --od."),
+    click.option("--sheet", metavar="NAME", help="The sheet of --od, if several hold a matrix."),
     click.option(
         "--column",
         "columns",
         multiple=True,
         metavar="ROLE=NAME",
         callback=_columns,
-        help="The column of --od, by name or number, for origin, destination or trips; or for "
-        "stop, boardings or alightings.",
+        help="The column of --od, by name or number from 1, for origin, destination or trips; or "
+        "for stop, boardings or alightings. Repeat it for each role.",
     ),
     click.option(
         "--where",
         multiple=True,
         metavar="COLUMN=VALUE",
         callback=lambda _, option, given: _assignments(option, given) or None,
-        help="Read only these rows of --od. May be repeated.",
+        help="Read only the rows of --od that have one of the given values in each column named. "
+        "Letter case does not matter, and a date matches any time on it.",
     ),
     click.option(
         "--add-rows",
@@ -71,16 +74,29 @@ _DEMAND_OPTIONS = (
         callback=lambda _, option, given: given or None,
         help="Sum the rows of a pair, or count them if there is no column of trips.",
     ),
-    click.option("--divide-by", type=float, metavar="N", help="Divide --od, as by its days."),
-    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp932."),
+    click.option(
+        "--divide-by",
+        type=float,
+        metavar="N",
+        help="Divide the trips of --od, as by the count of days that it covers.",
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="Of all text files that are not Unicode, such as cp932. Default: cp1252.",
+    ),
     rows_are,
     stop_map,
     click.option("--zones", metavar="FILE", help="A table of zone, lat, lon: use nearest stops."),
-    click.option("--car-trips", metavar="FILE", help="Daily car trips."),
-    click.option("--car-minutes", metavar="FILE", help="Car times."),
-    click.option("--car-km", metavar="FILE", help="Car distances."),
+    click.option("--car-trips", metavar="FILE", help="A matrix of daily car trips."),
+    click.option("--car-minutes", metavar="FILE", help="A matrix of car times."),
+    click.option("--car-km", metavar="FILE", help="A matrix of car distances."),
     click.option("--minutes", metavar="FILE", help="Transit times, in place of the paths' own."),
-    click.option("--lookup", metavar="NAME", help="The OMX lookup of the zones, or ROWS,COLUMNS."),
+    click.option(
+        "--lookup",
+        metavar="NAME",
+        help="The lookup of the zones in every OMX file, or ROWS,COLUMNS for one on each axis.",
+    ),
     allow_dropped,
 )
 

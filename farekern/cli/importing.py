@@ -65,24 +65,30 @@ def tables(folder: Path, output: Path, **demand: Any) -> None:
 @click.argument("feed", type=options.FILE)
 @demand_options
 @click.option("--date", metavar="YYYY-MM-DD", help="The service day. Default: a busy weekday.")
-@click.option("--vehicles", type=options.FILE, help="Capacities and costs by mode or route.")
-@click.option("--walk-metres", type=float, metavar="M", help="Join stops this near by a walk.")
+@click.option(
+    "--vehicles", type=options.FILE, help="A CSV file of mode, route, capacity, cost_per_km."
+)
+@click.option(
+    "--walk-metres", type=float, metavar="M", help="Join stops this near by a walk. Default: 250."
+)
 @click.option(
     "--wait-share",
     type=float,
     metavar="SHARE",
-    help="The wait, as a share of the headway. Default: 0.5.",
+    help="The wait, as a share of the headway; 0 ignores waiting. Default: 0.5.",
 )
 @click.option(
     "--change-minutes", type=float, metavar="MIN", help="The penalty for each change. Default: 10."
 )
-@click.option("--strict", is_flag=True, help="Refuse a faulty row, instead of mending it.")
+@click.option(
+    "--strict", is_flag=True, help="Refuse a faulty row of any date, instead of mending it."
+)
 @click.option(
     "--fare-id",
     "fare_ids",
     multiple=True,
     metavar="ID",
-    help="Of several fares that fit, take this one.",
+    help="Of several fares that fit, take this fare_id or fare_product_id. May be repeated.",
 )
 @click.option("--fares-after", type=options.FILE, help="A later feed: its fares become fare_after.")
 @options.output("HDF5 instance")

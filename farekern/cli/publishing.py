@@ -25,7 +25,9 @@ _MOST_FARES_SHOWN = 12
 @click.option("-o", "--output", type=options.FILE, help="A .csv table, or .xlsx matrices.")
 @click.option("--gtfs", type=options.FILE, help="Write the feed with the new fares to this zip.")
 @click.option("--feed", type=options.FILE, help="The GTFS feed that was imported.")
-@click.option("--currency", metavar="CODE", help="Such as EUR. Default: the feed's.")
+@click.option(
+    "--currency", metavar="CODE", help="Such as EUR. Default: the feed's, or else the instance's."
+)
 def publish(
     scenario: Path,
     instance: Path | None,
@@ -34,7 +36,10 @@ def publish(
     fares: Sequence[str],
     **given: Any,
 ) -> None:
-    """Write the price of every trip: at an optimum, at typed fares, or as listed."""
+    """Write the price of every trip: at an optimum, at typed fares, or as listed.
+
+    If the model has no optimum, nothing is written and the exit status is 1.
+    """
     from farekern.publishing import run
 
     if not (outputs := [path for path in (given["output"], given["gtfs"]) if path]):

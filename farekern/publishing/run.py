@@ -52,6 +52,9 @@ def publish(
 ) -> FareTable:
     """Return the price of one trip for every pair that has a path, and write the files named.
 
+    `scenario` is a `Problem`, or goes with `instance`, `overrides` and `threads` as in `load`.
+    If the model has no optimum, `FarekernError` is raised and nothing is written.
+
     output    a .csv file, or an .xlsx file of station matrices
     model     publish its optimum; or else `fares`, a `proposal`, a `result` or the listed fares
     gtfs      a .zip file to write: `feed` with the new fares

@@ -1,4 +1,9 @@
-"""The table of every trip's price, and what its reader should know."""
+"""The table of every trip's price, and what its reader should know.
+
+A stop is paired with itself only if that trip is counted or has a fare of its own. A ticket that is
+named like another column gets `_price` added. Prices have up to twelve digits. An uncounted pair
+that no rule of the feed prices stays empty, and is not given the median fare.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

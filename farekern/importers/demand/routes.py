@@ -1,4 +1,8 @@
-"""Route trips between stops, and account for every one (docs/guides/demand.md)."""
+"""Route trips between stops, and account for every one (docs/guides/demand.md).
+
+Where several labels share a stop, their skims are averaged by all trips, and attributes come from
+the busiest pair.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -81,6 +81,10 @@ def import_gtfs(
 ) -> Instance:
     """Import a feed with its demand, as `farekern import gtfs` does.
 
+    The keywords are the command's options. `columns` maps a role to a column's name or number,
+    `where` maps a column to a value or a list, and `fare_ids` is a list. `vehicles` is a CSV file,
+    or a mapping such as `{"bus": {"capacity": 80, "cost_per_km": 6}}`.
+
     The instance's `about` holds the service date, the notes and the account of trips.
     """
     files = DemandFiles(

@@ -1,4 +1,10 @@
-"""Which services run on a date, and which date stands for the feed."""
+"""Which services run on a date, and which date stands for the feed.
+
+Weekdays are ranked by their departures. The top ten, or at most half of them, may be festivals, so
+the next one sets the mark. Of the days with at least 80% of the mark, those with the commonest
+count of departures remain. The first Tuesday, Wednesday or Thursday among them is taken, outside 24
+December to 6 January if possible.
+"""
 
 import datetime
 import re

@@ -1,4 +1,9 @@
-"""The km and minutes from each place of a pattern to the next."""
+"""The km and minutes from each place of a pattern to the next.
+
+A distance fits if it lies between 0.7 times the straight line and 1 km plus 10 times it. Feeds do
+not state the unit of shape_dist_traveled, so it is found by comparison with the shapes, or else
+with straight lines: one unit for the feed, and another for any shape or route that it does not fit.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

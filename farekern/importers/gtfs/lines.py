@@ -1,4 +1,12 @@
-"""Turn patterns into rides between stations, and into lines that run there and back."""
+"""Turn patterns into rides between stations, and into lines that run there and back.
+
+A run's way back is the most similar run of its route whose ends lie near the opposite ends, or else
+the stretch of a longer run that leads back. A loop needs none. Runs that are left over are paired
+in the same way with other routes of their mode, and get the smaller capacity. A run that still has
+no way back returns empty, and that cost is added into its cost_per_km.
+
+A line's id is the route_id of its busier direction, with #1, #2, ... if the route has several.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence

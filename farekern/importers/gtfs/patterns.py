@@ -1,4 +1,10 @@
-"""Group a day's trips by the stops that they pass."""
+"""Group a day's trips by the stops that they pass.
+
+Minutes run from departure to departure, and to the arrival at a trip's last stop. A clock that
+falls by over 12 hours has passed midnight, and a smaller fall is taken as no time. A time over 30
+minutes out from both its neighbours counts as empty. A trip that takes over three times as long as
+the usual one, plus two hours, gets the usual one's times.
+"""
 
 from collections import defaultdict
 from collections.abc import Set

@@ -1,4 +1,8 @@
-"""The files of a GTFS feed, whether it is a zip or a folder."""
+"""The files of a GTFS feed, whether it is a zip or a folder.
+
+The files may lie in one folder or one zip within it. stops.txt, routes.txt, trips.txt,
+stop_times.txt and one of the two calendars are required.
+"""
 
 import io
 import zipfile

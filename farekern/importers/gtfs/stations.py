@@ -1,4 +1,9 @@
-"""The places in stops.txt, and the stations that they are joined into."""
+"""The places in stops.txt, and the stations that they are joined into.
+
+Platforms, entrances and boarding areas join their parent_station. Stops without a parent join if
+they have the same name and zone_id and lie near the one whose id sorts first, which gives the id
+and position. A station's zone is the commonest among its served platforms, or else its own.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""The cost of a run of each line: from the cost file, or as LinTim would write that file."""
+"""The cost of a run of each line: from the cost file, or as LinTim would write that file.
+
+A run then costs the four rates lpool_costs_fixed, _length, _edges and _vehicles times 1, its km,
+its edges and ceil(ways × (duration + turn) / period). The km, the edges and the duration count one
+way, and `ways` is 2 if edges are undirected. The duration is the time on the edges plus a wait at
+each stop between the ends. `default_costs` and its helpers name the settings for these.
+
+A dataset's own cost file need not follow this formula, and those of toy and goevb do not.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""LinTim's two kinds of file: configurations with includes, and `.giv` tables (lintim.md)."""
+"""LinTim's two kinds of file: configurations with includes, and `.giv` tables (lintim.md).
+
+A table's columns go by position, # starts a comment, and ids are whole numbers. An include that is
+missing is noted, and is no error.
+"""
 
 import math
 import re

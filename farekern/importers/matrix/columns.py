@@ -1,4 +1,10 @@
-"""Choose a long table's column of trips, by the rule in docs/guides/demand.md."""
+"""Choose a long table's column of trips.
+
+It is the column that the user names, or else the one that is plainly named as a count. Failing
+that, without --add-rows, it is the only other column, unless that is plainly an id, a date, a time,
+a fare or a measure. With --add-rows, each row counts as one journey, but only if every column of
+numbers is explained. In any other case the import asks. A sample of the first rows decides.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence

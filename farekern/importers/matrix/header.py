@@ -1,4 +1,4 @@
-"""Find a long table's header, and the columns that hold its labels (docs/guides/demand.md)."""
+"""Find a long table's header, and the columns that hold its labels."""
 
 import re
 from collections import Counter

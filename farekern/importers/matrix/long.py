@@ -1,4 +1,9 @@
-"""Long tables: a row for each pair, stop or journey, read as a stream (docs/guides/demand.md)."""
+"""Long tables: a row for each pair, stop or journey, read as a stream (docs/guides/demand.md).
+
+With --add-rows, trips are summed, and times and distances are averaged by each row's trips. Ids,
+dates and times of day are left out. Where rows are counted, pairs get no attributes, and a row with
+an empty end has an unknown label.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Which rows or columns of a square matrix are no stop's: totals, means, shares and remarks."""
+"""Which rows or columns of a square matrix are no stop's: totals, means, shares and remarks.
+
+A total is known by its label, or by lying at an edge and equalling the sum of the others. A longer
+label with such a word in it may be a place, as Total Garage is, so if it is on both edges it must
+also equal the sum of the lines beside it. Remarks are known by their label, or by holding only text
+under a label that the other edge lacks. Any other line stays, as an unknown label.
+"""
 
 import re
 from collections.abc import Callable, Sequence

@@ -1,4 +1,12 @@
-"""Open Matrix files: HDF5, with matrices under /data and their zones under /lookup."""
+"""Open Matrix files: HDF5, with matrices under /data and their zones under /lookup.
+
+A matrix may be rectangular. A lookup labels the rows or the columns as its DIM attribute says, or
+without one each axis that has its length. The only lookup of a square matrix labels both axes. A
+position at which a lookup holds its own NA attribute has no zone.
+
+A cell has no trips if it is not finite, equals the matrix's NA attribute, or is a run of five or
+more nines.
+"""
 
 from collections import Counter
 from contextlib import suppress

@@ -1,4 +1,9 @@
-"""Find the formulas that have no saved value, which calamine reads as empty or as 0."""
+"""Find the formulas that have no saved value, which calamine reads as empty or as 0.
+
+Libraries such as openpyxl, XlsxWriter, xlwt and odfpy write formulas without calculating them.
+XlsxWriter's placeholder, 0, cannot be told from a true 0 in a sheet that also has calculated
+values. LibreOffice keeps those zeros unless it is told to recalculate.
+"""
 
 import re
 import zipfile

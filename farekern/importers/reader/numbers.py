@@ -1,4 +1,16 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5 or 1 234,5."""
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5 or 1 234,5.
+
+A workbook's true number is never in doubt. In text, 3.900 may be 3.9 or 3,900. The column's other
+cells settle that, or else the file's other columns of numbers. If nothing does, a file with
+semicolons or tabs between cells is refused. Elsewhere a skim's point marks decimals, and counts are
+read like this:
+
+    counts                                    as text in a workbook  in a comma-separated file
+    3.900 or 3,900 beside 900                 thousands              refused
+    3.900 beside 90, or 3.912 beside 900      refused                refused
+    3.912 beside 90, 3.900 beside 2 or 2.400  refused                decimals, with a note
+    3,912 beside the number 2.5               thousands              thousands
+"""
 
 import re
 from collections.abc import Mapping

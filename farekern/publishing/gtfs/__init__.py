@@ -1,1 +1,1 @@
-"""A GTFS feed with new fares (docs/guides/publish-gtfs.md)."""
+"""A GTFS feed with new fares (docs/guides/publish.md)."""

@@ -1,4 +1,9 @@
-"""Which of a tariff's prices a trip planner may show as the price of a journey."""
+"""Which of a tariff's prices a trip planner may show as the price of a journey.
+
+The adult's fare is a ticket paid by the trip: the one that everybody may buy and that is named
+`single` or like "adult", or else the dearest, apart from names like "express". Among segments that
+are no concession, one named like "adult" gives the price, or else the dearest.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,10 @@
-"""The files of Fares v2."""
+"""The files of Fares v2.
+
+There is a product for each distinct price. If all prices are the same, there is one leg rule and a
+free transfer. If each change adds the same amount, the transfer has that price. Otherwise there are
+areas with a leg rule from each to each, all routes are one network, and join rules make a journey
+one leg. Areas bear the names of the zones that the prices go by.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence

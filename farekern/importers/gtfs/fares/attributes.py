@@ -1,4 +1,16 @@
-"""GTFS fares v1: the fares in fare_attributes.txt, and which of them are an adult's."""
+"""GTFS fares v1: the fares in fare_attributes.txt, and which of them are an adult's.
+
+Ids often say nothing, so fares with the same rules are told apart like this:
+
+- One named like "adult" or "regular" is taken, if the terms of transfer are the same.
+- One named like "express", "first class" or "2 zones" is passed over, unless all are.
+- If the dearer allows more transfers or more time, a journey takes whichever is cheaper for it. But
+  any number of transfers for 24 hours or more makes it a day pass.
+- A free fare yields to one that is not free.
+- If the dearer allows no more, it is taken, since the cheaper must be a concession. But a far
+  dearer one is taken for a pass.
+- Among a few doubled entries in a table of origins and destinations, the cheaper is taken.
+"""
 
 import math
 from collections import defaultdict

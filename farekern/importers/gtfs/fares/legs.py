@@ -1,4 +1,13 @@
-"""GTFS fares v2: the products that fare_leg_rules.txt allows for a leg."""
+"""GTFS fares v2: the products that fare_leg_rules.txt allows for a leg.
+
+Without the column rule_priority, an empty network or area stands for every one that the column does
+not name. Of two matching rules, one that fills the same fields and more wins. With that column, an
+empty field matches anything. The highest priority wins, then a rule that names the network and both
+areas, and then the lowest price.
+
+Both ends of a leg are read at the priced hour, and an empty timeframe matches any time. A leg that
+has no fare then, such as a night bus, gets the day's next one.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""GTFS fares v2: what each product costs an adult, with each fare medium."""
+"""GTFS fares v2: what each product costs an adult, with each fare medium.
+
+An adult's products are those of the default rider category, or of none. If no default is marked,
+the categories named like an adult's count, or else the dearest. A product sold only to another
+category is used where nothing else fits, unless that category is named like a concession.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,17 @@
-"""GTFS fares v2: the rules for transfers, and for joining rides into one leg."""
+"""GTFS fares v2: the rules for transfers, and for joining rides into one leg.
+
+The fields of a transfer rule are read like this:
+
+- from_leg_group_id, to_leg_group_id: an empty field stands for every group that the column does not
+  name. A leg without a group has no transfers.
+- transfer_count: how many transfers in a row the rule covers, even between different groups. The
+  lowest count that suffices is used. After that, a leg is paid in full and the count restarts.
+- duration_limit: measured from the leg before, or from the first leg if the same groups' rules
+  apply several times in a row.
+
+A join rule that names both stops applies there, and a station stands for its platforms. Any other
+applies only within one station.
+"""
 
 import math
 from collections import defaultdict

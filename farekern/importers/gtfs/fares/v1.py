@@ -1,4 +1,20 @@
-"""GTFS fares v1: the rules in fare_rules.txt, and the tickets that a journey needs."""
+"""GTFS fares v1: the rules in fare_rules.txt, and the tickets that a journey needs.
+
+The fields are read like this:
+
+- route_id: every ride on a ticket must be on one of the fare's routes.
+- origin_id, destination_id: the zones where the ticket's first ride begins and its last ends.
+- contains_id: the trips' stops lie in all of these zones and in no other, even stops where nobody
+  may board. A rule with a route may instead list the zones of the ride on that route.
+- transfers: how often a ticket allows a change. Empty is unlimited.
+- transfer_duration: seconds from the first boarding to the last. Empty or 0 is unlimited.
+- agency_id: the fare covers this agency's routes, and any that its rules name.
+
+A journey pays for the cheapest run of tickets, with three exceptions. It is not split if a rule
+names both its ends. A fare that no rule names covers only rides that have no other, or only a pass
+or a concession. And a dearer fare that allows no more replaces a cheaper one where its rule is
+narrower, as for an express route within a zone.
+"""
 
 import math
 from collections import defaultdict

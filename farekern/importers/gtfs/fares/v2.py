@@ -1,4 +1,12 @@
-"""GTFS fares v2: the cheapest way to pay for a journey's legs and transfers."""
+"""GTFS fares v2: the cheapest way to pay for a journey's legs and transfers.
+
+Networks come from routes.txt or route_networks.txt, and areas from stop_areas.txt, by the platform
+used. legs.py chooses each leg's rule, products.py the adult's prices, and transfers.py the rules
+between legs.
+
+The whole journey is paid with the one fare medium that is cheapest for it, and a product without a
+medium goes with any. If no medium serves all legs, the rider may change it at a leg paid in full.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""The direct rides between two stations, and what the choice among them costs a rider."""
+"""The direct rides between two stations, and what the choice among them costs a rider.
+
+The headway is the length of the service day over the departures that go directly between the two
+stations. A wait w of over 15 minutes counts as 15 (1 + ln(w / 15)): 25 minutes for an hourly
+service, and about 70 for a daily one.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

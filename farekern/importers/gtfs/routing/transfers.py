@@ -1,4 +1,12 @@
-"""The rules of transfers.txt that bear on the service date."""
+"""The rules of transfers.txt that bear on the service date.
+
+With transfer_type 0 to 2, a change takes at least min_transfer_time, which counts in the pair's
+minutes. Between two stations, such a rule adds a walk of any length. Type 3 bans the change, within
+a station too. Type 4 lets riders stay seated, which is one ride. Type 5 is an ordinary change.
+
+A rule holds only for the stops, routes and trips that it names, and a station stands for its
+platforms. A connection that only a few trips offer costs the wait for one of those.
+"""
 
 import math
 from collections.abc import Iterator
