@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import options
-from farekern.cli.demand_options import demand_options
+from farekern.cli.demand_options import allow_dropped, demand_options
 from farekern.cli.grid import paragraph
 from farekern.cli.text import describe_instance, print_json
 
@@ -113,6 +113,20 @@ def gtfs(feed: Path, output: Path, **given: Any) -> None:
     inputs = [*members, *files.paths(), *([vehicles] if vehicles else [])]
     write_instance(instance, output, inputs=inputs)
     _report(output, instance, notes, account)
+
+
+@import_group.command()
+@click.argument("folder", type=options.FILE)
+@allow_dropped
+@options.output("HDF5 instance")
+def lintim(folder: Path, output: Path, **given: Any) -> None:
+    """Import the LinTim dataset in FOLDER, which holds basis/."""
+    from farekern.importers.lintim.dataset import read_dataset
+    from farekern.storage.instance_file import write_instance
+
+    instance, account, files = read_dataset(folder, **_given(given))
+    write_instance(instance, output, inputs=files)
+    _report(output, instance, (), account)
 
 
 @click.command()

@@ -14,7 +14,6 @@ from farekern.cli.comparing import compare
 from farekern.cli.elasticities import elasticities
 from farekern.cli.exporting import export
 from farekern.cli.importing import import_group, info
-from farekern.cli.lintim import lintim
 from farekern.cli.plotting import plot
 from farekern.cli.publishing import publish
 from farekern.cli.reporting import report
@@ -36,7 +35,6 @@ def farekern() -> None:
     """
 
 
-import_group.add_command(lintim)
 for command in (
     *(demo, import_group, info, init, calibrate, backtest),
     *(evaluate, compare, elasticities, solve, report, publish),

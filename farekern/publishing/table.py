@@ -13,7 +13,7 @@ import numpy as np
 from farekern.analyses.breaches import broken_rules, limit_checks
 from farekern.engine.core import Engine
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.model.all_pairs import Router, all_pairs
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList, price_columns

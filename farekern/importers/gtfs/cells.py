@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -126,12 +126,6 @@ def rows_by_id(
 
 def repeats(first: int) -> str:
     return f"is also in row {first}. Keep one of them."
-
-
-def examples(names: Iterable[object], most: int = 5) -> str:
-    distinct = [str(name) for name in dict.fromkeys(names)]
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more
 
 
 def parse_seconds(cell: str) -> int | None:

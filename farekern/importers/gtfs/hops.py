@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from farekern.importers.examples import examples
 from farekern.importers.geometry import hops_along, points, straight_km
-from farekern.importers.gtfs.cells import EMPTY, LEFT_OUT, Cells, examples
+from farekern.importers.gtfs.cells import EMPTY, LEFT_OUT, Cells
 from farekern.importers.gtfs.patterns import Pattern
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import Places

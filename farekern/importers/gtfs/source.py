@@ -17,6 +17,7 @@ from farekern.importers.gtfs.faults import Faults
 from farekern.importers.reader.delimited import read_batches
 from farekern.importers.reader.numbers import TextTable
 from farekern.importers.reader.packed import DAMAGE
+from farekern.importers.reader.tables import reading
 from farekern.model.table import Layout
 
 MAX_UNPACKED_BYTES = 20 * 10**9
@@ -141,9 +142,8 @@ class Source:
     @contextmanager
     def _reading(label: str) -> Iterator[None]:
         try:
-            yield
-        except OSError as error:
-            raise InputError(f"Cannot read {label}: {error.strerror or error}.") from error
+            with reading(label):
+                yield
         except DAMAGE as error:
             raise InputError(
                 f"Cannot unpack {label}: {error}. Give a whole GTFS zip, or the feed's folder."

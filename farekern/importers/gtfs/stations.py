@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from farekern.errors import InputError
+from farekern.importers.examples import examples
 from farekern.importers.geometry import points, straight_km
-from farekern.importers.gtfs.cells import FIRST_COUNTS, IGNORED, LEFT_OUT, Cells, examples, repeats
+from farekern.importers.gtfs.cells import FIRST_COUNTS, IGNORED, LEFT_OUT, Cells, repeats
 from farekern.importers.gtfs.source import Source
 from farekern.model.instance import Floats, Indices, Stops
 

@@ -9,7 +9,8 @@ from sys import intern
 import numpy as np
 
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import EMPTY, FIRST_COUNTS, LEFT_OUT, Cells, examples, repeats
+from farekern.importers.examples import examples
+from farekern.importers.gtfs.cells import EMPTY, FIRST_COUNTS, LEFT_OUT, Cells, repeats
 from farekern.importers.gtfs.days import WEEKDAYS, Calendar, parse_date
 from farekern.importers.gtfs.source import Source
 from farekern.model.instance import Floats

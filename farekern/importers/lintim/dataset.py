@@ -38,7 +38,7 @@ _FILES = {
 }
 
 
-class Imported(NamedTuple):
+class ImportedDataset(NamedTuple):
     instance: Instance
     account: Account
     files: list[Path]
@@ -52,7 +52,7 @@ def import_lintim(folder: str | os.PathLike[str], *, allow_dropped: float = 0.01
     return read_dataset(Path(folder), allow_dropped=allow_dropped).instance
 
 
-def read_dataset(folder: Path, *, allow_dropped: float) -> Imported:
+def read_dataset(folder: Path, *, allow_dropped: float = 0.01) -> ImportedDataset:
     config = Config(_find_config(folder))
     files = {name: config.file(*setting) for name, setting in _FILES.items()}
     undirected = config.flag("ptn_is_undirected", "true")
@@ -75,7 +75,7 @@ def read_dataset(folder: Path, *, allow_dropped: float) -> Imported:
         allow_dropped=allow_dropped,
         describe=lambda at: f"{od.cell(at, _OD[0])} to {od.cell(at, _OD[1])} (row {od.rows[at]})",
     )
-    return Imported(instance, account, [*config.files, *files.values()])
+    return ImportedDataset(instance, account, [*config.files, *files.values()])
 
 
 def _find_config(folder: Path) -> Path:

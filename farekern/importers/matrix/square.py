@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
+from farekern.importers.examples import examples
 from farekern.importers.matrix.cells import (
     Matrix,
     from_square,
@@ -145,15 +146,15 @@ def read_square(sheet: Sheet, role: str, turned: bool, is_stop: Callable[[str], 
             f"column {letters[at]}" for at, why in sorted(head.left_out.items()) if why == kind
         ]
         if places:
-            notes[0] += f" Left out as {kind}: {_some(places)}."
+            notes[0] += f" Left out as {kind}: {examples(places, 8)}."
     notes += table.doubts.values()
     if alike := _spelt_differently(down, across):
         pairs = [f"{first[:60]!r} and {second[:60]!r}" for first, second in alike]
-        notes.append(f"Labels taken as the same on both edges: {_some(pairs, 3)}.")
+        notes.append(f"Labels taken as the same on both edges: {examples(pairs, 3)}.")
         same = {x: b if is_stop(b) and not is_stop(a) else a for a, b in alike for x in (a, b)}
         down, across = ([same.get(label, label) for label in edge] for edge in (down, across))
     if lone := sorted(set(map(label_key, down)) ^ set(map(label_key, across))):
-        notes.append(f"Labels with only a row or only a column: {_some(lone)}.")
+        notes.append(f"Labels with only a row or only a column: {examples(lone, 8)}.")
     if len(down) > 3 and is_sum(values, -1) and is_sum(values.T, -1):
         raise InputError(
             f"{sheet.name}, row {numbers[rows[-1]]}: {down[-1]!r} is a stop, but its row and the "
@@ -175,10 +176,6 @@ def _labels(cells: list[str]) -> list[str]:
 def _unsaved(labels: list[str], lines: NDArray[Any]) -> list[int]:
     """Return the lines that have cells, but a formula without a value for their label."""
     return [at for at, label in enumerate(labels) if label == UNSAVED and (lines[at] != "").any()]
-
-
-def _some(items: list[str], most: int = 8) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
 
 
 def _only(grid: NDArray[Any], side: Edge, head: Edge) -> NDArray[Any]:

@@ -51,15 +51,22 @@ def read_batches(
     even = even_rows(rows, name, width, len(names), mend if report else None)
     while True:
         batch = list(islice(even, _BATCH_ROWS))
-        columns = {
-            column: text_column([cells[at] for _, cells in batch])
-            for at, column in enumerate(names)
-            if column
-        }
-        numbers = np.array([number for number, _ in batch], dtype=np.int64)
-        yield TextTable(name, columns, numbers, layout, delimiter)
+        yield text_table(name, names, batch, layout, delimiter)
         if len(batch) < _BATCH_ROWS:
             return
+
+
+def text_table(
+    name: str, header: list[str], rows: list[Row], layout: Layout, delimiter: str
+) -> TextTable:
+    """A column whose name in `header` is empty is left out."""
+    columns = {
+        column: text_column([cells[at] for _, cells in rows])
+        for at, column in enumerate(header)
+        if column
+    }
+    numbers = np.array([number for number, _ in rows], dtype=np.int64)
+    return TextTable(name, columns, numbers, layout, delimiter)
 
 
 def _find_header(head: list[str], name: str, layout: Layout) -> tuple[str, int]:

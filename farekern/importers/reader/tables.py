@@ -21,6 +21,7 @@ from farekern.importers.reader.delimited import (
     read_batches,
     split_rows,
     text_column,
+    text_table,
 )
 from farekern.importers.reader.numbers import TYPED, TextTable
 from farekern.importers.reader.packed import unpacked
@@ -61,7 +62,7 @@ class Sheet:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -92,13 +93,7 @@ def table_from_rows(sheet: Sheet, layout: Layout) -> TextTable:
     check_header(f"{sheet.name}, row {number}", names, layout)
     width = max(at for at, column in enumerate(names) if column) + 1
     rows = list(even_rows(sheet.rows[1:], sheet.name, width, len(names)))
-    columns = {
-        column: text_column([cells[at] for _, cells in rows])
-        for at, column in enumerate(names)
-        if column
-    }
-    numbers = np.array([number for number, _ in rows], dtype=np.int64)
-    return TextTable(sheet.name, columns, numbers, layout, sheet.delimiter)
+    return text_table(sheet.name, names, rows, layout, sheet.delimiter)
 
 
 def read_text_sheet(

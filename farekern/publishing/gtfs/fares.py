@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from farekern.engine.core import Engine
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import busiest_pairs, examples
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList
@@ -76,10 +76,8 @@ def find_fares(
 
 def name_pairs(instance: Instance, chosen: Flags) -> str:
     """Count some pairs, and name the busiest."""
-    pairs, stop, at = instance.pairs, instance.stops.id, np.flatnonzero(chosen)
-    busiest = at[np.argsort(-pairs.transit[at], kind="stable")[:3]]
-    named = examples(f"{stop[pairs.origin[i]]} to {stop[pairs.destination[i]]}" for i in busiest)
-    return f"{len(at):,} of {len(chosen):,} pairs ({'such as ' * (len(at) > 3)}{named})"
+    count, named = int(chosen.sum()), busiest_pairs(instance, chosen)
+    return f"{count:,} of {len(chosen):,} pairs ({'such as ' * (count > 3)}{named})"
 
 
 def _check(

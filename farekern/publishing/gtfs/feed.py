@@ -7,7 +7,7 @@ import numpy as np
 
 from farekern.engine.core import Engine
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.feed import read_feed
 from farekern.importers.gtfs.routing.sections import direct_rides, section_of
 from farekern.importers.gtfs.source import Source

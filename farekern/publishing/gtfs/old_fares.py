@@ -3,7 +3,7 @@
 from collections import Counter
 
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.fares.files import rows
 from farekern.importers.gtfs.fares.names import Rank, rank_of
 from farekern.importers.gtfs.source import Source

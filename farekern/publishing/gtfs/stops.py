@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from farekern.errors import InputError
+from farekern.importers.examples import examples
 from farekern.importers.geometry import points, straight_km
-from farekern.importers.gtfs.cells import examples
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import read_places
 from farekern.model.instance import Stops

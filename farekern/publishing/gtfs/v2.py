@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.fares.files import rows
 from farekern.importers.gtfs.source import Source
 from farekern.publishing.gtfs.areas import Areas

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from farekern.errors import InputError, suggest
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.fares.names import Rank
 
 

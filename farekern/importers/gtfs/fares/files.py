@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from unicodedata import normalize
 
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.source import Source
 
 _SECONDS = ("transfer_duration", "duration_limit")  # whole numbers, so 3.600 is an hour

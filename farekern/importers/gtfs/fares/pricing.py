@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farekern.errors import InputError
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import busiest_pairs
 from farekern.importers.gtfs.fares.choice import Choice
 from farekern.importers.gtfs.fares.files import rows
 from farekern.importers.gtfs.fares.rides import price_pairs
@@ -70,7 +71,7 @@ def with_fares(
     fares = listed_fares(journeys, feed, tariffs)
     notes += choice.notes()
     if (unpriced := np.isinf(fares)).any():
-        missing = _describe(instance, fares)
+        missing = _describe(instance, unpriced)
         direct = price_pairs(journeys, feed, tariffs[0], direct=True)
         fares = np.where(unpriced, direct, fares)
         left = np.isinf(fares)
@@ -139,14 +140,11 @@ def read_tariffs(feed: Feed, choice: Choice, notes: list[str]) -> list[Tariff]:
     return tariffs
 
 
-def _describe(instance: Instance, fares: Floats) -> str:
-    pairs, stop = instance.pairs, instance.stops.id
-    unpriced = np.flatnonzero(np.isinf(fares))
-    busiest = unpriced[np.argsort(-pairs.transit[unpriced], kind="stable")[:3]]
-    named = examples(f"{stop[pairs.origin[i]]} to {stop[pairs.destination[i]]}" for i in busiest)
+def _describe(instance: Instance, unpriced: NDArray[np.bool_]) -> str:
+    trips = instance.pairs.transit[unpriced].sum()
     return (
-        f"No fare rule prices {len(unpriced):,} of {len(fares):,} pairs "
-        f"({pairs.transit[unpriced].sum():,.0f} trips), such as {named}."
+        f"No fare rule prices {unpriced.sum():,} of {len(unpriced):,} pairs "
+        f"({trips:,.0f} trips), such as {busiest_pairs(instance, unpriced)}."
     )
 
 

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.fares.choice import Choice
 from farekern.importers.gtfs.fares.files import Row, in_main_currency, note_rows, read_price, rows
 from farekern.importers.gtfs.fares.names import (

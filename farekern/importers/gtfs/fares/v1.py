@@ -23,7 +23,7 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from farekern.importers.gtfs.cells import examples
+from farekern.importers.examples import examples
 from farekern.importers.gtfs.fares.attributes import Fare, Scope, overruled, ranked, read_fares
 from farekern.importers.gtfs.fares.choice import Choice
 from farekern.importers.gtfs.fares.files import note_rows, rows

@@ -12,7 +12,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from farekern.importers.gtfs.cells import EMPTY, IGNORED, LEFT_OUT, Cells, examples
+from farekern.importers.examples import examples
+from farekern.importers.gtfs.cells import EMPTY, IGNORED, LEFT_OUT, Cells
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import Places
 from farekern.importers.gtfs.trips import Trips
