@@ -59,8 +59,8 @@ def sweep(
     """Solve or evaluate at many points. The same command again resumes.
 
     --model, --tariff, --instance, --vary and --draw may be repeated, and are crossed. A key is a
-    scenario key, or the bare name of a fare that every tariff has. In a list, commas within
-    brackets or quotes do not split.
+    scenario key, or the bare name of a fare that every tariff has; if a name is both, the key
+    wins. In a list, commas within brackets or quotes do not split.
 
     \b
     Draws are independent, from a scrambled Sobol sequence:
