@@ -56,7 +56,6 @@ def bench(
     if instance is not None and scenario is None:
         raise InputError("--instance needs a scenario: farekern bench SCENARIO --instance FILE.")
 
-    from farekern import data
     from farekern.analyses import speed
     from farekern.importers.synthetic.city import synthetic_city
 
@@ -73,7 +72,7 @@ def bench(
     if scenario is not None:  # first, so that a mistake in it is reported at once
         own = [measure(str(scenario), scenario, instance, overrides, tariff)]
         overrides, tariff = (), None
-    demo = Path(data.__file__).with_name("demo.toml")
+    demo = options.demo_scenario()
     cases = [measure("synthetic city", demo, synthetic_city(), overrides, tariff), *own]
     machine, versions = speed.machine(), speed.versions()
     if as_json:

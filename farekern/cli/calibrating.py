@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,8 +12,6 @@ from farekern.cli.text import print_json
 
 if TYPE_CHECKING:
     from farekern.analyses.fitting.run import Calibration
-
-NOT_MET = 1
 
 
 @click.command()
@@ -34,15 +32,12 @@ NOT_MET = 1
 @options.output("fitted scenario")
 @options.as_json
 def calibrate(
-    scenario: Path,
-    instance: Path | None,
-    overrides: Sequence[str],
-    threads: int | None,
     elasticity: Sequence[str],
     share: Sequence[str],
     revenue: str | None,
     output: Path,
     as_json: bool,
+    **source: Any,
 ) -> None:
     """Fit the riders to observed elasticities, ticket shares and revenue.
 
@@ -54,7 +49,7 @@ def calibrate(
     """
     from farekern.analyses.fitting import run
 
-    problem = options.load_problem(scenario, instance, overrides, threads)
+    problem = options.load_problem(**source)
     found = run.calibrate(problem, output, elasticity=elasticity, share=share, revenue=revenue)
     if as_json:
         data = {key: getattr(found, key) for key in ("targets", "fitted", "notes")}
@@ -62,7 +57,7 @@ def calibrate(
     else:
         click.echo("\n\n".join([_describe(found), *map(paragraph, found.notes), f"Wrote {output}"]))
     if not found.met:
-        raise SystemExit(NOT_MET)
+        raise SystemExit(options.NO_OPTIMUM)
 
 
 def _describe(found: "Calibration") -> str:

@@ -16,6 +16,7 @@ from farekern.analyses.options import (
 )
 from farekern.cli.findings import breach_lines, group_parts, rule_lines, text, with_few_fares
 from farekern.cli.grid import paragraph
+from farekern.evidence.spreadsheet import NO_FORECAST
 from farekern.problem import engine_of
 from farekern.storage.table import Table, show
 
@@ -55,7 +56,7 @@ def one_proposal(option: Option) -> Layout:
         f"The spreadsheet multiplies each pair's riders by (new / old price)^{elasticity:z.2f}."
     )
     if theirs[0][2] is None:
-        method = "The spreadsheet has no forecast for a change to or from free travel."
+        method = NO_FORECAST
     shown = with_few_fares(table, [option])
     parts, notes = [text(shown)], [shown.note, year_note(problem), method, *result.notes]
     if (result.tariff, result.fares) == (today.tariff, today.fares):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from farekern.problem import Problem
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-NO_OPTIMUM = 1
+NO_OPTIMUM = 1  # the exit status, also for a target that is not met
 FILE = click.Path(path_type=Path)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
@@ -67,11 +67,13 @@ def output(what: str) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=FILE, required=True, help=f"The {what} to write.")
 
 
-def split_assignment(text: str) -> tuple[str, str, str]:
+def split_assignment(option: str, text: str) -> tuple[str, str]:
     """Part KEY=VALUE at the first '=' outside square brackets, where a stop's id may have one."""
     key = re.match(r"""(?:\[".*?"\]|\['.*?'\]|\[[^\]]*\]|[^=])*""", text)
     end = key.end() if key else 0
-    return text[:end], text[end : end + 1], text[end + 1 :]
+    if end == len(text) or not text[:end].strip():
+        raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
+    return text[:end].strip(), text[end + 1 :]
 
 
 def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
@@ -80,11 +82,9 @@ def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
 
     found: dict[str, Any] = {}
     for text in texts:
-        key, equals, value = split_assignment(text)
-        if not (key.strip() and equals):
-            raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
-        found.pop(key.strip(), None)  # the last one wins, also over a table set in between
-        found[key.strip()] = parse_value(value)
+        key, value = split_assignment(option, text)
+        found.pop(key, None)  # the last one wins, also over a table set in between
+        found[key] = parse_value(value)
     return found
 
 
@@ -94,6 +94,12 @@ def announce_compiling() -> None:
 
     message = "Compiling kernels for this machine. Later runs reuse them."
     on_first_compile(lambda: click.echo(message, err=True))
+
+
+def demo_scenario() -> Path:
+    from farekern import data
+
+    return Path(data.__file__).with_name("demo.toml")
 
 
 def load_problem(

@@ -78,15 +78,14 @@ def demo(
 
     Its tariffs are zones, reduced, distance and tapered.
     """
-    from farekern import data
     from farekern.importers.synthetic.city import synthetic_city
 
     if report:
         from farekern.reporting.files import need_report_extra
 
         need_report_extra()
-    city, scenario = synthetic_city(), Path(data.__file__).with_name("demo.toml")
-    problem = options.load_problem(scenario, city, **source)
+    city = synthetic_city()
+    problem = options.load_problem(options.demo_scenario(), city, **source)
     if not as_json:
         counts = (
             "A synthetic city: {lines} lines, {arcs} arcs and {pairs:,} pairs, with {transit:,.0f} "

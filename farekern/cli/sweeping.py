@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import options
-from farekern.cli.options import NO_OPTIMUM
 from farekern.errors import InputError
 from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
 
@@ -96,18 +95,16 @@ def sweep(
         raise SystemExit(INTERRUPTED) from None
     click.echo(_describe(summary, output, monotonic() - began))
     if any(status not in _GOOD for status in summary.counts):
-        raise SystemExit(NO_OPTIMUM)
+        raise SystemExit(options.NO_OPTIMUM)
 
 
 def _texts(option: str, texts: Iterable[str]) -> dict[str, str] | None:
     found: dict[str, str] = {}
     for text in texts:
-        key, equals, value = map(str.strip, options.split_assignment(text))
-        if not (key and equals):
-            raise InputError(f"{option} {text!r}: expected a name, '=' and a value.")
+        key, value = options.split_assignment(option, text)
         if key in found:
             raise InputError(f"{option} names {key} twice. Give it once.")
-        found[key] = value
+        found[key] = value.strip()
     return found or None
 
 

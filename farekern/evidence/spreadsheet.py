@@ -18,6 +18,7 @@ from farekern_kernels.layout import COUNTED, DEMAND, REVENUE
 REAL_SHARE = 0.05  # of today's riders
 # A constant elasticity has riders grow without limit as a price nears 0.
 NEXT_TO_FREE = 0.05  # of today's price
+NO_FORECAST = "The spreadsheet has no forecast for a change to or from free travel."
 
 
 class Forecast(NamedTuple):

@@ -20,7 +20,7 @@ from farekern import __version__
 from farekern.errors import FarekernError, InputError
 from farekern.model.instance import Instance
 from farekern.sweeps import remote
-from farekern.sweeps.plan import Batch
+from farekern.sweeps.batch import Batch
 from farekern.sweeps.workers import BATCHES_PER_WORKER, Outcome, lost
 
 _CONNECT_SECONDS = 5

@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Floats
-from farekern.sweeps.values import Axis, check_size
+from farekern.sweeps.values import Axis, check_size, whole_number
 
 
 class Distribution(NamedTuple):
@@ -55,11 +54,10 @@ def check_samples(draws: Mapping[str, str], samples: Any, seed: Any) -> int:
         return 1
     if samples is None:
         raise InputError("draws need a number of samples, such as 256.")
-    for name, value, least in (("samples", samples, 1), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    check_size(int(samples))
-    return int(samples)
+    count = whole_number("samples", samples)
+    whole_number("seed", seed, least=0)
+    check_size(count)
+    return count
 
 
 def draws_axis(draws: Mapping[str, str], samples: int, seed: int) -> Axis:

@@ -23,7 +23,7 @@ from farekern.storage.instance_file import read_instance
 from farekern.sweeps.batch import Batch, Recipe, Task
 from farekern.sweeps.chains import Chains, find_chains
 from farekern.sweeps.draws import check_samples, draws_axis
-from farekern.sweeps.identity import describe_axis, differences
+from farekern.sweeps.identity import describe_axis
 from farekern.sweeps.keys import (
     SUBSIDY_KEYS,
     Checker,
@@ -34,8 +34,6 @@ from farekern.sweeps.keys import (
     read_keys,
 )
 from farekern.sweeps.values import Axis, check_size, parse_values, points_axis
-
-__all__ = ["Batch", "Plan", "differences", "make_plan"]
 
 SOLVES_A_BATCH = 8
 EVALUATIONS_A_BATCH = 200

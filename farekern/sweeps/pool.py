@@ -20,7 +20,7 @@ from loky.backend import get_context
 
 from farekern.errors import FarekernError
 from farekern.model.instance import Instance
-from farekern.sweeps.plan import Batch
+from farekern.sweeps.batch import Batch
 from farekern.sweeps.work import run_batch
 from farekern.sweeps.workers import BATCHES_PER_WORKER, Outcome, lost
 

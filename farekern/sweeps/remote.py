@@ -11,7 +11,7 @@ from typing import Any
 from farekern import __version__
 from farekern.model.instance import Instance
 from farekern.support.cores import processors, slurm_cores, system_cores
-from farekern.sweeps.plan import Batch
+from farekern.sweeps.batch import Batch
 from farekern.sweeps.store import Row
 from farekern.sweeps.work import run_batch
 

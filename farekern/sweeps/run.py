@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import chain, islice
-from numbers import Integral
 from typing import Any
 
 from farekern import __version__
@@ -19,13 +18,16 @@ from farekern.model.instance import Instance
 from farekern.storage.atomic import StrPath
 from farekern.support.cores import available_cores
 from farekern.support.progress import Progress
+from farekern.sweeps.batch import Batch
 from farekern.sweeps.cluster import DaskPool, connected
 from farekern.sweeps.columns import keys_given_text
+from farekern.sweeps.identity import differences
 from farekern.sweeps.interrupts import remembering_interrupts, stop_if_interrupted
-from farekern.sweeps.plan import Batch, differences, make_plan
+from farekern.sweeps.plan import make_plan
 from farekern.sweeps.pool import LocalPool
 from farekern.sweeps.recorder import Recorder, recording
 from farekern.sweeps.store import Row, read_sweep
+from farekern.sweeps.values import whole_number
 from farekern.sweeps.work import failed_rows, warm_up
 from farekern.sweeps.workers import Workers
 
@@ -103,7 +105,8 @@ def run_sweep(
     progress: bool = False,
 ) -> Summary:
     """Like `sweep`, but never holds all the rows. `what` has the keywords of `make_plan`."""
-    workers, threads = _count("workers", workers), _count("threads", threads)
+    workers = None if workers is None else whole_number("workers", workers)
+    threads = None if threads is None else whole_number("threads", threads)
     if not isinstance(output, str | os.PathLike):
         raise InputError(f"output must be a file name, not {output!r:.80}.")
     plan, instances = make_plan(scenario, **what)
@@ -145,14 +148,6 @@ def run_sweep(
             with closing(pool):
                 drive(missing, pool, recorder, bar)
         return Summary(len(plan), kept, recorder.counts())
-
-
-def _count(name: str, value: int | None) -> int | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")
-    return int(value)
 
 
 def _files(sources: Iterable[Any]) -> Iterator[StrPath]:

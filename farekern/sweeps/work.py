@@ -6,7 +6,7 @@ import threading
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any
 
 from farekern.engine.core import Engine, solve_chain
 from farekern.errors import FarekernError
@@ -17,8 +17,7 @@ from farekern.sweeps import chains
 from farekern.sweeps.batch import Batch, Task
 from farekern.sweeps.keys import SUBSIDY_KEYS
 from farekern.sweeps.plan import ROW_TOTALS, Plan
-
-Row: TypeAlias = dict[str, Any]
+from farekern.sweeps.store import Row
 
 KEPT_ENGINES = 3
 KEPT_PAIRS = 200_000  # within so many together, more are kept for a chain's models to share

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from farekern.sweeps.plan import Batch
+from farekern.sweeps.batch import Batch
 from farekern.sweeps.store import Row
 
 # One batch runs while the next waits, so a worker never idles until the parent has answered.

@@ -10,7 +10,8 @@ import farekern
 from farekern.errors import InputError
 from farekern.sweeps import work
 from farekern.sweeps.draws import draws_axis
-from farekern.sweeps.plan import differences, make_plan
+from farekern.sweeps.identity import differences
+from farekern.sweeps.plan import make_plan
 from farekern.sweeps.values import parse_values
 from tests.helpers.cities import demo_scenario, small_city
 

@@ -17,19 +17,15 @@ import numpy as np
 from farekern.analyses.backtesting.event import Event
 from farekern.analyses.backtesting.intervals import half_widths
 from farekern.analyses.backtesting.trials import Trials
+from farekern.analyses.fitting.parameters import LEAST_NEST
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of
 
 _STEP = 1e-5
 _LEAST_EFFECT = 1e-3  # no count is good enough to show less, over a setting's whole usual range
-_NESTS_TO_TRY = (
-    0.02,
-    0.05,
-    0.15,
-    0.4,
-    1.0,
-)  # where tickets are far apart, a small one has no slope
+# Where tickets are far apart, a small nest has no slope.
+_NESTS_TO_TRY = (0.02, 0.05, 0.15, 0.4, 1.0)
 
 
 class Setting(NamedTuple):
@@ -41,7 +37,7 @@ class Setting(NamedTuple):
     stated: Callable[[float], float] = float
 
 
-_LOG_NESTS = (math.log(0.01), 0.0)
+_LOG_NESTS = (math.log(LEAST_NEST), 0.0)
 SETTINGS = {  # where the data cannot part two, the earlier one is fitted
     "elasticity": Setting((-3.0, -0.01), (-0.7, -0.1)),
     "ticket_nest": Setting(_LOG_NESTS, _LOG_NESTS, math.log, math.exp),

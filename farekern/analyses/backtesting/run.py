@@ -16,6 +16,7 @@ from farekern.analyses.backtesting.intervals import CONFIDENCE
 from farekern.analyses.backtesting.trials import Trials
 from farekern.analyses.fitting.run import fitted_scenario
 from farekern.errors import InputError
+from farekern.evidence.spreadsheet import NO_FORECAST
 from farekern.importers.counts.matching import Counts, read_counts
 from farekern.importers.counts.tables import Observed
 from farekern.importers.demand.files import DemandFiles
@@ -174,7 +175,7 @@ def _warnings(
             "errors test little. Give the trend as a number, or in a column expected."
         )
     if not np.isfinite(forecasts["spreadsheet"]).all():
-        found.append("The spreadsheet has no forecast for a change to or from free travel.")
+        found.append(NO_FORECAST)
     if growth is not None:
         off = counts.trips.sum() / ((1 + growth) * forecasts["farekern"].sum() or np.nan)
         if not 1 / _ODD_TREND < off < _ODD_TREND:

@@ -59,13 +59,14 @@ def parameter_sets(
     return sets
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.11g}")
+def rounded(value: float, digits: int = 11) -> float:
+    """To so many significant digits, for a file that people read."""
+    return float(f"{value:.{digits}g}")
 
 
 def _scaling(name: str, starts: dict[Key, float], low: float, high: float) -> Parameter:
     def changes(move: float) -> Changes:
-        return {key: _rounded(start * math.exp(move)) for key, start in starts.items()}
+        return {key: rounded(start * math.exp(move)) for key, start in starts.items()}
 
     return Parameter(name, math.log(low), math.log(high), changes)
 
@@ -103,7 +104,7 @@ def _constant(settings: Settings, ticket: str, unit: float) -> Parameter:
     start = settings.demand.ticket_constants.get(ticket, 0.0)
 
     def changes(move: float) -> Changes:
-        return {("demand", "ticket_constants", ticket): _rounded(start + move * unit)}
+        return {("demand", "ticket_constants", ticket): rounded(start + move * unit)}
 
     return Parameter(f"the constant of {ticket}", -MOST_CONSTANT, MOST_CONSTANT, changes)
 
@@ -118,6 +119,6 @@ def _tilt(settings: Settings) -> Parameter:
 
     def changes(move: float) -> Changes:
         tilted = {key: w * np.exp(move * np.linspace(0, 1, len(w))) for key, w in starts.items()}
-        return {key: [_rounded(share) for share in w / w.sum()] for key, w in tilted.items()}
+        return {key: [rounded(share) for share in w / w.sum()] for key, w in tilted.items()}
 
     return Parameter("the trip distribution", -MOST_TILT, MOST_TILT, changes)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farekern.analyses.fitting.parameters import rounded
 from farekern.errors import InputError
 from farekern.evidence.guesses import has_default_costs
 from farekern.model.instance import Instance
@@ -81,12 +82,12 @@ def _first_draft(city: Instance, instance_path: str) -> Draft:
     fare, flat_because = _mean_fare(city)
     if fare:
         like_euro = currency in _LIKE_THE_EURO if currency else 0.5 <= fare <= 10
-        per_euro = 1.0 if like_euro else _rounded(fare / EURO_FARE, 2)
+        per_euro = 1.0 if like_euro else rounded(fare / EURO_FARE, 2)
     else:
         # Only the costs can show a currency, and only one far from the euro.
         per_place_km = np.median(lines.cost_per_km / lines.capacity) if len(lines.id) else 0
         ratio = float(per_place_km / EURO_COST_PER_PLACE_KM)
-        per_euro = _rounded(ratio, 1) if ratio > 15 and not euro_costs else 1.0
+        per_euro = rounded(ratio, 1) if ratio > 15 and not euro_costs else 1.0
         fare, currency = EURO_FARE * per_euro, "EUR" if euro_costs else currency
     return Draft(city, instance_path, fare, flat_because, currency, per_euro, euro_costs)
 
@@ -298,12 +299,8 @@ def _distance(draft: Draft) -> list[str]:
     ]
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def _number(value: float) -> str:
-    return repr(_rounded(value, 3)).removesuffix(".0")
+    return repr(rounded(value, 3)).removesuffix(".0")
 
 
 def _comment(text: str) -> str:
