@@ -1,4 +1,19 @@
-"""Fixtures for every benchmark: `race` times sides, `report` adds a row, `city` is an HDF5 file."""
+"""Fixtures for every benchmark: `race` times sides, `report` adds a row, `city` is an HDF5 file.
+
+Any bench/test_*.py can add rows. Put farekern's side first, since saved runs compare that one:
+
+    def test_other_tariff(race, report, city):
+        problem = ours.demo_problem(city())
+        sides = {
+            name: Side(lambda name=name: problem.evaluate(tariff=name), calls=20)
+            for name in ("distance", "zones")
+        }
+        seconds = race(sides, rounds=10)
+        report.ratio("By distance: time against zones", seconds, "distance", "zones", at_most=2)
+
+`pytest bench --quick -k NAME` runs one round of some benchmarks, to see that they work. The races
+against the release take about five minutes, and `-k "not release"` leaves them out.
+"""
 
 from contextlib import closing
 from dataclasses import asdict
@@ -9,7 +24,7 @@ import ours
 import pytest
 import timing
 from release import NotAvailableError, Release
-from table import Row, markdown, notes
+from table import COLUMNS, Row, markdown
 
 import farekern
 
@@ -97,4 +112,4 @@ def release(tmp_path_factory):
 def pytest_terminal_summary(terminalreporter, config):
     if rows := config.stash.get(ROWS, []):
         terminalreporter.section(f"ratios, on {ours.MACHINE}")
-        terminalreporter.line(f"{markdown(rows)}\n\n{notes(rows)}")
+        terminalreporter.line(markdown([row.cells() for row in rows], COLUMNS))

@@ -1,4 +1,8 @@
-"""Whether a solver's fares reach farekern's optimum."""
+"""Whether a solver's fares reach farekern's optimum.
+
+A solver that stops short is named in its row's note, and its time still counts. One that beats
+farekern fails the suite.
+"""
 
 import numpy as np
 from rival_solvers import BUDGETED, OBJECTIVES

@@ -2,6 +2,8 @@
 
 Functions are sent there by name. So they stand at the top level of a module that uses only the
 release's public names, and they take and return plain data. This module must not import farekern.
+
+It is version 0.1.0 with default settings, on the same dependencies and the same instance file.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""`AnyTariff` again, in jitted float64 JAX with automatic gradients."""
+"""`AnyTariff` again, in jitted float64 JAX with automatic gradients.
+
+Only Lemma 2's slope is given. The faster of forward and reverse mode is raced.
+"""
 
 from functools import partial
 

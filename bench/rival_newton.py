@@ -1,4 +1,8 @@
-"""The paper's formulation for a table of fares, under IPOPT with exact, sparse derivatives."""
+"""The paper's formulation for a table of fares, under IPOPT with exact, sparse derivatives.
+
+MUMPS is tuned for it. It uses the BLAS in CasADi's wheel, which may be built for an older
+processor.
+"""
 
 import casadi
 import numpy as np

@@ -2,6 +2,9 @@
 
 The variables are the fares and the lines' frequencies, and each loaded arc has a row. Variables,
 rows and objectives are scaled to about 1 at today's fares. There is no subsidy.
+
+Jacobians are analytic, from one evaluation a point by the faster of NumPy and JAX. Each solver
+makes one start, from today's fares. Building the matrices is not timed, and max-r skips the cost.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,10 @@
 """A row of the results, as it is saved with a run, and how rows are printed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+COLUMNS = ("work", "target", "measured", "verdict", "times", "note")
+Cells = dict[str, str]  # a row as text, by column
 
 
 @dataclass
@@ -11,7 +15,7 @@ class Row:
     at_least: float | None = None
     at_most: float | None = None
     unit: str = "×"
-    headline: bool = False  # whether the README repeats it
+    headline: bool = False  # whether it is one of the five that the README shows
     note: str = ""
 
     @property
@@ -27,11 +31,14 @@ class Row:
     def verdict(self) -> str:
         low = self.at_least is not None and not self.value >= self.at_least
         high = self.at_most is not None and not self.value <= self.at_most
-        return "**missed**" if low or high else "met" if self.target else ""
+        return "missed" if low or high else "met" if self.target else ""
 
     @property
     def times(self) -> str:
         return "; ".join(f"{name} {_duration(value)}" for name, value in self.seconds.items())
+
+    def cells(self) -> Cells:
+        return {column: getattr(self, column) for column in COLUMNS}
 
 
 def _digits(value: float) -> str:
@@ -45,10 +52,6 @@ def _duration(seconds: float) -> str:
     return f"{_digits(seconds * 1e9)} ns"
 
 
-def markdown(rows: list[Row], columns=("work", "target", "measured", "verdict", "times")) -> str:
-    cells = [columns, ["---"] * len(columns), *([getattr(r, c) for c in columns] for r in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
-
-
-def notes(rows: list[Row]) -> str:
-    return "\n".join(f"- {row.note}" for row in rows if row.note)
+def markdown(rows: list[Cells], columns: Sequence[str]) -> str:
+    lines = [f"| {' | '.join(row[column] for column in columns)} |" for row in rows]
+    return "\n".join([f"| {' | '.join(columns)} |", f"|{'---|' * len(columns)}", *lines])

@@ -1,4 +1,8 @@
-"""The command's start-up."""
+"""The command's start-up.
+
+The cold run has an empty NUMBA_CACHE_DIR, and solves five models at the paper's size. The warm one
+solves the tiny city.
+"""
 
 import os
 import shutil

@@ -1,4 +1,16 @@
-"""One evaluation with gradients, on a synthetic city of the paper's size with two zones."""
+"""One evaluation with gradients, on a synthetic city of the paper's size with two zones.
+
+An evaluation gives demand, revenue and their gradients, at other fares on each call. Inside a solve
+it is the solver's call on tables, on one thread. A direct one visits every pair, as the rivals do,
+on all cores. `evaluate` adds both benefits, the cost and the result object; its kernel is the one
+with benefits.
+
+Building the tables includes sorting the pairs into classes and laying out their prices. At the
+paper's size it stays on one thread, since the parallel form would add seconds to the first run.
+
+The tailored NumPy rival cannot price by distance, and gives no demand by pair, which the cost
+needs. So it has rows of its own.
+"""
 
 from dataclasses import replace
 
@@ -56,7 +68,7 @@ def test_build(race, report, city, threads):
     t = race({"build": ours.table_builds(problem, 20), "direct": direct}, rounds=15)
     work = f"Building the tables{' on one thread' * (threads < ours.CORES)}"
     text = f"{work}: time against a direct evaluation"
-    report.ratio(text, t, "build", "direct", at_most=2, headline=threads == ours.CORES)
+    report.ratio(text, t, "build", "direct", at_most=2)
 
 
 def test_evaluate_many(race, report, city):
@@ -72,7 +84,7 @@ def test_evaluate_many(race, report, city):
         "loop": Side(lambda: [problem.evaluate(fares).demand for fares in named]),
     }
     text = "`evaluate_many`, 10,000 points: speed against a loop over `evaluate`"
-    report.ratio(text, race(sides, rounds=3), *reversed(sides), at_least=50, headline=True)
+    report.ratio(text, race(sides, rounds=3), *reversed(sides), at_least=50)
 
 
 def test_evaluate(race, report, city):

@@ -1,4 +1,10 @@
-"""How far the kernel runs, on one thread, from the least time that its arithmetic could take."""
+"""How far the kernel runs, on one thread, from the least time that its arithmetic could take.
+
+peak.py times one vector multiply-add, one division, and one operation of an even mix of multiplies
+and adds. The floor is the number of vectors of cells, times the largest of: multiplies × the first,
+divisions × the second, all operations × the third. Work done once per pair, and the call from
+Python, count against the kernel.
+"""
 
 import ours
 import peak

@@ -1,4 +1,8 @@
-"""Caps, carnets, nests and segments, on a city of the paper's size."""
+"""Caps, carnets, nests and segments, on a city of the paper's size.
+
+Fares by distance have no tables. With a cap as well they use the general kernel, which interprets
+any formula. Before any timing, the rivals' totals and gradients must match farekern's to 1e-9.
+"""
 
 import numpy as np
 import ours
@@ -64,7 +68,7 @@ def test_distance(race, report, city):
     )
     t, best = against_rivals(race, kernels, NumpyDistance, JaxDistance, arrays, fares)
     work = f"Fares by distance with a nest: {RIVALS}"
-    report.ratio(work, t, best, "direct", at_least=10, headline=True)
+    report.ratio(work, t, best, "direct", at_least=10)
 
 
 def test_cap_by_distance(race, report, city):

@@ -1,4 +1,7 @@
-"""A large synthetic GTFS feed. Run as a script, this imports one and prints its peak bytes."""
+"""A large synthetic GTFS feed. Run as a script, this imports one and prints its peak bytes.
+
+Each import is timed once, as a whole process.
+"""
 
 import resource
 import subprocess

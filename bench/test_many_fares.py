@@ -1,4 +1,16 @@
-"""All five models with 200, 2,304 and 10,000 fares, against the release and against IPOPT."""
+"""All five models with 200, 2,304 and 10,000 fares, against the release and against IPOPT.
+
+200 fares are a single and a monthly ticket for each of 100 bands, at the paper's size. 2,304 and
+10,000 fares are a single ticket for each pair of a railway with 49 stops and 7 lines, or 101 stops
+and 14 lines. No fare may more than double, and there is no subsidy. fare_tables.py defines them.
+
+The rival's totals, gradients and Hessians must match farekern's to 1e-10 of the largest entry, and
+what IPOPT receives must match central differences to 1e-7. The faster of IPOPT's monotone and
+adaptive barrier updates is raced on each model.
+
+The release is stopped after 60 s on a model. Its time until then counts, so the ratio is a lower
+bound, and that model's objective is not compared.
+"""
 
 import subprocess
 from functools import cache, partial

@@ -1,4 +1,8 @@
-"""A synthetic city's feed with its demand. As a script, this imports one and prints its peak."""
+"""A synthetic city's feed with its demand. As a script, this imports one and prints its peak.
+
+The feed is a grid of bus routes with no fares or transfer rules. Each import is timed once, as a
+whole process.
+"""
 
 import random
 import subprocess

@@ -1,4 +1,8 @@
-"""Larger cities and more threads."""
+"""Larger cities and more threads.
+
+`ours.SIZES` has the cities. Load and calibration is `farekern.load` from an HDF5 file. Memory is
+the peak resident size of a process that loads and solves.
+"""
 
 import subprocess
 from contextlib import ExitStack
@@ -35,14 +39,7 @@ def test_size(race, report, benchmark, city, work):
     sides[f"{pairs[1]:,} pairs"].turn()  # compiles
     t = race(sides, rounds=5 if "solves" in work else 10)
     large, _, small = t
-    report.ratio(
-        f"Ten times the size: time of {work}",
-        t,
-        large,
-        small,
-        at_most=target,
-        headline=work == next(iter(WORK)),
-    )
+    report.ratio(f"Ten times the size: time of {work}", t, large, small, at_most=target)
     points = sorted(zip(pairs.values(), t.values(), strict=True))
     benchmark.extra_info["by_pairs"] = {work.replace("`", ""): points}
 

@@ -1,4 +1,8 @@
-"""All five models on the demo city, against the paper's formulation under SLSQP and IPOPT."""
+"""All five models on the demo city, against the paper's formulation under SLSQP and IPOPT.
+
+Each turn solves a newly loaded Problem. Its time includes the tables, the service programme and the
+last, direct evaluation, but not loading. The release is judged by the objectives that it reports.
+"""
 
 from functools import partial
 
@@ -80,4 +84,4 @@ def test_release(race, report, release, city, size, tariff, case, target):
     assert min(np.divide(*found)) > 1 - AGREEMENT, f"the release beats this version: {found}"
     t = race(sides, rounds=8 if size == 1 else 4)
     text = f"Five models, default settings{case}: speed against the release"
-    report.ratio(text, t, "release", "farekern", at_least=target, headline=not case)
+    report.ratio(text, t, "release", "farekern", at_least=target)

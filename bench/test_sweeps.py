@@ -1,4 +1,9 @@
-"""Sweeps of max-d. Commands are timed whole, with their start."""
+"""Sweeps of max-d. Commands are timed whole, with their start.
+
+They run over subsidies from 0 to 4,000,000, or over μ from 0.02 to 0.05 at a subsidy of 1,000,000.
+Their objectives must match the release's to 1e-6. The Dask cluster is local and already running.
+Memory is the resident size of the sweep's processes together.
+"""
 
 import subprocess
 import sys
@@ -62,7 +67,7 @@ def test_release(race, report, release, city, new_file, key, span, points, targe
     for own, other in zip(mine, theirs, strict=True):
         assert own["objective"] == pytest.approx(other["objective"], rel=AGREEMENT)
     work = f"A sweep of `{key}`, {points:,} points on one core: speed against the release"
-    report.ratio(work, t, "release", "farekern", at_least=target, headline=True)
+    report.ratio(work, t, "release", "farekern", at_least=target)
 
 
 def test_small_city(race, report, city, new_file, tmp_path):

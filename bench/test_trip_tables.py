@@ -1,4 +1,7 @@
-"""A long synthetic table of trips. Run as a script, this imports one and prints its peak bytes."""
+"""A long synthetic table of trips. Run as a script, this imports one and prints its peak bytes.
+
+The table is gzipped text, by date and hour. Each import is timed once, as a whole process.
+"""
 
 import gzip
 import sys
