@@ -56,7 +56,11 @@ def _modified(path: Path) -> int | None:
 
 
 class Problem:
-    """Made by `farekern.load`. Threads may share it."""
+    """Made by `farekern.load`. Threads may share it.
+
+    Threads get the same bits as a serial run. A program may use `highspy` itself, before or after
+    farekern and with any `threads` option.
+    """
 
     def __init__(
         self, settings: Settings, instance: Instance, threads: int, source: Source
@@ -91,7 +95,11 @@ class Problem:
     ) -> Result:
         """Return the totals at the listed fares, with any that are given in their place.
 
-        Rules are not enforced. Without `tariff`, the baseline is used.
+        fares     values by name, such as {"single[1]": 1.6}; rules are not enforced
+        tariff    by default the baseline
+        gradient  add each total's slope by each fare; the cost has none
+        hessian   add their second derivatives, by total and two fares. Two fares that no pair pays
+                  together are not listed, and read as 0.
         """
         return self._engine.evaluate({} if fares is None else fares, tariff, gradient, hessian)
 
@@ -103,7 +111,10 @@ class Problem:
         fares  a (points, fares) array, with columns in the order of a result's `fares`; or a
                DataFrame or dictionary of named columns, beside which other fares are as listed
 
-        Without `cost`, totals may come from tables, and are then right to about 1e-10.
+        Rules are not enforced. The points are shared among the threads, and none affects another.
+        Totals may come from tables, and then agree with `evaluate` to about ten digits, and
+        gradients to nine of their largest entry. With `cost`, or with benefit = "lemma2-plain",
+        every pair is visited instead.
         """
         found = self._engine.evaluate_many(fares, tariff, gradient, cost)
         if (wrong := np.isnan(found.demand)).any():
@@ -112,6 +123,9 @@ class Problem:
 
     def solve(self, model: str, *, tariff: str | None = None, algorithm: str = "auto") -> Solution:
         """Return the best fares for max-r, max-p, max-d, max-b, max-s or a scenario's own model.
+
+        tariff     by default the baseline
+        algorithm  "slsqp", "auglag" or "sqp" forces one (docs/reference/solver.md)
 
         Finding no optimum is a status of the result, not an exception.
         """

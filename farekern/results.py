@@ -73,7 +73,12 @@ _DEFERRED = cast(Notes, _Deferred())
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The totals at some fares. Demand is by the day, and money by the period."""
+    """The totals at some fares. Demand is by the day, and money by the period.
+
+    A result can be pickled, but it carries its instance along, and only the same release can load
+    it; `to_dict()` is much smaller. Analyses take a result of any problem with the same scenario
+    and instance, also a pickled one.
+    """
 
     tariff: str
     fares: dict[str, float]
@@ -177,7 +182,7 @@ class Solution(Result):
     reason: str  # why there is no optimum, or ""
     subsidy_needed: float | None  # the least that would make an infeasible budget feasible
     step_cost: float | None  # the objective that is lost to printable fares
-    binding: dict[str, float]  # each binding constraint's shadow price
+    binding: dict[str, float]  # shadow prices, by a rule's text, a limit's key or "budget"
     flagged: dict[str, str]  # fares whose values are no advice, with the reason
     evaluations: int
     cuts: int

@@ -1,6 +1,9 @@
 """What a Problem is made of: the interface for analyses, sweeps, the report and the commands.
 
-It is internal, so it may change with any release. docs/reference/code.md describes it.
+It is internal, so it may change with any release. `problem.engine_of` leads to it, and
+`results.detail_of` to a result's arrays. A sweep's worker makes its own Engine, with no Problem.
+Callers read a model's fields and never branch on its name, and reach the kernels only through
+`market`. What an Engine builds on first use never changes afterwards, so threads may share it.
 """
 
 from bisect import bisect_left

@@ -1,6 +1,32 @@
 """A market's pairs as tables, from which totals cost the same however many pairs there are.
 
-docs/reference/model.md derives them. They are right to about twelve digits, not to the last bit.
+Pairs that face the same prices and have the same μ′ are a *class*. For one class and one k,
+equation (2) of docs/reference/model.md is
+
+    z = u + v,    u = μ (−δ minutes k − V_car(k)),                                     (20)
+                  v = λ ln Σ_a exp((μ b_a − μ′ p_a(k)) / λ)
+
+u belongs to the pair and never changes. v belongs to the class, as do s_a and p̄, and holds all
+that the fares do. Every total, slope (8) and second derivative (19) is then linear in five sums
+Σ_pairs ρ f(u + v), where f is P, W, W (1 − 2P), ln(1 + e^z) or L.
+
+Each f is smooth, so it can be interpolated in u. Take nodes u_j, 0.25 apart, and let ℓ_j(u) be the
+Lagrange weight of node j among the 16 nearest to u. Then, for every v,
+
+    Σ_pairs ρ f(u + v) ≈ Σ_j R_j f(u_j + v),    R_j = Σ_pairs ρ ℓ_j(u)                 (21)
+
+The R_j are the table. Their number follows the range of u: about 100 for each class and k. Each
+segment has its own. A cut (11) or a distance is another weight on the pairs, and so another table.
+
+The nearest singularities of f lie at z = ±iπ. So interpolation errs by about (0.25/π)^16 (½ · 1½ ·
+… · 7½)², or 2e-10 of a pair's ρ, and the bins' shorter polynomial by about (0.25/4π)^8, or 3e-14.
+In the tails the error is smaller and relative. It changes sign from node to node, so it mostly
+cancels. tests/kernels/test_tables.py holds totals to 2e-11 (1e-9 where nothing cancels), slopes to
+2e-10 and second derivatives to 1e-9.
+
+A price by distance makes each pair a class. Interpolating in the distance too does not pay: on the
+demo city, fares up to ten times today's need 64 Chebyshev nodes for an error of 1e-9, and every
+pair would enter every node's table, anew for each cut. Such fares use the sequence (9) instead.
 """
 
 from collections.abc import Sequence
@@ -94,7 +120,11 @@ class Tables:
 
 
 def tables_of(market: Market) -> Tables | None:
-    """Return None where tables would save too little work, or utilities are too extreme."""
+    """Return None where tables would save too little work, or utilities are too extreme.
+
+    The choice counts cells and never times them, so it is the same in every run. Cells are padded
+    to whole vectors, so near the limit it can differ between processors.
+    """
     rows, limit = market.rows, market.rows.pairs / LEAST_SAVING
     if len(rows.class_starts) * STENCIL > limit:
         return None

@@ -3,6 +3,10 @@
 A warm start stays on its optimum even when another has grown higher. So an optimum is followed only
 over a short stretch between two points that were solved in full, and only if it arrives at the
 second's. Any other stretch is halved, and its middle solved in full.
+
+A stretch is halved if its ends differ in status or lie far apart, if another optimum is close at
+either end, or if the survey shows a new chance of better fares on the way. `search.options` has the
+thresholds. Each followed point starts from the last one's fares, cuts and multipliers.
 """
 
 from collections.abc import Callable, Generator, Iterator

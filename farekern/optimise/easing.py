@@ -1,4 +1,10 @@
-"""Why a model is infeasible, and how little would have to give way."""
+"""Why a model is infeasible, and how little would have to give way.
+
+Each constraint that could give way alone gets its least easing, with the others kept. If none is
+enough, several are eased together, and `subsidy_needed` is empty. That is one compromise of many:
+the nearest miss, where the worst shortfall is least. Higher frequencies cost more, so they may come
+with a higher subsidy.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

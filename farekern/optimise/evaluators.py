@@ -2,6 +2,9 @@
 
 A *measure* is a total, or demand with a weight on each row, such as a cut. A *request* names the
 further measures that an evaluation should give after the four totals.
+
+With tables, a solve visits the pairs only to price a load, to tabulate a new cut, and at the end.
+If the direct kernels then disagree with the tables, the whole solve is done again without them.
 """
 
 from collections.abc import Callable, Sequence

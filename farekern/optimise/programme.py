@@ -3,6 +3,11 @@
 The cost is the optimum of the service programme (10). For NLopt it is the greatest of the cuts
 (11) met so far (Benders decomposition), so that the fares are the only variables. Newton's method
 keeps the paper's formulation, with each line's places and the arcs that are nearly full.
+
+NLopt runs again whenever the true cost at its answer is above all the cuts, with that cut added.
+With thousands of fares an optimum levels the load of many arcs, which would take very many cuts. So
+Newton's method uses cuts only with tables. Otherwise it lists an arc once that has been the fullest
+of those that the same lines serve.
 """
 
 from collections import Counter

@@ -1,4 +1,15 @@
-"""The cheapest service that carries a load: the linear programme (10), and its cuts (11)."""
+"""The cheapest service that carries a load: the linear programme (10), and its cuts (11).
+
+The loads appear only on the right side of (10), so the dual's feasible set does not depend on them.
+Let π ≥ 0 be an optimal dual at some load. Then, for all fares x,
+
+    cost(load(x)) ≥ π_0 + load_factor Σ_pairs (Σ_{e on its path} π_e) demand_pair(x)   (11)
+
+with equality at the load that π came from. π_0 holds the fixed cost and the duals of the
+frequencies' bounds. This is a *cut*. It is demand with a weight on each pair, so (8) gives its
+slopes. The cost is the largest of finitely many cuts, which lets the solver work with the fares and
+a few cuts alone. A cut depends only on the network, the days and [service].
+"""
 
 from threading import Lock
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The limits on trips. They bound prices, so they need no totals, and are mostly linear."""
+"""The limits on trips. They bound prices, so they need no totals, and are mostly linear.
+
+There is a member for each pair, ticket and comparison, less those that must come out alike or
+follow from others. A local solve lists only the tightest for each fare, once it is nearly binding.
+"""
 
 from collections.abc import Iterator, Sequence
 from copy import copy

@@ -1,8 +1,19 @@
 """The fast kernel, for prices that are affine in the number of trips, with no damping.
 
-Each ticket's odds against the car are a geometric sequence in k, equation (9), so a cell takes one
-division and no `exp`. In a nest, its odds against the first ticket are one, and a cell takes a
-`log` and an `exp` however many tickets there are.
+All of the paper's tickets cost p_a(k) = F_a + T_a k. For λ = 1, ticket a's odds against the car are
+then a geometric sequence in k:
+
+    E_a(k) = exp(μ (V_a(k) − V_car(k))) = A_a R_a^k                                    (9)
+    A_a = exp(μ (b_a + Q − y − F_a))
+    R_a = exp(μ (q car_km + δ (car_minutes − minutes) − T_a))
+
+With E = Σ_a E_a, the shares are P_a = E_a / (1 + E), and z = ln E. So a cell takes one division and
+no `exp`. Summing (8) over k gives the slope by F_a, and summing k times (8) that by T_a. At extreme
+utilities the sequence leaves the range of floating point, and (2) is evaluated with the largest
+exponent subtracted first.
+
+In a nest, the sequence is (E_a / E_1)^(1/λ), and z = ln E_1 + λ ln Σ_a (E_a / E_1)^(1/λ). A cell
+then takes a `log` and an `exp` however many tickets there are.
 
 Loops run from k = N down to 1: a running sum of a running sum is then the sum weighted by k, at the
 price of an addition.

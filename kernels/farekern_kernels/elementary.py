@@ -1,4 +1,10 @@
-"""`exp`, `log` and the benefit series on whole vectors, each right to a few ulp."""
+"""`exp`, `log` and the benefit series on whole vectors, each right to a few ulp.
+
+L(z) of equation (6) is the dilogarithm −Li₂(−e^z), whose slope is ln(1 + e^z): it is the integral
+of the log-sum over z. The series in (6), cut off after twenty terms, misses L(0) = π²/12 by 1.2e-3
+and jumps there, so that an optimiser sees values and slopes that disagree. That is the `plain`
+form, which keeps the slope of (8). Otherwise L comes from its series in ln(1 + e^z).
+"""
 
 import math
 

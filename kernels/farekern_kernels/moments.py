@@ -2,6 +2,21 @@
 
 Each is linear in a few functions of the log-odds, the *moments*. So the same formulas serve for one
 pair's moments, and for their sums over a class.
+
+Second derivatives are those of any sum of the totals, with weights c_d, c_r, c_l and c_s on demand,
+revenue, Lemma 2 and the log-sum. Write σ = μ/λ, u_a = 1 − σ (p_a − p̄) and W = P (1 − P). Since
+∂z/∂p_a = −μ s_a, one pair and one k give:
+
+    F′ = (c_d v_k + c_r w_k p̄) W          + w_k (c_l ln(1 + e^z) + c_s P) / μ
+    F″ = (c_d v_k + c_r w_k p̄) W (1 − 2P) + w_k (c_l P + c_s W) / μ
+
+    ∂² sum / ∂p_a ∂p_b
+        = ρ s_a (δ_ab σ (μ F′ − c_r w_k P (u_a + 1)) + s_b (A + B (u_a + u_b)))       (19)
+
+    A = μ (μ F″ − σ F′),    B = c_r w_k (σ P − μ W),    δ_ab = 1 if a = b, and otherwise 0
+
+The Hessian in the fares x sums (19) times ∂p_a/∂x_i ∂p_b/∂x_j, and (8) times ∂²p_a/∂x_i ∂x_j. It is
+0 for two fares that no pair pays together. A cut (11) is demand with its own c_d on each pair.
 """
 
 from farekern_kernels.choice import (

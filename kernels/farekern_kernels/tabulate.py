@@ -2,6 +2,10 @@
 
 Each job is one class and one vector of trip counts. It writes its own stretch of the table, so the
 number of threads cannot change a bit.
+
+Each pair is put in the bin between two nodes, which keeps Σ ρ tⁿ for n = 0…7, where t is the offset
+from its middle. Within a bin, each node's Lagrange weight is replaced by the polynomial of degree 7
+that matches it at Chebyshev's points, so those eight sums give the table.
 """
 
 import numpy as np

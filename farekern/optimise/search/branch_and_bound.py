@@ -2,6 +2,12 @@
 
 The tree fixes the fares that many pairs share, such as a cap. The rest then fall into blocks, which
 are put on their steps all at once, by scanning them and choosing the best mix.
+
+The roots are the continuous optima. Fares without a step stay continuous, and fares that an
+equality ties move together, by the least step that suits them all. With few cells, the tree goes on
+wherever the mix leaves doubt. The search ends by scanning around the answer until nothing gains. It
+is cut short after MOST_NODES and one more for each fare that it can fix, or after MOST_CUT_SHORT
+mixes that could not prove their choice.
 """
 
 from collections.abc import Sequence

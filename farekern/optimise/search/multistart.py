@@ -1,4 +1,9 @@
-"""Local solves from several starts, each made from scans around the best optimum so far."""
+"""Local solves from several starts, each made from scans around the best optimum so far.
+
+The first starts from the listed fares, moved as little as the rules require. A start that gains
+brings new scans. Even with one start, fares that are out of use are scanned, since the objective is
+flat in them.
+"""
 
 from collections.abc import Iterator
 from itertools import chain

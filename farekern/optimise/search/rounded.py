@@ -2,6 +2,9 @@
 
 Each round screens one candidate on every plateau that some lines cross. The lines run through the
 best candidates of the last round. With one fare, that leaves none out.
+
+Every answer is evaluated directly, and its fares get as few decimals as keep its prices. Fares
+outside the roundings get a local solve on the best plateaus.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,17 @@
 
 A *cell* is a fare or two that no other cell's pairs pay, such as a zone's single and pass. The
 other fares, such as a cap, are *shared*.
+
+A fare can have one optimum that keeps most riders, another that keeps only those with no choice,
+and a third at 0. So scans try each fare on a *ladder* of prices, from 0 up to where nobody pays it,
+and at some prices near its own. They give these starts, in order:
+
+the best mix    one scanned price for each cell, chosen so that all constraints hold
+other maxima    every cell at its best other maximum, then one cell at a time
+closures        one cell priced out of use, with any that the rules hold above it
+other levels    a shared fare at another price, with each cell at its best; then the best mix there
+sampled fares   on a small city where all pairs pay the same fares: the best random ladder points
+nearby fares    with a cap or a sharp nest: all fares moved a little, by seeded random amounts
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,10 @@
-"""What the survey shows of an optimum: starts that may beat it, or that the search may end."""
+"""What the survey shows of an optimum: starts that may beat it, or that the search may end.
+
+Any better feasible fares have a higher Lagrangian. So each sampled maximum that is higher than the
+optimum, or that a valley parts from it, is a start. The survey alone ends the search only if no
+sample is higher, its starts meet no second optimum, and `may_settle` agrees. Without tables, a
+large city has a coarser survey, which is still most of a solve's time.
+"""
 
 from collections.abc import Generator, Iterator, Sequence
 
