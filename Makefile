@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test hard check-install lint type format bench performance
+.PHONY: demo test test-slow hard check-install lint type format bench performance
 
 demo: $(VENV)/.has-report
 	$(BIN)/farekern demo --report demo-report.html
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -m 'not slow'
+
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -m slow
 
 hard: $(VENV)/.has-dev
 	$(BIN)/python -m tests.helpers.hard

@@ -131,6 +131,7 @@ def test_bad_arguments_are_named(problem, call, words):
         call(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "scenario",

@@ -70,6 +70,7 @@ def test_a_draw_is_the_scenario_with_its_factors():
     assert row["best monthly[1]"] == pytest.approx(world.solve("max-p").fares["monthly[1]"])
 
 
+@pytest.mark.slow
 def test_infeasible_draws_are_counted_and_left_out_of_the_best_fares():
     problem = load(subsidy=-1e9)
     found = uncertainty(problem, problem.solve("max-d"), draws=2)
@@ -97,6 +98,7 @@ def changed(**keys):
     return {"tariffs": {"zones": tariff | keys}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "tariff", "model", "proposed"),
     [

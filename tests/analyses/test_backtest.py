@@ -229,6 +229,7 @@ def coverage(noise, seeds, trend="fit"):
     return {name: np.array(rows, float) for name, rows in found.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 def test_the_intervals_cover_about_as_often_as_they_claim(noise):
     covered = []
@@ -241,6 +242,7 @@ def test_the_intervals_cover_about_as_often_as_they_claim(noise):
     assert np.mean(covered) > 0.865  # three standard errors below 95%
 
 
+@pytest.mark.slow
 def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
     pairs = city().pairs
     airport = (pairs.origin == pairs.origin[0]) | (pairs.destination == pairs.origin[0])
@@ -264,6 +266,7 @@ def test_the_intervals_allow_for_shocks_at_the_one_stop_whose_fares_rose_most():
     assert np.mean(covered) > 0.85  # three standard errors below 95%
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", [counted, by_ticket])
 def test_a_fit_keeps_the_ticket_shares_that_were_calibrated(group):
     def calibrated(nest):
@@ -291,6 +294,7 @@ def untold(found):
     return {row["setting"] for row in found.estimates.records() if "cannot tell:" in row["remark"]}
 
 
+@pytest.mark.slow
 def test_it_says_when_the_data_cannot_tell():
     rng = np.random.default_rng(0)
     one_ticket = backtest(load(), counted(load(**TRUTH)), fit=ALL)

@@ -196,6 +196,7 @@ def test_cross_and_car_elasticities_match_a_rise_in_the_fares():
     )
 
 
+@pytest.mark.slow
 def test_the_fitted_demo_has_the_observed_elasticities_and_solves():
     problem = farekern.load(FITTED, farekern.synthetic_city())
     assert -0.76 <= own(problem, "single", low=0, high=0.05) <= -0.43

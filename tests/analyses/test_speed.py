@@ -41,6 +41,7 @@ def test_rates_are_medians_and_a_slow_trial_runs_once(monkeypatch):
     assert sum(clock) == 13
 
 
+@pytest.mark.slow
 def test_json_has_both_cities_and_options_apply_to_the_users(bench, monkeypatch):
     monkeypatch.setattr(speed, "available_cores", lambda: 3)
     status, out, _ = bench("town.toml --instance town.h5 --set subsidy=-1e7 --threads 64 --json")
@@ -60,6 +61,7 @@ def test_json_has_both_cities_and_options_apply_to_the_users(bench, monkeypatch)
         assert row["evaluations"] == fresh.solve(row["model"]).evaluations
 
 
+@pytest.mark.slow
 def test_the_table_fits_80_columns(bench):
     status, out, _ = bench("--tariff distance --threads 1")
     assert status == 0

@@ -29,7 +29,7 @@ def synthetic(folder, seed):
     return folder / "first.toml"
 
 
-@pytest.fixture(scope="module", params=["bart", *SEEDS])
+@pytest.fixture(scope="module", params=[pytest.param("bart", marks=pytest.mark.slow), *SEEDS])
 def scenario(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("advice")
     if request.param == "bart":

@@ -77,6 +77,7 @@ def test_a_notebook_shows_names_as_text_and_no_infeasible_fares():
     assert "<i>" not in shown + missed
 
 
+@pytest.mark.slow
 def test_one_key_gives_a_line_for_each_model_and_marks_the_infeasible(tmp_path):
     path = swept(tmp_path, models=["max-d", "max-r"], vary={"subsidy": [-1e12, 1e6, 1e7]})
     figure, _ = sweep_figure(path)
@@ -88,6 +89,7 @@ def test_one_key_gives_a_line_for_each_model_and_marks_the_infeasible(tmp_path):
     assert len(sweep_part(path).data[0].rows) == 6
 
 
+@pytest.mark.slow
 def test_two_keys_give_a_heat_map_unless_x_is_named(tmp_path):
     path = swept(tmp_path, vary={"single[1]": [1, 2, 3], "monthly[1]": [20, 40]})
     grid = sweep_figure(path, y="revenue")[0].axes[0].images[0].get_array()
@@ -95,6 +97,7 @@ def test_two_keys_give_a_heat_map_unless_x_is_named(tmp_path):
     assert len(sweep_figure(path, x="single[1]")[0].axes[0].lines) == 2
 
 
+@pytest.mark.slow
 def test_draws_give_a_scatter(tmp_path):
     path = swept(tmp_path, draws={"single[1]": "uniform(1,2)"}, samples=8)
     (points,) = sweep_figure(path)[0].axes[0].lines

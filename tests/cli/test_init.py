@@ -45,6 +45,7 @@ def check_plausible_and_solvable(problem):
     return today
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("currency", "unit"), [("EUR", 1), ("JPY", 160), ("IDR", 17_000), ("", 25)]
 )

@@ -101,6 +101,7 @@ def test_no_input_is_overwritten(command, capsys):
         Path(output).unlink()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [c for c in WRITERS if "page.html" not in c])
 def test_a_full_disk_leaves_the_earlier_output(command, monkeypatch, capsys):
     def full(descriptor):

@@ -63,6 +63,7 @@ def test_next_to_free_trips_and_a_free_baseline_have_bounded_sensitivity():
             assert found.demand == pytest.approx(expected["demand"], rel=1e-10)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", MODELS)
 def test_each_model_is_as_good_as_the_papers_formulation(model):
     made = scenario_with(2, cost_damping=0.8, ticket_nest=0.5, mu=0.02) | {"subsidy": 4e5}
@@ -82,6 +83,7 @@ def test_without_damping_the_fast_kernel_runs(monkeypatch):
     assert problem.evaluate().demand > 0
 
 
+@pytest.mark.slow
 def test_the_thread_count_changes_no_bit():
     big, made = farekern.synthetic_city(), scenario_with(2, cost_damping=1, elasticity=-0.3)
     one, two = (

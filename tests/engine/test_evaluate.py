@@ -38,6 +38,7 @@ def test_any_trip_distribution_and_costs(demand):
     assert_agree(problem, naive, moved(naive.listed(), seed=4))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("tickets", [1, 2, 5])
 @pytest.mark.parametrize("mu", [1e-4, 1e-2, 1 / 30, 0.3, 1])
 def test_extreme_utilities(mu, tickets):

@@ -22,8 +22,8 @@ def around(problem, tariff=None, count=9):
 @pytest.mark.parametrize(
     ("scenario", "instance", "tariff"),
     [
-        (demo_scenario(), tabulated_city, "reduced"),
-        (demo_scenario(), tabulated_city, "distance"),
+        pytest.param(demo_scenario(), tabulated_city, "reduced", marks=pytest.mark.slow),
+        pytest.param(demo_scenario(), tabulated_city, "distance", marks=pytest.mark.slow),
         (demo_scenario(segments=SEGMENTS), small_city, None),
         (demo_scenario(benefit="lemma2-plain"), tabulated_city, None),
         (CASES["damped segments"], tabulated_city, None),

@@ -62,6 +62,7 @@ def test_scaling_the_currency_scales_the_totals(rate, seed):
         assert getattr(got, total) / rate == pytest.approx(getattr(want, total), rel=1e-9), total
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("rate", [1e-3, 25_000])
 def test_scaling_the_currency_scales_the_optimum(rate, model):

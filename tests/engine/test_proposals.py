@@ -84,6 +84,7 @@ def test_an_unknown_proposal_is_named():
         proposed(load(""), "aa")
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_after_proposals_are_added_and_a_fare_may_be_called_equity(tmp_path):
     tariff = {"fares": {"equity": 2.0}, "tickets": {"single": "equity * trips"}}
     scenario = {"tariffs": {"flat": tariff}}

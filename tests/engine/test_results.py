@@ -26,6 +26,7 @@ def test_the_budgets_shadow_price_is_the_slope_of_the_optimum(model):
     assert solve(model).binding["budget"] == pytest.approx(slope / 2, rel=SLOPE)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-r", "max-p", "max-d", "max-s"])
 @pytest.mark.parametrize(
     ("symbol", "factor", "sign"), [("<=", 0.9, 1), (">=", 1.1, -1), ("==", 0.9, 1), ("==", 1.1, 1)]

@@ -31,6 +31,7 @@ def jobs(problem):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("service", [{}, {"min_frequency": 3}], ids=["free", "bounded"])
 def test_threads_that_share_a_problem_get_the_bits_of_a_serial_run(service):
     scenario = demo_scenario(subsidy="today", service=service, starts=1)
@@ -90,6 +91,7 @@ assert len(costs) == 1
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["ours", "theirs"])
 def test_a_callers_own_highspy_works_beside_ours_with_any_threads(first):
     command = [sys.executable, "-c", BESIDE_HIGHSPY, first]

@@ -147,6 +147,7 @@ def test_a_sample_of_pairs_keeps_margins_and_distance(tmp_path, monkeypatch):
     assert km[0] == pytest.approx(km[1], rel=0.01)  # sampling error
 
 
+@pytest.mark.slow
 def test_every_result_says_that_the_trips_are_estimated(tmp_path, capsys, monkeypatch):
     city = estimated(farekern.import_tables(TINY), tmp_path / "counts.csv")[0]
     monkeypatch.chdir(tmp_path)

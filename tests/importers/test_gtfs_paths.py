@@ -260,6 +260,7 @@ def test_a_senseless_preference_is_refused(city, option, value):
         city(TWO_LINES, "AC", {option: value})
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kernel_from", [0, 1e99], ids=["kernel", "SciPy"])
 @pytest.mark.parametrize("seed", range(12))
 def test_without_waits_paths_are_the_best_by_a_plain_search(city, monkeypatch, seed, kernel_from):

@@ -93,6 +93,7 @@ def test_odd_sizes_give_the_lines_and_pairs_asked_for(seed, districts, lines, ar
     assert city.pairs.transit.sum() == round(66_503 * pairs / 6830)
 
 
+@pytest.mark.slow
 def test_ten_times_the_pairs_bring_more_districts_and_ten_times_the_trips():
     city = synthetic_city(lines=200, arcs=6000, pairs=68_300)
     assert (len(city.lines.id), len(city.arcs.km), len(city.pairs.km)) == (200, 6000, 68_300)

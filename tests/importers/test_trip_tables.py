@@ -276,6 +276,7 @@ def test_a_long_file_shows_its_progress(tmp_path, capsys, monkeypatch):
     assert "300 of 300 MB" in town.said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options"),
     [

@@ -63,6 +63,7 @@ def test_the_code_of_another_signature_is_compiled_anew(source):
     assert [compiles(), compiles()] == [2, 0]
 
 
+@pytest.mark.slow
 def test_the_code_of_another_processor_is_compiled_anew_and_loads_without_the_compiler(source):
     code = "print(twice(0.75), len(twice.stats.cache_misses), 'numba.np.linalg' in sys.modules)"
     compiled, loaded = ["1.5", "1", "True"], ["1.5", "0", "False"]
@@ -90,6 +91,7 @@ def test_a_file_that_is_cut_short_is_replaced(source, pattern, kept):
     assert [compiles(), compiles()] == [2, 0]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("old", "new"),
     [

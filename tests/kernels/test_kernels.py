@@ -124,7 +124,10 @@ def assert_same_sums(found, expected):
 
 
 @pytest.mark.parametrize("counts", ["passengers", "trips"])
-@pytest.mark.parametrize(("tickets", "nest"), [(1, 1), (2, 1), (3, 1), (5, 1), (2, 0.3), (4, 0.6)])
+@pytest.mark.parametrize(
+    ("tickets", "nest"),
+    [(1, 1), (2, 1), (3, 1), (5, 1), (2, 0.3), pytest.param(4, 0.6, marks=pytest.mark.slow)],
+)
 def test_the_affine_kernel_agrees_with_the_general_one(tickets, nest, counts, general_runs):
     market = market_of(scenario_with(tickets, counts=counts, ticket_nest=nest))
     rng = np.random.default_rng(tickets)
@@ -162,6 +165,7 @@ def results_by_threads():
     return found
 
 
+@pytest.mark.slow
 def test_calibration_totals_and_slopes_have_the_same_bits_on_any_number_of_threads():
     found = in_new_process(results_by_threads, NUMBA_NUM_THREADS="7")
     same = {shares: results == found["1"] for shares, results in found.items()}
@@ -173,6 +177,7 @@ def lanes_and_sums():
     return LANES, market.sums(market.tariff.listed * 1.3).measures.tolist()
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_or_fused_multiply_add_agrees(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     lanes, sums = in_new_process(lanes_and_sums, NUMBA_CACHE_DIR=str(tmp_path), **plain)

@@ -31,6 +31,7 @@ def tabulated(tables, fares, stack=None):
     return tables.sums(fares[None], stack, True, (1, 1 + len(fares))).sum(axis=0)[0, 0]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", CASES)
 def test_totals_are_right_from_free_travel_far_into_the_tail(case):
     engine, naive = engine_of(loaded(case)), Policy(tabulated_city(), CASES[case])
@@ -82,6 +83,7 @@ def test_the_worst_case_is_many_copies_of_one_pair_with_one_number_of_trips():
         np.testing.assert_allclose(tabulated(engine.tables(), fare)[:, 0], wanted, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instance", "overrides", "tariff"),
     [
@@ -106,6 +108,7 @@ def test_their_size_follows_the_range_of_utilities_and_not_the_pairs():
     assert sizes[1] < 1.3 * sizes[0] < 6830 * 60 / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["plain", "cap and nest", "damped segments"])
 def test_solves_agree_with_those_without_tables_and_report_direct_totals(case, monkeypatch):
     steered = [loaded(case).solve(model) for model in MODELS]
@@ -125,6 +128,7 @@ def test_solves_agree_with_those_without_tables_and_report_direct_totals(case, m
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bands", "step"), [(60, None), (21, 0.05)])
 def test_a_large_city_has_tables_for_many_fares_too(bands, step, monkeypatch):
     large = farekern.synthetic_city(districts=150, lines=40, arcs=1500, pairs=21_000)
@@ -181,6 +185,7 @@ def results_by_threads():
     return found
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_no_bit():
     first, *others = in_new_process(results_by_threads, NUMBA_NUM_THREADS="5")
     assert others == [first, first]
@@ -192,6 +197,7 @@ def lanes_and_sums():
     return LANES, [*tabulated(tables, fares).ravel().tolist(), tables.demand_by_pair(fares).sum()]
 
 
+@pytest.mark.slow
 def test_narrower_vectors_agree(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     lanes, sums = in_new_process(lanes_and_sums, NUMBA_CACHE_DIR=str(tmp_path), **plain)

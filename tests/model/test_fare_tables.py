@@ -44,6 +44,7 @@ def test_a_zone_matrix_starts_at_the_riders_mean_and_acts_as_one_typed_out(symme
     assert found.revenue == pytest.approx(typed.revenue, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_symmetric_table_has_the_optimum_of_a_typed_one_with_equal_directions():
     rules = [f"ride[{a}][{b}] == ride[{b}][{a}]" for a, b in ("AB", "AC", "BC")]
     matrix = {a: dict.fromkeys("ABC", 2) for a in "ABC"}
@@ -146,6 +147,7 @@ def test_odd_stop_ids_give_distinct_names_that_read_back(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["fares"] == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("models", [(), ("max-r",)])
 def test_a_sweep_varies_a_member_on_instances_with_other_members(tmp_path, models):
     content, cities = scenario(ENDS, fixed=["ride[a][b]"]), [street("abcd"), street("abe")]

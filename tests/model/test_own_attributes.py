@@ -163,6 +163,7 @@ def test_what_is_no_square_matrix_is_refused(read, text, keys, message):
         read(text, "pairs", **keys)
 
 
+@pytest.mark.slow
 def test_a_stop_map_serves_its_own_table_and_moves_with_the_scenario(tmp_path):
     farekern.write_instance(street(), tmp_path / "city.h5")
     (tmp_path / "data").mkdir()
@@ -301,6 +302,7 @@ def test_a_changed_file_is_another_problem_and_a_renamed_one_is_not(study, monke
     assert again.evaluate({}, None, False).revenue == revenue(3 + 5)
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_the_file_and_resumes_only_with_the_same_values(study):
     what = {"vary": {"attributes.own.stops": "data/stops.csv,data/other.csv"}, "workers": 2}
     rows = farekern.sweep(study, study.with_name("runs"), **what)
@@ -323,6 +325,7 @@ def test_a_worker_needs_no_file_and_keeps_no_stale_table(study):
     assert found == [revenue(2 + 4), revenue(3 + 5)]
 
 
+@pytest.mark.slow
 def test_a_fare_named_like_a_new_section_can_still_be_varied(tmp_path):
     scenario = scenario_with_attributes()
     scenario["tariffs"]["t"] = {"fares": {"paths": 2}, "tickets": {"single": "paths * trips"}}

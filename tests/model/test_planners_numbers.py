@@ -161,6 +161,7 @@ def test_a_cost_cannot_follow_lines_that_cost_nothing():
         load(city=replace(small_city(), lines=lines), service={"today_cost": 1e6})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary",
     [

@@ -54,12 +54,14 @@ def assert_unbeaten(case, model, algorithm="slsqp"):
     return got
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("case", CASES)
 def test_no_grid_point_beats_the_optimum(case, model):
     assert_unbeaten(case, model)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-r", "max-d"])
 def test_auglag_handles_caps(model):
     assert_unbeaten("three kinks", model, "auglag")
@@ -75,6 +77,7 @@ def three_kinds_of_rider():
     return made
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("algorithm", ["slsqp", "auglag"])
 def test_an_optimum_on_a_kink_is_called_optimal(algorithm):
     made = three_kinds_of_rider()

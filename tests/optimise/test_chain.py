@@ -24,12 +24,14 @@ def assert_like_lone_solves(scenario, city, model, subsidies):
     return chain, lone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["max-p", "max-d", "max-b"])
 def test_a_chain_from_infeasible_to_free_travel(model):
     subsidies = np.linspace(5e6, -1e6, 13).tolist()
     assert_like_lone_solves(demo_scenario(), farekern.synthetic_city(), model, subsidies)
 
 
+@pytest.mark.slow
 def test_a_chain_saves_most_evaluations():
     subsidies = np.linspace(0, 5e5, 24).tolist()
     sides = assert_like_lone_solves(demo_scenario(), farekern.synthetic_city(), "max-d", subsidies)
@@ -37,6 +39,7 @@ def test_a_chain_saves_most_evaluations():
     assert chain < lone / 3
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("times", [1, 1100])
 def test_a_chain_follows_the_best_peak_when_it_jumps(times):
     city, subsidies = repeated(two_kinds_of_rider(), times), np.linspace(-12e4, 2e4, 15).tolist()
@@ -82,6 +85,7 @@ def town():
     return farekern.synthetic_city(districts=30, lines=12, arcs=260, pairs=800)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "values", "settings"),
     [
@@ -111,6 +115,7 @@ def test_any_key_is_followed_and_gives_the_lone_answers(key, values, settings, l
             assert (row[name] or 0) == pytest.approx(getattr(lone, name) or 0, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [1, 1100])
 def test_a_sweep_of_a_demand_key_changes_peak_where_lone_solves_do(times):
     city = repeated(two_kinds_of_rider(), times)
@@ -133,6 +138,7 @@ def test_a_peak_that_is_best_only_in_the_middle_is_found():
     assert [found[at].objective for at in range(24)] == pytest.approx(wanted, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_engine_that_shares_parts_gives_the_bits_of_one_that_does_not():
     first = engine_of(farekern.load(demo_scenario(), town(), threads=1))
     first.solve_along("max-d", [0], "reduced")

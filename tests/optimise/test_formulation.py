@@ -32,6 +32,7 @@ def test_each_model(model, seed):
     assert_same_optimum(small_city(seed), demo_scenario(starts=1), model)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", MODELS)
 def test_each_model_with_auglag(model):
     assert_same_optimum(small_city(), demo_scenario(starts=1), model, algorithm="auglag")
@@ -42,12 +43,14 @@ def test_the_log_sum_as_objective(model):
     assert_same_optimum(small_city(), demo_scenario(starts=1, benefit="logsum"), model)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-p", "max-d"])
 @pytest.mark.parametrize("subsidy", [-2000, 10_000, 1e6])
 def test_a_subsidy(subsidy, model):
     assert_same_optimum(small_city(), demo_scenario(starts=1, subsidy=subsidy), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tariff", ["reduced", "distance", "tapered"])
 def test_a_tariff_that_is_not_the_baseline(tariff):
     assert_same_optimum(small_city(), demo_scenario(starts=1), "max-d", tariff)

@@ -94,6 +94,7 @@ def test_a_model_with_an_unknown_term_is_an_error():
         load(models={"own": {"maximise": {"revenue": 1, "comfort": 1}}})
 
 
+@pytest.mark.slow
 def test_many_infeasible_subsidies_do_not_deepen_the_stack():
     problem, frames = load(tariff={"fixed": ["single"]}, starts=1), 100
     subsidies = [-1e9 + 1e3 * step for step in range(2 * frames)] + [1e9]
@@ -174,6 +175,7 @@ SEVERAL = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", SEVERAL)
 def test_several_easings_are_enough_together_and_none_is_spare(case):
     scenario = SEVERAL[case]()

@@ -74,6 +74,7 @@ def test_a_shadow_price_is_the_gain_from_easing_its_limit(key):
     assert sum(prices) == pytest.approx(difference, rel=1e-3)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("key", ["min_demand", "min_cost_recovery", "max_segment_rise"])
 def test_limits_with_auglag(key):
     model, settings = binding_limit(key)
@@ -103,6 +104,7 @@ def service(key):
     }[key]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-p", "max-d"])
 @pytest.mark.parametrize(
     "key", ["load_factor", "costs", "min_frequency", "min_by_mode", "max_by_line"]
@@ -116,6 +118,7 @@ def test_each_service_setting(key, model):
     assert got.cost == pytest.approx(naive.line_cost @ runs + naive.fixed_cost, rel=1e-9)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", MODELS)
 def test_a_greatest_frequency_constrains_every_model(model):
     most = 0.6 * max(free(model).frequencies.values())
@@ -148,6 +151,7 @@ def test_fixed_takes_a_whole_table():
     assert got.fares == solve("max-r", tariff={"fixed": ["single[1]", "single[2]"]}).fares
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-p", "max-d", "max-b", "max-s"])
 def test_weights_count_in_the_benefit_objectives_only(model):
     assert_same_optimum(model, segments=SEGMENTS)

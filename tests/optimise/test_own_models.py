@@ -195,6 +195,7 @@ def test_commands_solve_the_five_and_then_the_scenarios_own(tmp_path, monkeypatc
     assert "car-km" not in run("solve s.toml --model max-r")
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_an_own_models_weight(tmp_path):
     content, key = scenario({"own": {"maximise": GREEN}}), "models.own.maximise.car_km"
     what = {"instances": [small_city()], "models": ["OWN"], "workers": 1}

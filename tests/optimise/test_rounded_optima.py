@@ -90,17 +90,20 @@ def assert_best(made, candidates):
         assert value >= best[model] - 1e-9 * abs(best[model]), (model, got.fares)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", CASES)
 def test_no_rounded_prices_are_better(case):
     assert_best(scenario(*CASES[case]), every_plateau(*CASES[case]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["round", "two fares"])
 @pytest.mark.parametrize("limits", [{"max_trip_rise": 0.0}, {"min_demand": 1450}], ids=str)
 def test_nor_within_limits(case, limits):
     assert_best(scenario(*CASES[case], limits), every_plateau(*CASES[case]))
 
 
+@pytest.mark.slow
 def test_a_discount_is_rounded_too():
     formula, ranges = CASES["round"]
     half = "floor(0.5 * round(a * (1.2 + 0.2 * km), 0.05), 0.1) * trips"
@@ -115,6 +118,7 @@ def test_a_step_on_the_fare_holds_beside_the_rounding():
     assert level == round(level * 20) / 20
 
 
+@pytest.mark.slow
 def test_an_equality_and_a_fixed_fare_hold():
     formula = "round(a + b * km + c, 0.25) * trips"
     fares, rules = {"a": 1.0, "b": 0.2, "c": 0.13}, ["a == 5 * b", "0.3 <= a <= 2.5"]
@@ -123,6 +127,7 @@ def test_an_equality_and_a_fixed_fare_hold():
     assert_best(made, [{"a": own["a"], "b": own["a"] / 5} for own in tied])
 
 
+@pytest.mark.slow
 def test_a_fare_that_is_not_rounded_spends_what_the_rounding_leaves():
     formula, ranges = CASES["round"]
     made = scenario(formula, ranges | {"monthly": (10, 90)})
@@ -162,6 +167,7 @@ def test_rounding_can_make_a_model_infeasible():
     assert found.reason.startswith("With their prices rounded, no fares")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula", ["round(a + b * km + c * max(km - 2, 0), 0.05)", "ceil(a + b * km + c, 0.25)"]
 )
@@ -189,6 +195,7 @@ def test_the_fares_of_uncounted_pairs_take_the_step_too():
     assert [fare % 0.25 for fare in fares.values()] == [0] * 12
 
 
+@pytest.mark.slow
 def test_a_large_table_with_a_rounded_discount_meets_its_limits():
     """With many fares, margins mend what the rounding breaks."""
     ride = "ride[origin][destination]"
@@ -210,6 +217,7 @@ def test_a_large_table_with_a_rounded_discount_meets_its_limits():
     assert 0 < got.step_cost < 0.003 * got.demand
 
 
+@pytest.mark.slow
 def test_a_sweep_of_rounded_prices_has_the_rows_of_lone_solves(tmp_path):
     made, subsidies = scenario(*CASES["round"]), [-22_000, -21_000, -20_000, -19_000]
     farekern.write_instance(city(), tmp_path / "city.h5")

@@ -43,6 +43,7 @@ def test_auglag_reaches_the_optimum_of_slsqp(model):
     assert second.objective == pytest.approx(first.objective, rel=1e-8)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("seed", [*range(15), 28, 31, 74, 93, 197, 50031])
 def test_an_awkward_problem_gets_the_referees_answer(seed):
     assert hard.judge_seed(seed) == dict.fromkeys(MODELS, "right")
@@ -59,6 +60,7 @@ HARD_TO_FIND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", HARD_TO_FIND)
 def test_the_search_finds_the_best_known_optimum(case):
     seed, model = HARD_TO_FIND[case]
@@ -66,6 +68,7 @@ def test_the_search_finds_the_best_known_optimum(case):
     assert solve.verdict.name == "right", solve.verdict
 
 
+@pytest.mark.slow
 def test_singles_that_a_fixed_cap_hides_are_not_sent_sky_high():
     case = wide_problem(20065)
     found = farekern.load(case.scenario, case.instance).solve("max-b", tariff=case.tariff)
@@ -73,6 +76,7 @@ def test_singles_that_a_fixed_cap_hides_are_not_sent_sky_high():
     assert max(found.fares.values()) < 3 * found.fares["cap"]
 
 
+@pytest.mark.slow
 def test_a_fare_that_few_pay_does_not_creep_over_hundreds_of_steps():
     case = wide_problem(21028)
     found = farekern.load(case.scenario, case.instance).solve("max-d", tariff=case.tariff)
@@ -80,6 +84,7 @@ def test_a_fare_that_few_pay_does_not_creep_over_hundreds_of_steps():
     assert found.evaluations < 10_000  # one step at a time takes over 900 rounds of 26
 
 
+@pytest.mark.slow
 def test_sparse_steps_keep_fares_tied(monkeypatch):
     monkeypatch.setattr(programme, "MOST_DENSE_FARES", 0)
     case, referee = hard.problem(181, effort=0)

@@ -87,6 +87,7 @@ def test_a_dear_unused_line_changes_nothing(cost_per_km, key):
 FACTORS = [[1e6], [1e12], [1e17], [1e-6], [1e-12], [1e-30], [1e12, 1e-12], [1e5, 1e11, 1e17]]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("factors", FACTORS, ids=str)
 @pytest.mark.parametrize("seed", range(3))
 def test_plans_are_optimal_however_dear_or_cheap_the_lines_that_are_needed(factors, seed):

@@ -42,6 +42,7 @@ def on_grid(fare, step):
     return fare == round(round(fare / step) * step, 10)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("case", "model", "algorithm"),
     [*product(TARIFFS, MODELS, ["slsqp"]), ("ruled", "max-d", "auglag")],
@@ -89,6 +90,7 @@ def test_rules_that_hold_no_point_of_the_grid_give_no_optimum():
     assert "step" in got.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "model"),
     [(1000, "max-s"), (2000, "max-p"), (10029, "max-b")],
@@ -109,6 +111,7 @@ def banded(edges=(3, 5, 8), singles=4, **tariff):
     return farekern.load(made | {"bands": {"band": {"of": "km", "up_to": edges}}}, small_city())
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("model", ["max-r", "max-p", "max-d"])
 @pytest.mark.parametrize(
     ("ratio", "steps", "common"),

@@ -38,6 +38,7 @@ def test_more_starts_than_usual_go_on_after_a_quiet_survey():
     assert harder.evaluations > usual.evaluations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["max-p", "max-b"])
 @pytest.mark.parametrize(
     "settings",
@@ -86,6 +87,7 @@ def bart(shared, tariff, tabulated=False, **settings):
     return problem
 
 
+@pytest.mark.slow
 def test_a_flat_fare_is_found_where_it_beats_fares_by_distance(shared):
     """The nearest optimum charges by the km, and is 16% lower."""
     found = bart(shared, BY_DISTANCE, demand={"mu": 0.1}).solve("max-p", tariff="new")
@@ -93,6 +95,7 @@ def test_a_flat_fare_is_found_where_it_beats_fares_by_distance(shared):
     assert found.fares["k"] == 0
 
 
+@pytest.mark.slow
 def test_the_survey_finds_what_the_scans_miss_on_a_large_city(shared):
     tariff = {
         "fares": {"s": {"1": 1.0, "2": 1.0}, "m": {"1": 100.0, "2": 160.0}},
@@ -103,6 +106,7 @@ def test_the_survey_finds_what_the_scans_miss_on_a_large_city(shared):
     assert problem.solve("max-b", tariff="new").objective == pytest.approx(57_425_589, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tariff", "tabulated", "model", "best"),
     [(BY_DISTANCE, False, "max-b", 39_911_485), (BY_BAND, True, "max-p", 18_818_368)],

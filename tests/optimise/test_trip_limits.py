@@ -122,6 +122,7 @@ RISING = {
 }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", RISING)
 def test_no_way_to_travel_rises_by_more_than_the_limit(case):
     made = scenario(RISING[case], {"max_trip_rise": 0.15}, segments=PEAK)

@@ -75,6 +75,7 @@ def test_a_missed_target_is_a_result():
     assert not fit.met
 
 
+@pytest.mark.slow
 def test_report_takes_a_problem_and_hashes_only_the_files_that_it_was_made_from(capsys):
     problem, digest = farekern.load("s.toml"), hashlib.sha256(Path("tiny.h5").read_bytes())
     Path("s.toml").unlink()

@@ -135,6 +135,7 @@ def test_vary_draw_and_points(town, scenario, tmp_path):
     fuzz(case, 300)
 
 
+@pytest.mark.slow
 def test_arrays_from_python(town, scenario):
     def case(rng):
         name = rng.choice(["stops", "arcs", "lines", "pairs", "pairs"])

@@ -81,6 +81,7 @@ def test_tables(tmp_path):
     fuzz(case, 150)
 
 
+@pytest.mark.slow
 def test_demand(tmp_path):
     def case(rng):
         write(tmp_path, TABLES | DEMAND, rng, among=DEMAND)
@@ -91,6 +92,7 @@ def test_demand(tmp_path):
     fuzz(case, 80)
 
 
+@pytest.mark.slow
 def test_counts(tmp_path):
     problem = farekern.load(TINY / "scenario.toml", farekern.import_tables(TINY))
     texts = [
@@ -110,6 +112,7 @@ def test_counts(tmp_path):
     fuzz(case, 150)
 
 
+@pytest.mark.slow
 def test_a_feed(tmp_path):
     def case(rng):
         write(tmp_path, FEED, rng)
@@ -118,6 +121,7 @@ def test_a_feed(tmp_path):
     fuzz(case, 80)
 
 
+@pytest.mark.slow
 def test_a_feeds_fares(tmp_path):
     def as_files(texts):
         return {f"{name}.txt": text.replace(" ", "\n") for name, text in texts.items()}
@@ -133,6 +137,7 @@ def test_a_feeds_fares(tmp_path):
     fuzz(case, 40)
 
 
+@pytest.mark.slow
 def test_a_lintim_dataset(tmp_path):
     texts = {
         name if "Global" in name else f"town/basis/{name}": text
@@ -206,6 +211,7 @@ def test_a_damaged_instance_is_whole_or_refused(tmp_path):
     fuzz(case, 150)
 
 
+@pytest.mark.slow
 def test_an_instance_edited_by_another_program(tmp_path):
     path, names = tmp_path / "town.h5", []
     farekern.write_instance(farekern.import_tables(TINY), path)

@@ -189,6 +189,7 @@ def trespasses(sources):
     return found
 
 
+@pytest.mark.slow
 def test_private_names_and_kernels_are_reached_only_by_their_owners():
     assert trespasses(read_sources()) == []
 

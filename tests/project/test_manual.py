@@ -57,6 +57,7 @@ def has_examples(page):
     return any(language in ("sh", "python") for language, _ in BLOCK.findall(read(page)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if p not in NOT_RUN and has_examples(p)])
 def test_examples_run_in_order_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     if page == "tutorial.md":  # it may count on nothing but a clone

@@ -155,6 +155,7 @@ def refusals(tmp_path_factory):
     return json.loads(subprocess.check_output(command, env=environment, cwd=ROOT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", [*LIMITS, "An instance's dataset"])
 def test_past_a_limit_is_refused_in_little_memory_and_time(refusals, what):
     expected = {

@@ -60,6 +60,7 @@ def test_sweeps_open_whole(recorded):
     assert farekern.read_sweep("half.sqlite") == recorded["rows"][:3]
 
 
+@pytest.mark.slow
 def test_the_half_finished_sweep_resumes(recorded):
     rows = farekern.sweep("scenario.toml", "half.sqlite", **SWEEP)
     assert rows[:3] == recorded["rows"][:3]

@@ -394,6 +394,7 @@ def test_what_cannot_be_a_fare_is_refused(tmp_path, tickets, currency, message):
         town(tmp_path, fare_attributes="").publish(tickets, currency=currency)
 
 
+@pytest.mark.slow
 def test_only_a_ticket_by_the_trip_prices_a_journey(tmp_path):
     study = town(tmp_path)
     tickets = {

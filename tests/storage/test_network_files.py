@@ -148,6 +148,7 @@ def test_a_network_sweep_shares_no_memory_and_its_reader_touches_nothing(path, m
     resumes_and_bars_a_second(path)
 
 
+@pytest.mark.slow
 def test_a_running_network_sweep_is_read_whole(path, mount):
     counts = []
     with writer(path, 10**9) as process:
@@ -184,6 +185,7 @@ def test_a_copy_is_dropped_if_the_log_began_afresh_meanwhile(path, mount, monkey
                 read_sweep(path)
 
 
+@pytest.mark.slow
 def test_the_file_server_reads_a_sweep_that_a_client_writes(path, mount):
     with writer(path, 10**9) as process:
         try:
@@ -222,6 +224,7 @@ def test_a_writer_that_may_live_on_another_machine_is_named(path, mount, theirs,
     resumes_and_bars_a_second(path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
 @pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])  # SQLite takes the second for "busy"
 def test_a_sweep_runs_resumes_and_is_read_where_no_lock_works(path, mount, tmp_path, code):

@@ -42,6 +42,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_local_rows_on_a_cluster(case, client, local_rows, tmp_path):
     flags = [*FLAGS, "--scheduler", client.scheduler.address]
     status, _, err = finished(case, tmp_path / "runs", *flags)
@@ -49,6 +50,7 @@ def test_the_command_gives_the_local_rows_on_a_cluster(case, client, local_rows,
     assert farekern.read_sweep(tmp_path / "runs") == local_rows
 
 
+@pytest.mark.slow
 def test_a_restarted_worker_gets_the_instance_once_and_no_row_changes(
     case, client, local_rows, tmp_path, monkeypatch
 ):
@@ -103,6 +105,7 @@ def test_slurm_tasks_that_share_processors_each_have_their_own_cores(monkeypatch
     assert share_of_cores(place(9), [*working, (place(8), 2)]) == 1
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_an_error_and_writes_nothing(case, tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening

@@ -80,6 +80,7 @@ WORDS = {"model", "status", "reason", "flagged", "notes"}
 FIRST_ROW, NO_ROWS = "DELETE FROM points WHERE point > 0", "DELETE FROM points"
 
 
+@pytest.mark.slow
 def test_a_columns_type_is_the_same_whatever_rows_have_finished(tmp_path):
     numbers = {"starts": None, "demand.max_trips": 4, "segments.all.car": True, "single[1]": 2}
     words = {"benefit": "logsum", "segments.all.tickets": None, "tariffs.zones.rules": []}
@@ -96,6 +97,7 @@ def test_a_columns_type_is_the_same_whatever_rows_have_finished(tmp_path):
         np.testing.assert_array_equal([file[key][0] for key in numbers], [np.nan, 4, 1, 2])
 
 
+@pytest.mark.slow
 def test_a_varied_table_is_text_and_the_total_of_its_name_is_not(tmp_path):
     vary = {"subsidy": [1, 2], "demand": [{"mu": 0.03}]}
     farekern.sweep(write_case(tmp_path), tmp_path / "runs", vary=vary, workers=1)

@@ -145,6 +145,7 @@ def test_a_listed_fare_of_the_baseline_recalibrates_and_says_so():
     assert not planned(vary={"single[1]": "1.2,2"})[0].notes
 
 
+@pytest.mark.slow
 def test_solves_agree_with_lone_solves():
     vary = {"subsidy": "2e5,-1e12,1e5", "demand.mu": "0.02,0.03"}
     rows = rows_of(vary=vary, models=["max-d", "max-p"], tariffs=["zones", "distance"])

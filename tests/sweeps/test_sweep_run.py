@@ -60,6 +60,7 @@ def output(tmp_path):
     return tmp_path / "runs.sqlite"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_killing_a_worker_and_the_parent_changes_no_row(case, undisturbed, output, seed):
     chance = random.Random(seed)
@@ -83,6 +84,7 @@ def test_killing_a_worker_and_the_parent_changes_no_row(case, undisturbed, outpu
     assert list(output.parent.iterdir()) == [output]
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_workers_fails_alone_and_instances_travel_once(
     case, output, monkeypatch
 ):
@@ -118,6 +120,7 @@ def test_a_resumed_sweep_runs_nothing_and_a_changed_one_is_refused(case, undistu
     assert farekern.read_sweep(whole) == undisturbed
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.usefixtures("interruptible")
 def test_a_running_sweep_fits_the_cores_bars_a_second_and_stops_at_ctrl_c(case, output):
@@ -140,6 +143,7 @@ def test_a_running_sweep_fits_the_cores_bars_a_second_and_stops_at_ctrl_c(case, 
     assert 0 < rows_in(output) < 20000
 
 
+@pytest.mark.slow
 @posix
 def test_a_disk_that_fills_keeps_finished_rows(case, undisturbed, output):
     import resource
@@ -168,6 +172,7 @@ def test_ctrl_c_stops_a_sweep_even_if_a_library_swallows_it(case, output, monkey
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_work_in_flight_is_bounded(case, undisturbed, output, monkeypatch):
     collect, loads = pool.LocalPool.collect, []
 
@@ -211,6 +216,7 @@ def test_more_workers_than_windows_can_wait_on_are_all_heard(size, monkeypatch):
     assert [(o.batch, o.death) for o in many.collect()] == [("running", "exit status 1")]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(case, output):
     script = output.with_name("script.py")
     call = f"farekern.sweep({str(case)!r}, {str(output)!r}, vary={{'subsidy': [1, 2]}})"
@@ -219,6 +225,7 @@ def test_a_script_needs_no_main_guard(case, output):
     assert (result.stdout, result.stderr) == ("once\n2\n", "")
 
 
+@pytest.mark.slow
 def test_an_infeasible_point_is_a_row_and_exit_status_1(case, output):
     flags = ["--model", "max-d", "--vary", "subsidy=-1e9,1e6"]
     status, out, _ = finished(case, output, *flags)
