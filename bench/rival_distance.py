@@ -5,12 +5,9 @@ revenue: the value, then a slope for each fare. Both are written for these two t
 guards against overflow.
 """
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 import numpy as np
-from rival_general import MODES
+from rival_general import differentiated
 from rival_numpy import BLOCK, City, Floats
 
 
@@ -77,16 +74,5 @@ def _totals(fares, mu, nest, w, rho, fixed, per_trip, km):
     return totals, totals
 
 
-@partial(jax.jit, static_argnums=2)
-def _evaluate(fares, arrays, mode):
-    slopes, totals = MODES[mode](_totals, has_aux=True)(fares, *arrays)
-    return jnp.column_stack([totals, slopes])
-
-
-class JaxDistance:
-    def __init__(self, city: City, km: Floats, nest: float, mode: str) -> None:
-        arrays = (city.mu, nest, city.w, city.rho, city.fixed, city.per_trip, km)
-        self.arrays, self.mode = jax.device_put(arrays), mode
-
-    def __call__(self, fares: Floats, _benefit: bool = False) -> Floats:
-        return np.asarray(_evaluate(fares, self.arrays, self.mode))
+def jax_distance(city: City, km: Floats, nest: float, mode: str):
+    return differentiated(_totals, city, nest, (km,), mode)

@@ -96,16 +96,17 @@ def _totals(fares, mu, nest, w, rho, fixed, per_trip, zone, design):
 MODES = {"forward": jax.jacfwd, "reverse": jax.jacrev}
 
 
-@partial(jax.jit, static_argnums=2)
-def _evaluate(fares, arrays, mode):
-    slopes, totals = MODES[mode](_totals, has_aux=True)(fares, *arrays)
+@partial(jax.jit, static_argnums=(0, 1))
+def _evaluate(totals_of, mode, fares, arrays):
+    slopes, totals = MODES[mode](totals_of, has_aux=True)(fares, *arrays)
     return jnp.column_stack([totals, slopes])
 
 
-class JaxNest:
-    def __init__(self, city: City, design: Floats, nest: float, mode: str) -> None:
-        arrays = (city.mu, nest, city.w, city.rho, city.fixed, city.per_trip, city.zone, design)
-        self.arrays, self.mode = jax.device_put(arrays), mode
+def differentiated(totals_of, city: City, nest: float, further: tuple, mode: str):
+    """Return a rival from a function of the fares, the city's arrays and some further ones."""
+    arrays = jax.device_put((city.mu, nest, city.w, city.rho, city.fixed, city.per_trip, *further))
+    return lambda fares, _benefit=False: np.asarray(_evaluate(totals_of, mode, fares, arrays))
 
-    def __call__(self, fares: Floats, _benefit: bool = False) -> Floats:
-        return np.asarray(_evaluate(fares, self.arrays, self.mode))
+
+def jax_nest(city: City, design: Floats, nest: float, mode: str):
+    return differentiated(_totals, city, nest, (city.zone, design), mode)

@@ -9,8 +9,8 @@ import ours
 import pytest
 import rivals
 from ours import evaluations
-from rival_distance import JaxDistance, NumpyDistance
-from rival_general import CARNET, MODES, JaxNest, NumpyNest
+from rival_distance import NumpyDistance, jax_distance
+from rival_general import CARNET, MODES, NumpyNest, jax_nest
 from timing import fastest
 
 import farekern
@@ -53,7 +53,7 @@ def test_cap_by_zone(race, report, city):
     plain = ours.plain_arrays(problem)
     kernels = {"tables": ours.tabulated(problem), "direct": ours.evaluator(problem)}
     arrays, fares = (plain, np.eye(2)[:, plain.zone].copy(), NEST), ours.listed_fares(problem)
-    t, best = against_rivals(race, kernels, NumpyNest, JaxNest, arrays, fares)
+    t, best = against_rivals(race, kernels, NumpyNest, jax_nest, arrays, fares)
     work = "with a cap, a carnet and a nest"
     report.ratio(f"An evaluation inside a solve {work}: {RIVALS}", t, best, "tables", at_least=150)
     report.ratio(f"A direct evaluation {work}: {RIVALS}", t, best, "direct")
@@ -66,7 +66,7 @@ def test_distance(race, report, city):
         {"direct": ours.evaluator(problem, "distance")},
         ours.listed_fares(problem, "distance"),
     )
-    t, best = against_rivals(race, kernels, NumpyDistance, JaxDistance, arrays, fares)
+    t, best = against_rivals(race, kernels, NumpyDistance, jax_distance, arrays, fares)
     work = f"Fares by distance with a nest: {RIVALS}"
     report.ratio(work, t, best, "direct", at_least=10)
 
@@ -76,7 +76,7 @@ def test_cap_by_distance(race, report, city):
     km, fares = problem.instance.pairs.km, ours.listed_fares(problem)
     arrays = ours.plain_arrays(problem), np.array([np.ones_like(km), km]), NEST
     kernels = {"direct": ours.evaluator(problem)}
-    t, best = against_rivals(race, kernels, NumpyNest, JaxNest, arrays, fares)
+    t, best = against_rivals(race, kernels, NumpyNest, jax_nest, arrays, fares)
     work = f"Fares by distance with a cap, a carnet and a nest: {RIVALS}"
     report.ratio(work, t, best, "direct", at_least=10)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -21,10 +21,9 @@ from farekern.model.scenario import Table, check_scenario, read_scenario, with_o
 from farekern.model.settings import Settings
 from farekern.model.tariff import located
 from farekern.results import Result, Solution
+from farekern.storage.atomic import StrPath
 from farekern.storage.instance_file import read_instance
 from farekern.support.cores import available_cores
-
-FileName: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -182,8 +181,8 @@ def _with_proposals_checked(problem: Problem) -> Problem:
 
 
 def as_problem(
-    scenario: FileName | Mapping[str, Any] | Problem,
-    instance: FileName | Instance | None,
+    scenario: StrPath | Mapping[str, Any] | Problem,
+    instance: StrPath | Instance | None,
     overrides: Mapping[str, Any] | None,
     threads: int | None,
 ) -> Problem:
@@ -211,8 +210,8 @@ def _check_threads(threads: int | None) -> None:
 
 
 def load(
-    scenario: FileName | Mapping[str, Any],
-    instance: FileName | Instance | None = None,
+    scenario: StrPath | Mapping[str, Any],
+    instance: StrPath | Instance | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
     threads: int | None = None,

@@ -61,8 +61,7 @@ def independent_blocks(market: Market, free: Flags) -> tuple[Blocks, list[Blocks
     """Return the groups of free fares that no row or equality joins to others; and the same fares
     one by one, or as equalities tie them, in few colours, such as all singles and all passes."""
     count, starts, tie = len(free), market.rows.fare_starts, ties(market)
-    pricings = {id(group.pricing): group.pricing for group in market.groups}.values()
-    fares = np.concatenate([pricing.term_fares[:, starts] for pricing in pricings])
+    fares = np.concatenate([pricing.term_fares[:, starts] for pricing in market.pricings])
     paid = np.where(free[fares], tie[fares], -1)  # (terms, classes)
     tie = np.where(free, tie, -1)
 

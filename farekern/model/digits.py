@@ -15,8 +15,7 @@ HALF_A_CENT = 0.005 * (1 + 1e-9)
 
 def decimals_needed(market: Market, fares: Floats) -> NDArray[np.intp]:
     """A rounded price must come out the same, and any other to half a cent for one trip."""
-    pricings = dict.fromkeys(group.pricing for group in market.groups)
-    prices = [price for pricing in pricings for price in pricing.class_tickets.values()]
+    prices = market.class_tickets
     rounded = [part for price in prices for part in varying_parts(price) if is_rounding(part)]
     trips = market.trips[:, None]
     in_rounding = np.zeros(len(fares), bool)

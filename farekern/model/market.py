@@ -59,6 +59,16 @@ class Market:
         return tuple(group.travellers for group in self.groups)
 
     @property
+    def pricings(self) -> list[Pricing]:
+        """Each once, though segments may share one."""
+        return [*dict.fromkeys(group.pricing for group in self.groups)]
+
+    @property
+    def class_tickets(self) -> list[Expression]:
+        """Every price that some segment faces, on one pair of each class."""
+        return [price for pricing in self.pricings for price in pricing.class_tickets.values()]
+
+    @property
     def trips(self) -> Floats:
         """1, 2, … up to the most trips of any segment."""
         return max((who.trips for who in self.segments), key=len)

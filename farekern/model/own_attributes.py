@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
+from farekern.model.all_pairs import keys_of
 from farekern.model.derived import count_zones
 from farekern.model.instance import Floats, Instance, Texts
 from farekern.model.passing import Passage
@@ -83,8 +84,7 @@ class Listed:
         return self.at(getattr(city.pairs, end), city, lenient)
 
     def on_pairs(self, city: Instance, lenient: bool) -> Floats | Texts:
-        keys = city.pairs.origin.astype(np.int64) * len(city.stops.id) + city.pairs.destination
-        return self.at(keys, city, lenient)
+        return self.at(keys_of(city, city.pairs), city, lenient)
 
     def zones_crossed(self, city: Instance, lenient: bool) -> Floats:
         return count_zones(city, partial(self.at, city=city, lenient=lenient))

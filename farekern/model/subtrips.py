@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from farekern.model.all_pairs import keys_of
 from farekern.model.instance import Instance
 
 Places = NDArray[np.intp]
@@ -13,7 +14,7 @@ Places = NDArray[np.intp]
 class Subtrips:
     def __init__(self, instance: Instance) -> None:
         self._pairs, self._arcs, self._stops = instance.pairs, instance.arcs, len(instance.stops.id)
-        keys = self._pairs.origin.astype(np.int64) * self._stops + self._pairs.destination
+        keys = keys_of(instance, instance.pairs)
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
 

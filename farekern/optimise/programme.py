@@ -288,6 +288,15 @@ class Point:
     def levels(self) -> Floats:
         return self.programme.levels(self.state)
 
+    @property
+    def value(self) -> float:
+        """The least of the objectives."""
+        return float(self.levels[: self.programme.objectives].min())
+
+    def violation(self, sizes: Floats) -> float:
+        """Return the worst shortfall of a constraint, against its size."""
+        return -float((self.levels / sizes)[self.programme.objectives :].min(initial=0))
+
     @cached_property
     def slacks(self) -> list[Floats]:
         return [family.slacks(self.state) for _, family in self.programme.families]

@@ -178,7 +178,7 @@ class BranchAndBound:
         programme, x = self._programme, best.point.x
         fares = self._whole(self._tied, self._fares((x / self._steps).round() + move, x))
         point = programme.evaluate(fares, best.point) if self._region.allows(fares) else None
-        gains = point is not None and point.levels[: programme.objectives].min() > self._bar()
+        gains = point is not None and point.value > self._bar()
         return gains and self._offer(fares / self._steps, fares, best)
 
     def _window(self, x: Floats, colours: Sequence[Blocks], most: int) -> list[Floats]:

@@ -16,7 +16,7 @@ def confirmed(optimum: Optimum) -> Optimum | None:
     """Return it as the direct kernels give it, if they bear out all that tables showed of it."""
     steered = optimum.point
     point, sizes = steered.programme.exactly(steered), steered.sizes
-    region, objectives = point.programme.context.region, point.programme.objectives
+    region = point.programme.context.region
     if point.programme.context.tabulated:
         (function, values, jacobian, _), told = point.rows, steered.rows
         error = (abs(values - told.values) / sizes[function]).max()
@@ -25,11 +25,10 @@ def confirmed(optimum: Optimum) -> Optimum | None:
         ).max()
         if not (error <= options.TABLE_ERROR and slope <= options.TABLE_SLOPE_ERROR):
             return None
-    violation = -float((point.levels / sizes)[objectives:].min(initial=0))
+    violation = point.violation(sizes)
     if (violation <= FEASIBILITY) != optimum.feasible:
         return None
-    value = float(point.levels[:objectives].min())
-    return optimum._replace(point=point, value=value, violation=violation)
+    return optimum._replace(point=point, value=point.value, violation=violation)
 
 
 def extrapolated(trail: Sequence[Floats | None], last: Floats) -> Floats:

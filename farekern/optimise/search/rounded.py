@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from farekern.optimise.local.interface import Multipliers
 from farekern.optimise.local.options import FEASIBILITY
 from farekern.optimise.local.trust_region import LocalSolver, Optimum
 from farekern.optimise.programme import Point, Programme
@@ -138,13 +137,11 @@ class RoundedSearch:
     def _bar(self) -> float:
         return self.best.value + options.ROUNDED_GAP * self._sizes[0] if self.best else -np.inf
 
-    def _optimum(self, point: Point, multipliers: Multipliers) -> Optimum:
-        first = self._programme.objectives
-        violation = -float((point.levels / point.sizes)[first:].min(initial=0))
-        return Optimum(point, float(point.levels[:first].min()), violation, True, multipliers)
+    def _optimum(self, point: Point) -> Optimum:
+        return Optimum(point, point.value, point.violation(point.sizes), True, self._multipliers)
 
     def _offer(self, point: Point) -> None:
-        found = self._optimum(point, self._multipliers)
+        found = self._optimum(point)
         if found.feasible and found.value > self._bar():
             self.best = found
 
@@ -161,4 +158,4 @@ class RoundedSearch:
                 if fits and plateaus.name(short) == name and plateaus.is_clear(short, fares):
                     x, open_ = short, open_ & ~fares
         point = self._programme.evaluate(x, best.point)
-        return self._optimum(point, best.multipliers) if point else best
+        return self._optimum(point) if point else best

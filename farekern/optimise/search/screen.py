@@ -36,8 +36,7 @@ def classes_worth(programme: Programme) -> int:
 
 
 def _varying(programme: Programme) -> list[Expression]:
-    pricings = dict.fromkeys(group.pricing for group in programme.context.market.groups)
-    prices = (price for pricing in pricings for price in pricing.class_tickets.values())
+    prices = programme.context.market.class_tickets
     return [part for price in prices for part in varying_parts(price)]
 
 
