@@ -144,6 +144,8 @@ class PairRise(Rise):
 
 
 class SegmentRise(Rise):
+    """Without segments, it bounds all riders as one group."""
+
     by_row = False
 
     @cached_property
