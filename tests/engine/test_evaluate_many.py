@@ -18,12 +18,13 @@ def around(problem, tariff=None, count=9):
     return listed * np.vstack([factors, np.outer([0, 300, 1e6], np.ones(len(listed)))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", [False, True])
 @pytest.mark.parametrize(
     ("scenario", "instance", "tariff"),
     [
-        pytest.param(demo_scenario(), tabulated_city, "reduced", marks=pytest.mark.slow),
-        pytest.param(demo_scenario(), tabulated_city, "distance", marks=pytest.mark.slow),
+        (demo_scenario(), tabulated_city, "reduced"),
+        (demo_scenario(), tabulated_city, "distance"),
         (demo_scenario(segments=SEGMENTS), small_city, None),
         (demo_scenario(benefit="lemma2-plain"), tabulated_city, None),
         (CASES["damped segments"], tabulated_city, None),

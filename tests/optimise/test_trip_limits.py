@@ -144,6 +144,7 @@ def test_no_way_to_travel_rises_by_more_than_the_limit(case):
     assert trip_checks(problem, best) == {"max_trip_rise": ""}
 
 
+@pytest.mark.slow
 def test_the_peak_fare_that_an_average_lets_through_is_held():
     def peak_fare(limits):
         made = scenario(RISING["peak and off-peak"], limits, segments=PEAK)
@@ -215,6 +216,7 @@ def order_rows(city, names):
     }
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("keys", [[*ORDER], *([key] for key in ORDER)], ids="+".join)
 @pytest.mark.parametrize("algorithm", ["auto", "slsqp"])
 def test_an_ordered_table_is_the_optimum_with_every_row_listed(keys, algorithm):

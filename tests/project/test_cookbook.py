@@ -29,6 +29,7 @@ def test_every_section_has_an_example():
     assert len(EXAMPLES) == PAGE.count("\n## ") > 0
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_solves_and_beats_its_listed_fares(name):
     problem = load(name)
