@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from farekern.engine.core import Engine
+from farekern.engine.core import Engine, Haste
 from farekern.engine.evaluations import Evaluations
 from farekern.engine.proposals import Proposal, read_proposal
 from farekern.errors import InputError
@@ -37,6 +37,7 @@ class Source:
     files: Mapping[Path, int | None]  # all that were read, and when each was last modified
     overrides: Table = field(default_factory=dict)  # the caller's, which beat a proposal's
     attribute_files: AttributeFiles = field(default_factory=dict)
+    haste: Haste | None = None
 
     def with_files_of(self, settings: Settings) -> "Source":
         """Read the tables of attributes that a scenario names, unless they have been read."""
@@ -62,10 +63,16 @@ class Problem:
     """
 
     def __init__(
-        self, settings: Settings, instance: Instance, threads: int, source: Source
+        self,
+        settings: Settings,
+        instance: Instance,
+        threads: int,
+        source: Source,
+        like: Engine | None = None,
     ) -> None:
         self._source = source.with_files_of(settings)
-        self._engine = Engine(settings, instance, threads, files=self._source.attribute_files)
+        files = self._source.attribute_files
+        self._engine = Engine(settings, instance, threads, like, files, source.haste)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # HiGHS cannot be pickled, and calibrating again gives the same bits.
@@ -146,7 +153,14 @@ def variant(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
 def revised(problem: Problem, content: Table, threads: int | None = None) -> Problem:
     """Return the problem with another scenario in place of its own, calibrated afresh."""
     engine, source = engine_of(problem), replace(source_of(problem), content=content)
-    return Problem(check_scenario(content), engine.instance, threads or engine.threads, source)
+    threads = threads or engine.threads
+    return Problem(check_scenario(content), engine.instance, threads, source, engine)
+
+
+def in_haste(problem: Problem, haste: Haste) -> Problem:
+    """Return the problem such that it and its variants take these short cuts."""
+    engine, source = engine_of(problem), replace(source_of(problem), haste=haste)
+    return Problem(engine.settings, engine.instance, engine.threads, source, engine)
 
 
 def source_of(problem: Problem) -> Source:

@@ -4,7 +4,7 @@ import math
 
 from farekern.problem import Problem, engine_of
 from farekern.results import Result, fare_decimals
-from farekern.storage.table import Cell, Table
+from farekern.storage.table import Cell, Table, show
 
 
 def relative_change(before: float, after: float) -> float | None:
@@ -35,6 +35,7 @@ def before_and_after(today: Result, result: Result) -> Table:
     A fare that only one of the tariffs has is empty in the other's column.
     """
     rows: list[list[Cell]] = []
+    decimals = fare_decimals([today, result])
     for fare in result.fares | today.fares:
         before, after = today.fares.get(fare), result.fares.get(fare)
         if fare in getattr(result, "flagged", ()):  # its value is no advice
@@ -43,6 +44,11 @@ def before_and_after(today: Result, result: Result) -> Table:
             rows.append([fare, before, after, None])
         else:
             rows.append([fare, before, after, relative_change(before, after)])
+            # Two prices that print alike must not stand beside a change.
+            while abs(after - before) >= 5e-4 * before > 0 and (
+                show(before, decimals[fare]) == show(after, decimals[fare])
+            ):
+                decimals[fare] += 1
     old, new = _totals(today), _totals(result)
     rows += [[name, old[name], new[name], relative_change(old[name], new[name])] for name in old]
     return Table(
@@ -51,7 +57,7 @@ def before_and_after(today: Result, result: Result) -> Table:
         rows,
         "Riders are by the day, and money by the period.",
         {"change": "change"},
-        dict(fare_decimals([today, result]).items()),
+        dict(decimals.items()),
     )
 
 

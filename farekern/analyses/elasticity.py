@@ -112,7 +112,7 @@ def elasticity_table(problem: Problem, rise: float | None = 0.05, by: str = "tic
             columns[at] = name = f"{name} ticket"
     note = (
         "The percentage change in the column's demand for each 1% on the row's price, "
-        f"measured with {change} in today's prices."
+        f"worked out by the model for {change} in today's prices."
     )
     return Table("Price elasticities", columns, rows, note)
 
@@ -128,7 +128,7 @@ def _by_band(problem: Problem, today: Result, rise: float | None, by: str, chang
     title, column = (
         ("today's fare", "a trip today") if by == "fare" else ("trips", "trips a period")
     )
-    note = f"Each band's demand as all prices rise together, measured with {change}."
+    note = f"Each band's demand as all prices rise together, worked out by the model for {change}."
     return Table(f"Price elasticity by {title}", [column, "demand", "elasticity"], rows, note)
 
 

@@ -154,8 +154,13 @@ def shares_table(
     return Table(title, columns, rows, " ".join([_NOTE, *notes]), shown)
 
 
-def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:
-    """Return the pairs with counted riders whose price rises by the largest part."""
+def worst_hit_pairs(
+    problem: Problem, result: Result, count: int = 10, *, least_riders: float = 0
+) -> Table:
+    """Return the pairs whose price rises by the largest part.
+
+    least_riders  leave out the pairs with fewer riders a day; those with none always are
+    """
     if count < 0:
         raise InputError(f"count must be 0 or more, not {count}.")
     by_pair = s.spending(problem, result).by_pair
@@ -163,7 +168,8 @@ def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:
     with np.errstate(all="ignore"):  # a trip that was free rises without limit, and comes first
         paid = by_pair[[s.PAID_ON_SAME, s.PAID_ON_CHOSEN]]
         on_same, rise = np.round((paid - by_pair[s.PAID]) / abs(by_pair[s.PAID]), 6)
-    hit = np.flatnonzero((on_same > 0) & (rise > 0) & (pairs.transit > 0))
+    busy = (pairs.transit > 0) & (pairs.transit >= least_riders)
+    hit = np.flatnonzero((on_same > 0) & (rise > 0) & busy & (by_pair[s.PAY_MORE] > 0))
     worst = hit[np.lexsort((-by_pair[s.RIDERS, hit], -rise[hit]))][:count]
     names = np.where(stops.name != "", stops.name, stops.id)
     shown = [name for name in _STYLES if not name.startswith("pay ")]
@@ -176,6 +182,7 @@ def worst_hit_pairs(problem: Problem, result: Result, count: int = 10) -> Table:
         "The worst-hit pairs",
         ("from", "to", "km", *shown),
         rows,
-        "The largest rises after switching; among equal rises, the busiest pairs.",
+        "The largest rises after switching; among equal rises, the busiest pairs."
+        + f" Pairs with under {least_riders:,.10g} riders a day are left out." * (least_riders > 0),
         {name: style for name in shown if (style := _STYLES[name])},
     )

@@ -116,7 +116,8 @@ def tariffs_table(
     problem: Problem, solutions: Mapping[str, Mapping[str, Solution]] | None = None
 ) -> Table:
     """Return every tariff's optima. `solutions`, by tariff and model, spares solving them again."""
-    solved = {t: (solutions or {}).get(t) or _solve_all(problem, t) for t in problem.tariffs}
+    known = solutions or {}
+    solved = {t: known[t] if t in known else _solve_all(problem, t) for t in problem.tariffs}
     cases: list[tuple[str, Result]] = [("today", problem.evaluate())]
     models = engine_of(problem).models
     cases += [(m, found[m]) for m in models for found in solved.values() if m in found]

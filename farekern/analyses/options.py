@@ -52,11 +52,17 @@ def by_year(problem: Problem, result: Result) -> dict[str, float]:
     return {name: settings.periods_per_year * n for name, n in ({"trips": trips} | money).items()}
 
 
+def has_plausible_year(problem: Problem) -> bool:
+    settings = engine_of(problem).settings
+    days = settings.periods_per_year * settings.demand.days
+    return _DAYS_IN_A_YEAR[0] <= days <= _DAYS_IN_A_YEAR[1]
+
+
 def year_note(problem: Problem) -> str:
     settings = engine_of(problem).settings
     periods, days = settings.periods_per_year, settings.demand.days
     note = f"A year is {periods:g} × a period of {days:g} days"
-    if _DAYS_IN_A_YEAR[0] <= periods * days <= _DAYS_IN_A_YEAR[1]:
+    if has_plausible_year(problem):
         note += "."
     else:
         note += f", which makes {periods * days:,.0f} days: set periods_per_year."

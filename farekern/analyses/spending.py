@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.errors import InputError
-from farekern.model.choice import choose
+from farekern.model.choice import choose, ticket_prices
+from farekern.model.currency import decimals_of
 from farekern.model.instance import Floats
 from farekern.model.market import Market
 from farekern.model.travellers import Travellers
@@ -18,6 +19,7 @@ from farekern.results import Result
 RIDERS, RIDERS_AFTER, PAY_MORE, PAY_LESS, TRIPS, PAID, PAID_ON_SAME, PAID_ON_CHOSEN = range(8)
 MEASURES = 8
 _SAME_PRICE = 1e-6  # relative; a solver leaves a fare this near to where it was
+_FEWEST_UNITS = 20  # where a trip costs fewer of the currency's smallest, prices get more decimals
 
 
 class Spending(NamedTuple):
@@ -50,9 +52,12 @@ def _choices(market: Market, segment: int, fares: Floats) -> Iterator[_Choice]:
 
 
 def _by_ticket(
-    old: _Choice, new: _Choice, who: Travellers, trips: int
+    old: _Choice, new: _Choice, who: Travellers, trips: int, unseen: dict[str, Floats]
 ) -> Iterator[tuple[str, Floats]]:
-    """Yield each ticket's measures by pair. As few riders switch as the new shares allow."""
+    """Yield each ticket's measures by pair. As few riders switch as the new shares allow.
+
+    `unseen` is the change in a trip's price that counts as none.
+    """
     weight, counted = who.weights[:, trips - 1]
     gains = {t: np.maximum(share - old.shares.get(t, 0.0), 0) for t, share in new.shares.items()}
     switchers_pay = sum(gain * new.prices[t] for t, gain in gains.items()) / np.maximum(
@@ -65,7 +70,8 @@ def _by_ticket(
             share, before = old.shares[ticket], old.prices[ticket]
             after = new.prices.get(ticket, switchers_pay)
             leaving = np.maximum(share - new.shares.get(ticket, 0.0), 0)
-            holders, margin = weight * old.people * share, _SAME_PRICE * abs(before)
+            holders = weight * old.people * share
+            margin = _SAME_PRICE * abs(before) + trips * unseen.get(ticket, 0.0)
             measures[RIDERS] = counted * old.people * share
             measures[PAY_MORE] = measures[RIDERS] * (after > before + margin)
             measures[PAY_LESS] = measures[RIDERS] * (after < before - margin)
@@ -91,7 +97,7 @@ def _bridge(old: _Choice, new: _Choice) -> Floats:
 
 
 @lru_cache(maxsize=1)  # a report asks for six tables of one proposal
-def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spending:
+def _spending(today: Market, proposed: Market, fares: tuple[float, ...], decimals: int) -> Spending:
     most_trips = max(group.travellers.weights.shape[1] for group in today.groups)
     by_pair, by_trips = np.zeros((MEASURES, today.rows.pairs)), np.zeros((MEASURES, most_trips))
     by_segment = {group.travellers.name: np.zeros(MEASURES) for group in today.groups}
@@ -101,8 +107,14 @@ def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spen
         before = _choices(today, segment, today.tariff.listed)
         after = _choices(proposed, segment, np.array(fares))
         for trips, (old, new) in enumerate(zip(before, after, strict=True), 1):
+            if trips == 1:  # nobody pays more on a ticket whose printed price stays
+                unseen = {
+                    t: (old.prices[t].round(decimals) == price.round(decimals)) / 2 / 10**decimals
+                    for t, price in new.prices.items()
+                    if t in old.prices
+                }
             bridge += who.weights[0, trips - 1] * _bridge(old, new)
-            for ticket, measures in _by_ticket(old, new, who, trips):
+            for ticket, measures in _by_ticket(old, new, who, trips, unseen):
                 total = measures.sum(axis=1)
                 by_pair += measures
                 by_trips[:, trips - 1] += total
@@ -111,10 +123,27 @@ def _spending(today: Market, proposed: Market, fares: tuple[float, ...]) -> Spen
     return Spending(by_pair, by_trips, by_segment, by_ticket, bridge)
 
 
+def currency_of(problem: Problem) -> str:
+    stated = engine_of(problem).settings.labels.currency
+    return (problem.instance.about.get("currency", "") if stated is None else stated).strip()
+
+
+def price_decimals(problem: Problem) -> int:
+    """Return the decimals with which prices are printed: as a rule, the currency's."""
+    market, decimals = engine_of(problem).market(), decimals_of(currency_of(problem))
+    tariff = market.tariff
+    prices = ticket_prices(tariff.tickets, tariff.listed, np.ones(1), market.rows.pairs)
+    dearest = float(abs(prices).max())
+    while 0 < dearest * 10**decimals < _FEWEST_UNITS:
+        decimals += 1
+    return decimals
+
+
 def spending(problem: Problem, result: Result) -> Spending:
     """Follow today's riders to the fares of `result`."""
     engine = engine_of(problem)
     if not engine.owns(result):
         raise InputError("the result is of another problem. Evaluate its fares on this one.")
     proposed = engine.market(result.tariff)
-    return _spending(engine.market(), proposed, tuple(proposed.tariff.vector(result.fares)))
+    fares = tuple(proposed.tariff.vector(result.fares))
+    return _spending(engine.market(), proposed, fares, price_decimals(problem))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.analyses.assumed import Assumption, assumptions_to_vary, drawn_settings
-from farekern.analyses.breaches import TOLERANCE, limit_checks
+from farekern.analyses.breaches import TOLERANCE, budget_check, limit_checks
 from farekern.errors import InputError
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result, Solution, fare_decimals, model_of
@@ -31,7 +31,7 @@ class Uncertainty(NamedTuple):
 
 def uncertainty(
     problem: Problem,
-    proposal: Solution,
+    proposal: Result,
     *,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     draws: int = 32,
@@ -43,11 +43,14 @@ def uncertainty(
     `ranges` maps a name of `assumed.RANGES` to the lowest and highest factor on the scenario's
     value. Factors are log-uniform and independent.
     Without an optimum in `proposal` there are no outcomes, but the draws are still solved.
+    Typed fares, from `evaluate`, have only outcomes.
     """
     varied = assumptions_to_vary(problem, ranges or {})
-    factors, proposed = _factors(varied, draws, seed), proposal.status == "optimal"
+    solved = proposal if isinstance(proposal, Solution) else None
+    factors, proposed = _factors(varied, draws, seed), not solved or solved.status == "optimal"
     central = _outcomes(proposal, problem.evaluate()) if proposed else {}
-    budgeted = proposed and model_of(proposal).has_budget
+    has_budget = model_of(solved).has_budget if solved else bool(budget_check(problem, proposal))
+    budgeted = proposed and has_budget
     outcomes, best_fares, rows = [], [], []
     statuses: Counter[str] = Counter()
     misses = Counter(dict.fromkeys(["the budget"] * budgeted, 0))
@@ -62,10 +65,10 @@ def uncertainty(
                 rows.append((*draw, _IMPOSSIBLE, *[None] * (len(central) + len(proposal.fares))))
                 bar.advance()
                 continue
-            best = world.solve(proposal.model, tariff=proposal.tariff)
-            statuses[best.status] += 1
-            fares: list[Cell] = [None] * len(best.fares)
-            if best.status == "optimal":
+            best = world.solve(solved.model, tariff=solved.tariff) if solved else None
+            statuses[status := best.status if best else "evaluated"] += 1
+            fares: list[Cell] = [None] * len(proposal.fares)
+            if best and status == "optimal":
                 best_fares.append(best.fares)
                 flagged += bool(best.flagged)
                 fares = list(best.fares.values())
@@ -78,7 +81,7 @@ def uncertainty(
                 room = kept.revenue + engine_of(world).subsidy() - kept.cost
                 if budgeted and room < -TOLERANCE * max(kept.cost, kept.revenue):
                     misses["the budget"] += 1
-            rows.append((*draw, best.status, *outcome.values(), *fares))
+            rows.append((*draw, status, *outcome.values(), *fares))
             bar.advance()
     counts = [
         ("in all", draws),
@@ -88,6 +91,7 @@ def uncertainty(
         *((f"{MISSES} {what}", count) for what, count in misses.items()),
         *[(_IMPOSSIBLE, statuses[_IMPOSSIBLE])] * (_IMPOSSIBLE in statuses),
     ]
+    optimised = solved.fares if solved else {}
     columns = [*(f"{name} factor" for name in varied), "status", *central]
     return Uncertainty(
         Table(
@@ -100,9 +104,9 @@ def uncertainty(
         Table(
             "Range of the best fares",
             ("fare", *_RANGE_COLUMNS),
-            [_range(n, v if proposed else None, best_fares) for n, v in proposal.fares.items()],
-            f"{proposal.model} solved afresh: the {len(best_fares)} of {draws} draws that have "
-            "an optimum."
+            [_range(n, v if proposed else None, best_fares) for n, v in optimised.items()],
+            f"{solved.model if solved else 'No model'} solved afresh: the {len(best_fares)} of "
+            f"{draws} draws that have an optimum."
             + f" In {flagged}, some fare is flagged: its value is no advice."
             * bool(flagged),
             row_styles=dict(fare_decimals([proposal]).items()),

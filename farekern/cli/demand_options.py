@@ -106,8 +106,8 @@ def demand_options(command: options.Command) -> options.Command:
 
     @wraps(command)
     def offering_stop_map(**given: Any) -> None:
-        from farekern.importers.demand.account import TripsDroppedError
-        from farekern.storage.stop_map_file import save_stop_map, stop_map_lines
+        from farekern.importers.demand.account import TripsDroppedError, stop_map_lines
+        from farekern.storage.stop_map_file import save_stop_map
 
         try:
             command(**given)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from farekern.cli import options
+from farekern.reporting.sections import OPTIONAL
 
 if TYPE_CHECKING:
     from farekern.problem import Problem
@@ -17,6 +18,14 @@ if TYPE_CHECKING:
 @options.output("HTML page")
 @click.option("--model", default="max-d", metavar="NAME", help="The one proposed. Default: max-d.")
 @options.tariff
+@options.fares
+@click.option("--proposal", metavar="NAME", help="Report on this one of the scenario's proposals.")
+@click.option(
+    "--without",
+    multiple=True,
+    metavar="SECTION",
+    help=f"Leave out a section: {', '.join(OPTIONAL)}. Repeatable.",
+)
 @click.option("--sweep", type=options.FILE, help="A finished sweep to draw as well.")
 @click.option("--workbook", type=options.FILE, help="Also write every table to this Excel file.")
 @click.option("--csv", type=options.FILE, metavar="FOLDER", help="Also write every table as CSV.")
@@ -26,11 +35,12 @@ def report(
     instance: Path | None,
     overrides: Sequence[str],
     threads: int | None,
+    fares: Sequence[str],
     **wanted: Any,
 ) -> None:
-    """Write one page for a board: the proposal, who pays, the trade-offs and an audit."""
+    """Write one page for a board: the decision, the options, who pays and how sure it is."""
     problem = options.load_problem(scenario, instance, overrides, threads)
-    if not write_report(problem, **wanted):
+    if not write_report(problem, fares=options.assignments("--fare", fares) or None, **wanted):
         raise SystemExit(options.NO_OPTIMUM)
 
 

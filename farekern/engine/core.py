@@ -9,9 +9,10 @@ Callers read a model's fields and never branch on its name, and reach the kernel
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from farekern.engine.evaluations import Evaluations, Evaluator, fare_points, in_threads
 from farekern.engine.slopes import Slopes
@@ -27,6 +28,7 @@ from farekern.model.instance import Floats, Instance
 from farekern.model.market import Market
 from farekern.model.own_attributes import AttributeFiles
 from farekern.model.price_list import PriceList
+from farekern.model.rounding import smoothed
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables, tables_of
 from farekern.model.tariff import Tariff, build_tariff
@@ -44,6 +46,12 @@ from farekern_kernels.layout import DEMAND
 OVERLOAD_NOTE = "Some arcs need more than max_frequency; the cost leaves that load out."
 
 
+class Haste(NamedTuple):
+    """Solve without steps and rounding, and these tariffs by one local search from these fares."""
+
+    first_fares: Mapping[str, Floats]
+
+
 class Engine:
     """A calibrated scenario on an instance. Callers read its attributes, and change none."""
 
@@ -54,6 +62,7 @@ class Engine:
         threads: int,
         like: "Engine | None" = None,
         files: AttributeFiles | None = None,
+        haste: Haste | None = None,
     ) -> None:
         """Parts of `like` that would come out the same are shared. No result depends on it.
 
@@ -66,7 +75,7 @@ class Engine:
             raise InputError("the instance has no trips. Import it again with its demand.")
         if like and (like.instance is not instance or like.threads != threads):
             like = None
-        self.models = models_of(settings)
+        self.models, self._haste = models_of(settings), haste
         self._lay_out(like if like and like._basis == self._basis else None)
         frequency_bounds(instance, settings.service)  # a fault there shows now, not at first use
         travellers = find_travellers(instance, settings, self.attributes)
@@ -242,22 +251,22 @@ class Engine:
     def _restated(
         self, model: str, subsidy: float, tariff: str | None, algorithm: str, values: Values
     ) -> Programme:
-        eased = Engine(eased_settings(self.settings, values), self.instance, self.threads, self)
+        settings = eased_settings(self.settings, values)
+        eased = Engine(settings, self.instance, self.threads, self, haste=self._haste)
         subsidy = values.get("budget", subsidy + eased.subsidy() - self.subsidy())
         return programme_of(eased._context(tariff), self.models[model], subsidy, algorithm)
 
     def _context(self, tariff: str | None) -> Context:
         market = self.market(tariff)
         if market.tariff.name not in self._contexts:
-            parts = (
-                market,
-                self.market(),
-                self.service,
-                self.settings,
-                partial(self.tables, tariff),
-                self.price_list,
-            )
-            self._contexts.setdefault(market.tariff.name, Context(*parts))
+            tables = partial(self.tables, tariff)
+            if self._haste and (smooth := smoothed(market.tariff)) is not market.tariff:
+                market = Market(smooth, self.travellers, self.attributes, self.threads)
+                tables = partial(tables_of, market)
+            first = self._haste.first_fares.get(market.tariff.name) if self._haste else None
+            settings = self.settings if first is None else replace(self.settings, starts=1)
+            parts = (market, self.market(), self.service, settings, tables, self.price_list)
+            self._contexts.setdefault(market.tariff.name, Context(*parts, first))
         return self._contexts[market.tariff.name]
 
 

@@ -22,6 +22,9 @@ LISTING_GAIN = 0.01
 CAPTIVE_SHARE, CAPTIVE_RISE = 0.2, 0.1
 # Shares and gains are estimated on so many pairs, so that a note costs less than a solve.
 SAMPLED_PAIRS = 256
+# How each note opens.
+EXTRAPOLATION, LISTING = "This is an extrapolation", "This tariff gains about"
+CAPTIVES = "Pairs with no drivers decide"
 
 
 class _Kinds(NamedTuple):
@@ -140,7 +143,7 @@ class Cautions:
                 f"gives {in_words(*forecast)}"
             )
         return (
-            f"This is an extrapolation: the price of a trip moves by more than {LARGE_MOVE:.0%} "
+            f"{EXTRAPOLATION}: the price of a trip moves by more than {LARGE_MOVE:.0%} "
             f"for {_about(share)} of today's riders, which is beyond the evidence. The model gives "
             f"{in_words(sums.measures[DEMAND, 0], sums.measures[REVENUE, 0])}; {theirs}."
         )
@@ -162,7 +165,7 @@ class Cautions:
         if not gains:
             return ""
         return (
-            f"This tariff gains about {' and '.join(gains)} merely by listing more tickets: in "
+            f"{LISTING} {' and '.join(gains)} merely by listing more tickets: in "
             "the model, some buy any ticket on offer, even a worse one. Do not count on that "
             "gain. A lower demand.ticket_nest lessens it, and a discount needs no second ticket."
         )
@@ -187,7 +190,7 @@ class Cautions:
             return ""
         names = [market.tariff.fare_names[fare] for fare in decided[:3]]
         return (
-            f"Pairs with no drivers decide {', '.join(names)}{' and more' * (len(decided) > 3)}: "
+            f"{CAPTIVES} {', '.join(names)}{' and more' * (len(decided) > 3)}: "
             f"they are {len(captive):,} of {market.rows.pairs:,}, and bring "
             f"{after / sums.measures[REVENUE, 0]:.0%} of this revenue. Their share of transit was "
             "clipped at demand.share_floor, so the model has them pay almost any fare. Check "

@@ -32,7 +32,7 @@ class Charged(NamedTuple):
 class Remarks:
     def __init__(self, settings: Settings, instance: Instance, baseline: Market) -> None:
         guesses = standing_guesses(settings, instance)
-        self.guesses = tuple(guesses)
+        self.guesses, self.guessed_values = tuple(guesses), guesses
         self.spreadsheet = Spreadsheet(baseline)
         self._cautions = Cautions(baseline, self.spreadsheet)
         synthetic = "The city is synthetic." * ("synthetic" in instance.about)

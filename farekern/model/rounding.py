@@ -71,6 +71,13 @@ def unrounded(tariff: Tariff) -> Tariff:
     return replace(tariff.repriced(lambda _, price: without_rounding(price)), steps=steps)
 
 
+def smoothed(tariff: Tariff) -> Tariff:
+    """Return the tariff with neither rounding nor steps; itself, if it has none."""
+    if not (tariff.steps.any() or rounds_fares(tariff)):
+        return tariff
+    return replace(unrounded(tariff), steps=np.zeros_like(tariff.steps))
+
+
 def by_class(tariff: Tariff, pairs: int) -> Tariff:
     """Return the tariff on one pair of each class."""
     rows = Rows.of_pairs(tariff, pairs)

@@ -155,6 +155,18 @@ class EquitySettings(Struct, frozen=True):
     test: Literal["rise", "share"] = "rise"  # which gap is held against the threshold
 
 
+class LabelSettings(Struct, frozen=True):
+    """What the report calls things. Each table is from the scenario's name to the reader's."""
+
+    agency: str | None = None
+    currency: str | None = None  # a code of ISO 4217, or a sign
+    tickets: dict[str, str] = {}
+    fares: dict[str, str] = {}  # a fare, or a whole table
+    zones: dict[str, str] = {}
+    groups: dict[str, str] = {}  # segments, and the shares of [equity]
+    options: dict[str, str] = {}  # tariffs and proposals
+
+
 class Settings(Struct, frozen=True):
     tariffs: dict[str, TariffSettings]
     baseline: str = ""  # may be left out if there is one tariff
@@ -177,6 +189,7 @@ class Settings(Struct, frozen=True):
     periods_per_year: Positive = 12.0
     proposals: dict[str, ProposalSettings] = {}
     equity: EquitySettings = EquitySettings()
+    labels: LabelSettings = LabelSettings()
 
 
-COMPARISON_KEYS = ("periods_per_year", "proposals", "equity")  # no result depends on them
+COMPARISON_KEYS = ("periods_per_year", "proposals", "equity", "labels")  # no result depends on them

@@ -69,6 +69,7 @@ class Context:
         settings: Settings,
         tables: Callable[[], Tables | None],
         price_list: Callable[[str], PriceList],
+        first: Floats | None = None,
     ) -> None:
         charged, rounds = market, rounds_fares(market.tariff)
         if rounds:  # rounded prices have no slope, so all but the last search goes without
@@ -104,7 +105,7 @@ class Context:
         self.rules = [rule for rule in market.tariff.rules if len(rule.coefficients) != 1]
         self.region, self.rule_scales = self._region(self._units())
         self.movable = self.region.movable
-        self.first_fares = self.region.nearest(market.tariff.listed)
+        self.first_fares = self.region.nearest(market.tariff.listed if first is None else first)
         self.charged: Context | None = None  # the same with its rounding, if it has any
         if rounds:
             self.charged = own = copy(self)

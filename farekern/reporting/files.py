@@ -1,6 +1,6 @@
 """`farekern.report` and `farekern.plot`. They import the optional extra only once it is found."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -36,6 +36,9 @@ def report(
     overrides: Mapping[str, Any] | None = None,
     model: str = "max-d",
     tariff: str | None = None,
+    fares: Mapping[str, float] | None = None,
+    proposal: str | None = None,
+    without: Collection[str] = (),
     sweep: StrPath | None = None,
     workbook: StrPath | None = None,
     csv: StrPath | None = None,
@@ -45,7 +48,8 @@ def report(
 ) -> dict[str, Solution]:
     """Write one HTML page for a board, and return each model's solution, whatever its status.
 
-    model     the optimum that is proposed
+    model     the optimum that is proposed; or else typed `fares`, or the scenario's `proposal`
+    without   sections to leave out, such as "appendix"; the other models are then not solved
     sweep     a sweep's file to draw as well
     workbook  an Excel file, and `csv` a folder, for every table
     geojson   a file for the proposal's loads
@@ -53,6 +57,7 @@ def report(
     """
     need_report_extra()
     from farekern.reporting.page import make_report
+    from farekern.reporting.study import Subject
 
     further = {"workbook": workbook, "csv": csv, "geojson": geojson}
     outputs = [file_name("output", output)]
@@ -72,8 +77,9 @@ def report(
         )
         html, tables, study = make_report(
             problem,
-            model=model,
-            tariff=tariff,
+            Subject(model, tariff, fares, proposal),
+            without=without,
+            saves_tables=bool(workbook or csv),
             sweep=swept[0] if swept else None,
             inputs=[*source.unchanged_files(), *swept],
             progress=progress,

@@ -1,6 +1,6 @@
-"""Maps of transit's share by district and of loads by arc."""
+"""What the report's maps share."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,148 +10,48 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from farekern.analyses.layout import Layout, lay_out
-from farekern.analyses.places import load_by_arc, share_by_district
+from farekern.analyses.layout import Layout
 from farekern.model.instance import Floats
-from farekern.reporting.parts import COLOURS, Part, PartMaker, Study, new_figure, numbers, short
-from farekern.storage.table import Table, show
+from farekern.reporting.parts import COLOURS, TODAY, new_figure
+from farekern.reporting.study import Study
 
-# Grey in the middle, since white would vanish on the page.
-_LOSS_TO_GAIN = LinearSegmentedColormap.from_list(
-    "change", ["#7f2d00", COLOURS[1], "#cccccc", COLOURS[0], "#00305a"]
-)
-_MOST_SHAPES = 1_500  # past this, a picture is smaller than the shapes
-_SHOWN_ROWS = 10
+MOST_SHAPES = 1_500  # past this, a picture is smaller than the shapes
+# Grey in the middle and nothing very dark, so that all of it shows on a light or a dark page.
+_WARM_TO_COOL = LinearSegmentedColormap.from_list("change", [COLOURS[1], "#d4d4d4", COLOURS[0]])
 
 
-def districts(study: Study) -> Part:
-    instance, proposal = study.problem.instance, study.proposal
-    table = share_by_district(study.problem, proposal or study.today, study.today)
-    layout = lay_out(instance)
-    position = {stop: at for at, stop in enumerate(instance.stops.id.tolist())}
-    points = layout.points[[position[stop] for stop in table.column("stop")]]
-    people, before, after = (numbers(table, n) for n in ("all travellers", "share today", "share"))
-    order = np.argsort(-people)
-    areas = np.clip(9000 / len(people), 12, 170) * (0.06 + people / people.max())
-
-    def draw(values: Floats, scale: ScalarMappable, label: str, unit: str) -> Figure:
-        figure, axes = _map(layout, scale, label, unit)
-        links, _ = _links(study, layout)
-        many = len(links) + len(points) > _MOST_SHAPES
-        axes.add_collection(LineCollection(list(links), colors="#cccccc", lw=0.5, rasterized=many))
-        x, y = points[order].T
-        colours = scale.to_rgba(values[order])
-        axes.scatter(x, y, areas[order], colours, ec="#333333", lw=0.3, zorder=3, rasterized=many)
-        return figure
-
-    middle = (after.min() + after.max()) / 2
-    half = max(float(np.ptp(after)) / 2, 0.01)
-    scale = ScalarMappable(Normalize(100 * max(middle - half, 0), 100 * (middle + half)), "viridis")
-    when = "with the proposed fares" if proposal else "today"
-    sizes = f"A larger circle has more travellers. {layout.note}"
-    figures = [
-        (
-            draw(100 * after, scale, f"Transit share {when}", "%"),
-            f"Transit's share of those who travel to each stop, {when}. {sizes}",
-        )
-    ]
-    text = [
-        f"Transit's share {when} is {np.average(after, weights=people):.1%} in all, and from "
-        f"{after.min():.1%} to {after.max():.1%} by district."
-    ]
-    if proposal:
-        change = 100 * (after - before)
-        figure = draw(change, _diverging(change), "Change in share (percentage points)", "")
-        figures.append((figure, f"Blue districts gain riders, and orange ones lose. {sizes}"))
-        text.append(
-            f"Today it is {np.average(before, weights=people):.1%}. Of {len(change):,} districts, "
-            f"it rises by more than 0.1 points in {(change > 0.1).sum():,} and falls by as much "
-            f"in {(change < -0.1).sum():,}."
-        )
-    if np.isnan(instance.pairs.car).any():
-        text.append("Car trips were not counted, so today's share is an assumption everywhere.")
-    shown = _top(table, people, "The districts with the most travellers")
-    return Part("Where do people take transit?", text, figures, [shown], [table])
-
-
-def loads(study: Study) -> Part:
-    title, proposal = "Which links get busier?", study.proposal
-    table = load_by_arc(study.problem, proposal or study.today, study.today)
-    if not any(table.column("load today")):
-        return Part(title, ["No rider travels over any link."])
-    layout = lay_out(study.problem.instance)
-    links, link_of_arc = _links(study, layout)
-    before, after = (
-        np.bincount(link_of_arc, numbers(table, n)).astype(float) for n in ("load today", "load")
-    )
-    order = np.argsort(after)
-    widths = 0.6 + 4.5 * after / (after.max() or 1)
-
-    def draw(values: Floats, scale: ScalarMappable, label: str, unit: str) -> Figure:
-        figure, axes = _map(layout, scale, label, unit)
-        lines = LineCollection(
-            list(links[order]),
-            colors=scale.to_rgba(values[order]),
-            linewidths=widths[order],
-            capstyle="round",
-            rasterized=len(links) > _MOST_SHAPES,
-        )
-        axes.add_collection(lines)
-        return figure
-
-    when = "with the proposed fares" if proposal else "today"
-    shades = LinearSegmentedColormap.from_list("load", ["#a6cee8", COLOURS[0], "#001c38"])
-    scale = ScalarMappable(Normalize(0, after.max() or 1), shades)
-    figure = draw(after, scale, "Riders a day, both directions", "")
-    figures = [(figure, f"Each link's load {when}. Wider and darker is busier. {layout.note}")]
-    text = [f"The busiest link carries {show(float(after.max()))} riders a day {when}."]
-    weight, heading = numbers(table, "load"), "The busiest arcs"
-    if proposal:
-        change = 100 * (after - before) / np.where(before > 0, before, np.inf)
-        figure = draw(change, _diverging(change), "Change in load from today", "%")
-        caption = "Blue links gain riders, and orange ones lose. Wider is busier."
-        figures.append((figure, f"{caption} {layout.note}"))
-        text.append(
-            f"Of {len(change):,} links, {(change > 5).sum():,} gain more than 5% and "
-            f"{(change < -5).sum():,} lose more than 5%. A link is both directions together."
-        )
-        weight, heading = abs(weight - numbers(table, "load today")), "The arcs that change most"
-    return Part(title, text, figures, [_top(table, weight, heading)], [table])
-
-
-def _top(table: Table, weight: Floats, title: str) -> Table:
-    """Return the weightiest rows, with one column for a stop: its name, or else its id."""
-    names = {"stop": "name", "from": "from name", "to": "to name"}
-    columns = [column for column in table.columns if column not in names.values()]
-    top = [table.rows[at] for at in np.argsort(-weight, kind="stable")[:_SHOWN_ROWS]]
-    rows = [
-        [record[names.get(column, column)] or record[column] for column in columns]
-        for record in replace(table, rows=top).records()
-    ]
-    return replace(table, title=title, columns=columns, rows=rows)
-
-
-def _links(study: Study, layout: Layout) -> tuple[Floats, np.ndarray]:
+def links_of(study: Study) -> tuple[Floats, np.ndarray]:
     """Return the two ends of each link, and the link that each arc belongs to."""
     arcs = study.problem.instance.arcs
     ends = np.sort(np.column_stack([arcs.tail, arcs.head]), axis=1)
     ends, link_of_arc = np.unique(ends, axis=0, return_inverse=True)
-    return layout.points[ends], link_of_arc.ravel()
+    return study.layout.points[ends], link_of_arc.ravel()
 
 
-def _diverging(values: Floats) -> ScalarMappable:
-    reach = max(float(abs(values).max()), 1.0)
-    return ScalarMappable(Normalize(-reach, reach), _LOSS_TO_GAIN)
+def diverging(values: Floats, least: float = 0.0, *, rises_warm: bool = False) -> ScalarMappable:
+    """Grey is no change. The scale ends where the values do, but spans `least`."""
+    reach = max(float(abs(values).max()), least) or 1.0
+    low, high = min(float(values.min()), 0), max(float(values.max()), 0)
+    low, high = (low, high) if high - low >= reach else (-reach, reach)
+    colours = _WARM_TO_COOL.reversed() if rises_warm else _WARM_TO_COOL
+    shades = colours((1 + np.linspace(low, high, 48) / reach) / 2)
+    return ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("", shades, 48))
 
 
-def _map(layout: Layout, scale: ScalarMappable, label: str, unit: str) -> tuple[Figure, Axes]:
-    figure, axes = new_figure("km east", "km north", height=4.8)
+def new_map(
+    layout: Layout,
+    scale: ScalarMappable,
+    label: str,
+    written: Callable[[float], str],
+    height: float = 4.8,
+) -> tuple[Figure, Axes]:
+    figure, axes = new_figure("km east", "km north", height=height)
     axes.set_aspect("equal", adjustable="datalim")
     axes.update_datalim(layout.points[np.isfinite(layout.points[:, 0])])
     axes.autoscale_view()
     if not layout.geographic:
         axes.set_axis_off()
-    figure.colorbar(
+    bar = figure.colorbar(
         scale,
         ax=axes,
         location="bottom",
@@ -159,9 +59,29 @@ def _map(layout: Layout, scale: ScalarMappable, label: str, unit: str) -> tuple[
         shrink=0.85,
         aspect=30,
         ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
-        format=FuncFormatter(lambda value, _: short(value) + unit),
+        format=FuncFormatter(lambda value, _: written(value)),
     )
+    if bar.solids:
+        bar.solids.set_edgecolor("face")  # or hairlines show between its shades
     return figure, axes
 
 
-PARTS: list[PartMaker] = [districts, loads]
+def draw_stops(
+    axes: Axes,
+    study: Study,
+    stops: np.ndarray,
+    people: Floats,
+    colours: Floats,
+    largest: float = 170,
+) -> None:
+    """Draw the network, and on it a circle for each stop, the largest lowest."""
+    links, order = links_of(study)[0], np.argsort(-people)
+    many = len(links) + len(stops) > MOST_SHAPES
+    areas = np.clip(53 * largest / len(people), 12, largest) * (0.3 + people / people.max())
+    axes.add_collection(
+        LineCollection(list(links), colors=TODAY, alpha=0.6, lw=0.6, rasterized=many)
+    )
+    x, y = study.layout.points[stops[order]].T
+    axes.scatter(
+        x, y, areas[order], colours[order], ec="#555555", lw=0.3, zorder=3, rasterized=many
+    )

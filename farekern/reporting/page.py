@@ -1,8 +1,10 @@
 """Assemble the report: one page that needs nothing but itself."""
 
 import base64
+import hashlib
 import io
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
@@ -12,16 +14,30 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from farekern import __version__
-from farekern.optimise.models import model_name
-from farekern.problem import Problem, engine_of
-from farekern.reporting import audit, maps, optima, payers, riders, tradeoffs
-from farekern.reporting.parts import STYLE, Part, PartMaker, Study
-from farekern.reporting.summary import summary
+from farekern.errors import FarekernError
+from farekern.problem import Problem
+from farekern.reporting.appendix import audit, optima, payers, places, riders, tradeoffs
+from farekern.reporting.appendix.summary import summary
+from farekern.reporting.board.certainty import how_sure
+from farekern.reporting.board.decision import decision
+from farekern.reporting.board.journeys import chooser
+from farekern.reporting.board.options import options
+from farekern.reporting.board.payers import payers as who_pays
+from farekern.reporting.board.subsidy import subsidy
+from farekern.reporting.parts import STYLE, Part, PartMaker
+from farekern.reporting.sections import APPENDIX, SECTIONS, sections_left_out
+from farekern.reporting.study import Study, Subject, study_of
 from farekern.reporting.sweep import sweep_part
 from farekern.storage.table import Table
 from farekern.support.progress import Progress
 
 MOST_ROWS_SHOWN = 150
+# An image brings its own background, so it stays readable where a browser gives it no dark theme.
+_DARK_FIGURE = b"""<style>@media (prefers-color-scheme: dark) {
+text, use:not([style*="fill"]) { fill: #e6e6e6 }
+[style*="fill: #ffffff"] { fill: #17191c !important }
+[style*="stroke: #000000"] { stroke: #e6e6e6 !important }
+}</style></defs>"""
 
 
 class Drawn(NamedTuple):
@@ -37,59 +53,86 @@ class Report(NamedTuple):
 
 def _image(figure: Figure) -> str:
     """Return the figure as an image's address. Nothing inside an image can run or be fetched."""
-    svg = io.BytesIO()
+    svg, layout = io.BytesIO(), figure.get_layout_engine()
+    if layout:  # savefig would draw it twice
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(svg, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    themed = svg.getvalue().replace(b"</defs>", _DARK_FIGURE, 1)
+    return "data:image/svg+xml;base64," + base64.b64encode(themed).decode()
+
+
+def _drawn(maker: PartMaker, study: Study, step: str) -> Drawn:
+    """A part that fails is a line on the page. Without the decision there is no page."""
+    try:
+        part = maker(study)
+    except FarekernError as error:
+        if maker is decision:
+            raise
+        part = Part(step, warnings=[f"This could not be worked out: {error}"])
+    return Drawn(part, [(_image(figure), caption) for figure, caption in part.figures])
+
+
+def _makers(inputs: Sequence[Path], swept: list[Part]) -> Mapping[str, Sequence[PartMaker]]:
+    return {
+        "options": [options],
+        "who-pays": [who_pays, chooser],
+        "subsidy": [subsidy],
+        "how-sure": [how_sure],
+        "proposal": [summary, *payers.PARTS],
+        "aims": optima.PARTS,
+        "trade-offs": [*tradeoffs.PARTS, *(partial(lambda own, _: own, own) for own in swept)],
+        "places": places.PARTS,
+        "riders": riders.PARTS,
+        "audit": audit.parts(inputs),
+        # Last, so that the steps that it draws on are named as they are worked out.
+        "decision": [decision],
+    }
 
 
 def make_report(
     problem: Problem,
+    subject: Subject | None = None,
     *,
-    model: str = "max-d",
-    tariff: str | None = None,
+    without: Collection[str] = (),
     sweep: Path | None = None,
     inputs: Sequence[Path] = (),
+    saves_tables: bool = False,
     progress: bool = False,
 ) -> Report:
-    models = engine_of(problem).models
-    model, tariff = model_name(model, models), problem.evaluate(tariff=tariff).tariff
+    without, drawn = sections_left_out(without), dict[str, list[Drawn]]()
     with rc_context(STYLE):
         swept = [sweep_part(sweep)] if sweep else []  # first, so that a bad file costs no wait
-    chapters: dict[str, Sequence[PartMaker]] = {
-        "The proposal": [summary],
-        "Who pays": payers.PARTS,
-        "Other aims": optima.PARTS,
-        "Trade-offs": tradeoffs.PARTS,
-        "Places": maps.PARTS,
-        "Riders": riders.PARTS,
-        "Audit": audit.parts(inputs),
-    }
-    drawn: dict[str, list[Drawn]] = {}
-    count = len(models) + sum(map(len, chapters.values()))
-    with (
-        rc_context(STYLE),
-        Progress(count, "steps", shown=progress, seconds_between_lines=10) as bar,
-    ):
-        solutions = {}
-        for name in models:
-            solutions[name] = problem.solve(name, tariff=tariff)
+        makers = {key: own for key, own in _makers(inputs, swept).items() if key not in without}
+        count = 1 + sum(map(len, makers.values()))
+        with Progress(count, "steps", shown=progress, seconds_between_lines=10) as bar:
+            bar.begin("Finding the fares")
+            study = study_of(problem, subject or Subject(), without, saves_tables)
+            for key, own in makers.items():
+                for maker in own:
+                    bar.begin(SECTIONS[key])
+                    bar.advance()
+                    drawn.setdefault(key, []).append(_drawn(maker, study, SECTIONS[key]))
             bar.advance()
-        study = Study(problem, tariff, problem.evaluate(), solutions, model)
-        for chapter, makers in chapters.items():
-            parts = []
-            for maker in makers:
-                parts.append(maker(study))
-                bar.advance()
-            parts += swept * (chapter == "Trade-offs")
-            drawn[chapter] = [Drawn(p, [(_image(f), text) for f, text in p.figures]) for p in parts]
-    folder = files("farekern.reporting")
+    parts = [each.part for key in SECTIONS for each in drawn.get(key, ())]
+    tables = [table for part in parts for table in (*part.tables, *part.data)]
+    return Report(_html(study, drawn), tables, study)
+
+
+def _html(study: Study, drawn: Mapping[str, list[Drawn]]) -> str:
+    template, style, script = (
+        (files("farekern.reporting") / f"page.{kind}").read_text("utf-8")
+        for kind in ("html", "css", "js")
+    )
+    shown = {key: own for key, each in drawn.items() if (own := [d for d in each if d.part.title])}
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    html = environment.from_string((folder / "page.html").read_text("utf-8")).render(
-        chapters=drawn,
-        style=(folder / "page.css").read_text("utf-8"),
+    return environment.from_string(template).render(
+        board={key: shown[key] for key in SECTIONS if key in shown and key not in APPENDIX},
+        appendix={SECTIONS[key]: shown[key] for key in APPENDIX if key in shown},
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         study=study,
         most_rows=MOST_ROWS_SHOWN,
         version=__version__,
     )
-    parts = [each.part for chapter in drawn.values() for each in chapter]
-    return Report(html, [table for part in parts for table in (*part.tables, *part.data)], study)

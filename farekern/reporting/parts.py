@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from farekern.model.instance import Floats
-from farekern.problem import Problem
-from farekern.results import Result, Solution
+from farekern.reporting.study import Study
 from farekern.storage.table import Table
 
 # Okabe and Ito's colours, which most kinds of colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
-TODAY, PROPOSED = "#666666", COLOURS[0]
+TODAY, PROPOSED = "#808080", COLOURS[0]
 
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -33,39 +32,25 @@ STYLE: dict[Any, Any] = {
 
 
 @dataclass(frozen=True)
-class Study:
-    """What a report is about."""
-
-    problem: Problem
-    tariff: str
-    today: Result
-    solutions: Mapping[str, Solution]  # all models on `tariff`, whatever their status
-    model: str  # the one proposed
-
-    @property
-    def proposal(self) -> Solution | None:
-        """The proposed model's optimum, if it has one."""
-        solution = self.solutions[self.model]
-        return solution if solution.status == "optimal" else None
-
-    @property
-    def currency(self) -> str:
-        return self.problem.instance.about.get("currency", "money")
-
-
-@dataclass(frozen=True)
 class Part:
     """One question and its answer. Everything in it is plain text, which the page escapes."""
 
     title: str
     text: Sequence[str] = ()
-    figures: Sequence[tuple[Figure, str]] = ()  # each with its caption
+    figures: Sequence[tuple[Figure, str]] = ()  # each with a caption that gives its finding
     tables: Sequence[Table] = ()  # shown, and saved
-    data: Sequence[Table] = ()  # behind the figures: only saved
-    warning: str = ""
+    data: Sequence[Table] = ()  # saved, and in the appendix shown on request
+    warnings: Sequence[str] = ()
+    worded: Sequence[Table] = ()  # only shown: their numbers are already text
+    chooser: Mapping[str, Any] | None = None  # the prices behind the choice of two stops
 
 
 PartMaker: TypeAlias = Callable[[Study], Part]
+
+
+def are_alike(values: Sequence[float], within: float) -> bool:
+    """Bars that are all equal say less than a sentence does."""
+    return max(values) - min(values) < within
 
 
 def new_figure(xlabel: str = "", ylabel: str = "", height: float = 3.5) -> tuple[Figure, Axes]:

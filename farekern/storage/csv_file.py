@@ -1,13 +1,11 @@
-"""Write CSV. In `write_csv`, numbers read back exactly and text stays text in a spreadsheet."""
+"""Write CSV. Numbers read back exactly and text stays text in a spreadsheet."""
 
 import csv
-import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from farekern.storage.atomic import StrPath, replacing
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from farekern.support.csv_text import guarded
 
 
 def write_csv(
@@ -31,20 +29,7 @@ def write_csv(
     return count
 
 
-def csv_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
-    """Return cells as they are, with no guard against formulas, for a file that programs read."""
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    return text.getvalue()
-
-
-def looks_like_formula(text: str) -> bool:
-    return text.lstrip().startswith(_FORMULA_STARTS)
-
-
 def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return float.__repr__(value) if value == value else None  # NumPy's repr names its type
-    if isinstance(value, str) and looks_like_formula(value):
-        return f"'{value}"
-    return value
+    return guarded(value) if isinstance(value, str) else value

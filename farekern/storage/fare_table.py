@@ -11,8 +11,9 @@ import numpy as np
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats, Instance
-from farekern.storage.csv_file import looks_like_formula, write_csv
+from farekern.storage.csv_file import write_csv
 from farekern.storage.xlsx_file import new_workbook, sheet_names
+from farekern.support.csv_text import looks_like_formula
 
 LABELS = ("origin", "destination", "origin_name", "destination_name")
 MOST_WORKBOOK_CELLS = 20_000_000

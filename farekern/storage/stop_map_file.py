@@ -1,16 +1,8 @@
 """Unknown labels as a stop map, whose column `stop` the user fills in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
-
-from farekern.storage.csv_file import csv_text
-
-
-def stop_map_lines(unknown: Iterable[tuple[str, float, str]]) -> list[str]:
-    """`unknown` holds each label, its trips and the nearest names."""
-    rows = [(label, "", f"{trips:.10g}", nearest) for label, trips, nearest in unknown]
-    return csv_text([("label", "stop", "trips", "nearest"), *rows]).splitlines()
 
 
 def save_stop_map(output: Path, lines: Sequence[str]) -> Path | None:

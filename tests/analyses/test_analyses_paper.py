@@ -15,9 +15,10 @@ from farekern.analyses import choices, optima
 from farekern.analyses.elasticity import elasticity_table
 from farekern.analyses.surfaces import fare_surface
 from farekern.cli.elasticities import elasticities
-from farekern.reporting import optima as optima_parts
-from farekern.reporting import riders
-from farekern.reporting.parts import STYLE, Study
+from farekern.reporting.appendix import optima as optima_parts
+from farekern.reporting.appendix import riders
+from farekern.reporting.parts import STYLE
+from farekern.reporting.study import Study
 from farekern.storage.instance_file import write_instance
 from tests.helpers.cities import MODELS, demo_scenario, small_city
 

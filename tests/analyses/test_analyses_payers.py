@@ -11,8 +11,9 @@ from farekern.analyses.bridge import revenue_bridge
 from farekern.analyses.groups import GROUPINGS
 from farekern.analyses.incidence import who_pays, worst_hit_pairs
 from farekern.errors import InputError
-from farekern.reporting.parts import STYLE, Study
-from farekern.reporting.payers import PARTS
+from farekern.reporting.appendix.payers import PARTS
+from farekern.reporting.parts import STYLE
+from farekern.reporting.study import Study
 from tests.helpers.cities import demo_scenario, scenario_with, small_city
 from tests.helpers.naive import Naive
 
@@ -135,6 +136,9 @@ def test_parts_cope_with_free_travel_and_no_optimum(ride, subsidy, drawn):
     study = Study(problem, "flat", problem.evaluate(), {model: problem.solve(model)}, model)
     with rc_context(STYLE):
         for part in (make(study) for make in PARTS):
-            assert bool(part.figures) == bool(part.tables) == drawn
+            assert bool(part.tables) == drawn
+            # When all ride free, every group's bar would be the same.
+            is_even = ride and part.title.startswith("Who pays")
+            assert bool(part.figures) == (drawn and not is_even)
             for figure, _ in part.figures:
                 figure.savefig(io.BytesIO(), format="svg")

@@ -7,8 +7,9 @@ from matplotlib import rc_context
 import farekern
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.uncertainty import uncertainty
-from farekern.reporting import maps, tradeoffs
-from farekern.reporting.parts import STYLE, Study
+from farekern.reporting.appendix import places, tradeoffs
+from farekern.reporting.parts import STYLE
+from farekern.reporting.study import Study
 from tests.helpers.cities import demo_scenario, small_city
 
 
@@ -116,8 +117,8 @@ def test_the_parts_draw_in_awkward_cases(settings, tariff, model, proposed):
     study = Study(problem, tariff, problem.evaluate(), solutions, model)
     assert (study.proposal is not None) == proposed
     with rc_context(STYLE):
-        makers = [*maps.PARTS, tradeoffs.riders_against_profit, tradeoffs.subsidies]
-        for part in [*(make(study) for make in makers), tradeoffs.how_sure(study, draws=2)]:
+        makers = [*places.PARTS, tradeoffs.riders_against_profit, tradeoffs.subsidies]
+        for part in [*(make(study) for make in makers), tradeoffs.how_sure(study)]:
             assert part.text
             assert not {"nan", "None", "–"} & set(" ".join(part.text).split())
             for figure, _ in part.figures:

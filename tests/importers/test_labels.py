@@ -50,6 +50,13 @@ def test_a_skim_by_ids_fits_trips_by_codes(town):
     assert (trips_of(city), city.pairs.minutes.tolist()) == ({"AB": 1}, [5])
 
 
+def test_a_label_that_looks_like_a_formula_stays_text_in_the_offered_map(town):
+    od = "o,d,trips\nA,B,1\n=1+1,B,50\n"
+    assert " '=1+1,,50," in town.refusal(od)
+    (town.folder / "map.csv").write_text("label,stop\n'=1+1,C\n")
+    assert town.trips(od, "--stop-map", town.folder / "map.csv") == {"AB": 1, "CB": 50}
+
+
 def test_unknown_labels_come_as_a_stop_map_that_may_be_half_filled(town):
     od = 'o,d,trips\nA,B,1\nBirch Stn,A,500\n"Cedar, north",A,400\nDogwod,A,300\nQ,A,2\n77,A,1\n'
     assert "accept the loss" not in town.refusal(od)

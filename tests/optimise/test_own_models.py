@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 import farekern
 from farekern import analyses
-from farekern.reporting.parts import Study
-from farekern.reporting.summary import summary
+from farekern.reporting.appendix.summary import summary
+from farekern.reporting.study import Study
 from tests.helpers import commands
 from tests.helpers.cities import MODELS, moved, scenario_with, small_city
 from tests.helpers.naive import Naive

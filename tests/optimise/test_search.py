@@ -121,3 +121,13 @@ def test_a_forked_child_can_evaluate_after_its_parent_used_threads():
     here = revenue_today(city)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(revenue_today, [city]).get(timeout=60) == here
+
+
+def test_a_tariff_with_no_fares_has_its_prices_or_is_infeasible():
+    scenario = {"tariffs": {"fixed": {"tickets": {"single": "2 * trips"}}}}
+    problem = farekern.load(scenario, small_city())
+    best = problem.solve("max-r")
+    assert (best.status, best.fares) == ("optimal", {})
+    assert best.revenue == pytest.approx(problem.evaluate().revenue)
+    broke = farekern.load(scenario | {"subsidy": -1e9}, small_city()).solve("max-d")
+    assert broke.subsidy_needed == pytest.approx(best.cost - best.revenue, rel=1e-4)

@@ -123,6 +123,7 @@ def test_every_key_is_in_some_stored_scenario():
         settings.ServiceSettings: sections("service"),
         settings.LimitSettings: sections("limits"),
         settings.EquitySettings: sections("equity"),
+        settings.LabelSettings: sections("labels"),
         settings.SegmentSettings: named("segments"),
         settings.BandSettings: named("bands"),
         settings.AttributeTableSettings: named("attributes"),

@@ -5,46 +5,16 @@ import json
 import shutil
 import sys
 import zipfile
-from html.parser import HTMLParser
 
 import pytest
 from python_calamine import CalamineWorkbook
 
-from farekern.cli.main import main
 from tests.helpers.cities import DATA, MODELS
+from tests.helpers.commands import run
+from tests.helpers.pages import Page
 
+pytestmark = pytest.mark.slow
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
-
-
-def run(*arguments):
-    with pytest.raises(SystemExit) as stopped:
-        main(list(map(str, arguments)))
-    return stopped.value.code
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.tables, self.text, self._cell = set(), {}, "", None
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        if tag == "table":
-            self._rows = self.tables.setdefault(dict(attributes)["aria-label"], [])
-        elif tag == "tr":
-            self._rows.append([])
-        elif tag in ("td", "th"):
-            self._cell = ""
-
-    def handle_data(self, text):
-        self.text += text
-        self._cell = None if self._cell is None else self._cell + text
-
-    def handle_endtag(self, tag):
-        if tag in ("td", "th"):
-            self._rows[-1].append(self._cell)
-            self._cell = None
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +59,7 @@ def test_numbers_on_the_page_are_those_of_solve(folder, capsys):
 
 def test_a_stops_name_stays_text_in_the_page_the_csv_files_and_the_workbook(folder):
     page = Page(folder / "report.html")
-    assert "script" not in page.tags
+    assert "alert" not in page.code
     assert SCRIPT in page.text
     assert FORMULA in page.text
 
@@ -134,25 +104,3 @@ def test_a_missing_extra_is_named(folder, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     assert run("report", folder / "scenario.toml", "-o", folder / "other.html") == 2
     assert ".[report]" in capsys.readouterr().err
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
-def test_a_browser_finds_no_error_no_outside_request_and_nothing_too_wide(folder):
-    from playwright.sync_api import sync_playwright
-
-    address, complaints, requests = (folder / "report.html").as_uri(), [], []
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 375, "height": 740})
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda complaint: complaints.append(complaint))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        page_width = page.evaluate("document.documentElement.scrollWidth")
-        browser.close()
-    assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert len(widths) > 10
-    assert min(widths) > 0
-    assert page_width <= 375

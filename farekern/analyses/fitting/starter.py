@@ -255,7 +255,15 @@ def _text(draft: Draft) -> str:
         "[guesses]",
         *(f'"{key}" = {_number(value)}' for key, value, _ in _guesses(draft)),
     ]
-    sections = [head, demand, _service(draft), record, _today(draft), _distance(draft)]
+    sections = [
+        head,
+        demand,
+        _service(draft),
+        record,
+        _labels(draft),
+        _today(draft),
+        _distance(draft),
+    ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
@@ -271,6 +279,13 @@ def _service(draft: Draft) -> list[str]:
         "# today_cost = 1_000_000",
         "# variable_share = 0.3",
     ]
+
+
+def _labels(draft: Draft) -> list[str]:
+    """The report's words, where the instance does not give them."""
+    lacking = [("agency", "Our Transit"), ("currency", draft.currency or "EUR")]
+    lines = [f"# {key} = {_quoted(own)}" for key, own in lacking if key not in draft.city.about]
+    return ["# [labels]  # for the report", *lines] * bool(lines)
 
 
 def _today(draft: Draft) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from farekern.errors import InputError
 from farekern.model.instance import Floats
-from farekern.storage.stop_map_file import stop_map_lines
+from farekern.support.csv_text import csv_text, guarded
 
 UNKNOWN_LABEL, NO_PATH, UNREACHABLE = "unknown label", "no path", "unreachable in a skim"
 _EXAMPLES = 3
@@ -23,6 +23,11 @@ class UnknownLabel(NamedTuple):
     label: str
     trips: float
     nearest: str
+
+
+def stop_map_lines(unknown: Sequence[UnknownLabel]) -> list[str]:
+    rows = [(guarded(own.label), "", f"{own.trips:.10g}", guarded(own.nearest)) for own in unknown]
+    return csv_text([("label", "stop", "trips", "nearest"), *rows]).splitlines()
 
 
 def _offer(unknown: Sequence[UnknownLabel]) -> list[str]:

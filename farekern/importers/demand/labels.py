@@ -16,6 +16,7 @@ from farekern.importers.matrix.cells import label_key
 from farekern.importers.reader.tables import read_table
 from farekern.model.instance import Arcs, Stops
 from farekern.model.table import Layout, Table
+from farekern.support.csv_text import unguarded
 
 STOP_MAP = Layout(("label", "stop"))
 _ZONES = Layout(("zone", "lat", "lon"), numbers=("lat", "lon"))
@@ -78,7 +79,10 @@ class StopFinder:
         self.use_stop_map(read_table(path, STOP_MAP, sheet, encoding))
 
     def use_stop_map(self, table: Table) -> None:
-        self.mapped = dict(zip(_keys(table, "label"), table.strings("stop"), strict=True))
+        labels, stops = _keys(table, "label"), map(unguarded, table.strings("stop"))
+        self.mapped = dict(zip(labels, stops, strict=True))
+        # The map that we offer guards labels that a spreadsheet would take for formulas.
+        self.mapped = {unguarded(key): stop for key, stop in self.mapped.items()} | self.mapped
 
     def read_zones(self, path: Path, sheet: str | None, encoding: str | None = None) -> None:
         table = read_table(path, _ZONES, sheet, encoding)

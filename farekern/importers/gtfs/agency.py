@@ -20,6 +20,7 @@ from farekern.importers.gtfs.feed import Feed, read_feed
 from farekern.importers.gtfs.routing.changes import WALK_METRES
 from farekern.importers.gtfs.routing.journeys import Journeys, Planner
 from farekern.importers.gtfs.routing.sections import CHANGE_MINUTES, WAIT_SHARE, Preferences
+from farekern.importers.gtfs.source import Source as FeedFiles
 from farekern.importers.gtfs.uncounted import with_uncounted
 from farekern.importers.gtfs.vehicles import Vehicles
 from farekern.model.attributes import TRANSFERS
@@ -137,6 +138,7 @@ def read_agency(
 
     feed = read(path, options)
     about = {"source": "GTFS", "date": feed.date.isoformat()}
+    about |= {"agency": name} if (name := _agency_name(path, files.encoding)) else {}
     account, remarks = None, list(feed.notes)
     if files.od is None:
         instance = Instance(feed.stops, feed.arcs, feed.lines, _no_pairs(), about)
@@ -205,6 +207,16 @@ def _with_transfers(instance: Instance, journeys: Journeys, notes: list[str]) ->
         notes.append("The attribute `transfers` is the demand's own column, not the paths' count.")
     attributes = {TRANSFERS: transfers, **pairs.attributes}
     return replace(instance, pairs=replace(pairs, attributes=attributes))
+
+
+def _agency_name(path: Path, encoding: str | None) -> str:
+    """It only heads a report, so a faulty agency.txt refuses no feed."""
+    try:
+        found = FeedFiles(path, encoding=encoding).rows("agency.txt", ("agency_name",))
+        names = [*filter(None, dict.fromkeys(row["agency_name"] for _, row in found))]
+    except InputError:
+        return ""
+    return ", ".join(names[:2]) + " and others" * (len(names) > 2)
 
 
 def _no_pairs() -> Pairs:

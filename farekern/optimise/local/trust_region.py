@@ -62,7 +62,7 @@ class LocalSolver:
         region, ended = self._region, [o for o in known if o.proven or o.given_up]
         places = np.reshape([other.point.x for other in ended], (len(ended), len(start.x)))
         # A start beside a known optimum looks for another, which only a kink may part from it.
-        apart = (abs(places - start.x) / region.reach(start.x)).max(axis=1)
+        apart = (abs(places - start.x) / region.reach(start.x)).max(axis=1, initial=0)
         near = np.minimum(options.SAME_OPTIMUM, apart * options.SHRINK)[:, None]
 
         def met(x: Floats) -> Optimum | None:

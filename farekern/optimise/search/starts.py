@@ -98,9 +98,9 @@ def around_runners_up(
 def closures(programme: Programme) -> Iterator[Floats]:
     """Price out one cell at a time, and whatever the rules hold above it. Scans miss these: each
     cell alone may lose, and only all together free a line or lower an average."""
-    (cells, _), dearest = programme.context.cells, programme.context.ladder[-1].fares
+    cells = programme.context.cells[0]
     for cell in range(min(cells.size, options.MOST_MIXED)):
-        yield np.where(cells.of_fare == cell, dearest, np.nan)
+        yield np.where(cells.of_fare == cell, programme.context.ladder[-1].fares, np.nan)
 
 
 def _hopeful_closures(programme: Programme, best: Optimum, weights: Weighted) -> list[Floats]:

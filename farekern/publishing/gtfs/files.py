@@ -12,7 +12,7 @@ from pathlib import Path
 from farekern.errors import InputError
 from farekern.importers.gtfs.source import Source
 from farekern.model.table import column_name
-from farekern.storage.csv_file import csv_text
+from farekern.support.csv_text import csv_text
 
 
 class NewFiles:

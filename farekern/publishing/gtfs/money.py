@@ -7,16 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.errors import InputError
+from farekern.model.currency import decimals_of
 from farekern.model.instance import Floats
 
 UNKNOWN = -1
-# ISO 4217. All other currencies have two decimals.
-_CODES_BY_DECIMALS = {
-    0: "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX UYI VND VUV XAF XOF XPF",
-    3: "BHD IQD JOD KWD LYD OMR TND",
-    4: "CLF UYW",
-}
-_DECIMALS = {code: count for count, codes in _CODES_BY_DECIMALS.items() for code in codes.split()}
 _CODE = re.compile("[A-Z]{3}")
 
 
@@ -46,4 +40,4 @@ def find_currency(given: str | None, of_feed: str, of_instance: str) -> Currency
             "Give that of the new fares with --currency, such as --currency EUR."
         )
     code = codes.pop()
-    return Currency(code, _DECIMALS.get(code, 2))
+    return Currency(code, decimals_of(code))

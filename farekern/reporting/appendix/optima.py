@@ -10,9 +10,10 @@ from farekern.analyses.optima import optima_by_zone, optima_table, tariffs_table
 from farekern.analyses.surfaces import fare_surface, weightiest_fares
 from farekern.engine.solutions import own_notes
 from farekern.problem import engine_of
-from farekern.reporting.parts import COLOURS, Part, PartMaker, Study, new_figure, short
+from farekern.reporting.parts import COLOURS, Part, PartMaker, new_figure, short
+from farekern.reporting.study import Study
 from farekern.results import Result
-from farekern.storage.table import Table
+from farekern.storage.table import Table, show
 
 _MOST_ZONES_SHOWN = 6
 _MANY_PAIRS = 20_000  # past this, a coarser grid keeps the surface quick
@@ -35,7 +36,6 @@ def optima(study: Study) -> Part:
     by_zone = optima_by_zone(study.problem, study.solutions)
     zones = len(set(by_zone.column("zone")))
     if zones > _MOST_ZONES_SHOWN:
-        text.append(f"The figures for each of the {zones} zones are among the saved tables.")
         data.append(by_zone)
     elif zones > 1:
         tables.append(by_zone)
@@ -48,17 +48,20 @@ def tariffs(study: Study) -> Part:
         return Part(title, ["The scenario has one tariff. Add another to see them side by side."])
     text = ["Each tariff is shown at its own best fares for each aim, for the same travellers."]
     problem, solutions = study.problem, {study.tariff: study.solutions}
-    for name in problem.tariffs:
-        if name not in solutions:
-            solutions[name] = {m: problem.solve(m, tariff=name) for m in study.solutions}
+    warnings = []
+    for name in (name for name in problem.tariffs if name != study.tariff):
+        found = {model: study.solved(name, model) for model in study.solutions}
+        solutions[name] = {m: own for m, own in found.items() if not isinstance(own, str)}
+        if faults := [own for own in found.values() if isinstance(own, str)]:
+            warnings.append(f"The tariff {name} cannot be solved: {faults[0]}")
     text += [
         f"{name}, {study.model}: {note}"
-        for name, found in solutions.items()
-        for note in own_notes(found[study.model], study.today)
-        if name != study.tariff
+        for name, own in solutions.items()
+        if name != study.tariff and study.model in own
+        for note in own_notes(own[study.model], study.today)
     ]
     table = tariffs_table(problem, solutions)
-    return Part(title, text, tables=[table])
+    return Part(title, text, tables=[table], warnings=warnings)
 
 
 def _unit(study: Study, fare: str) -> str:
@@ -68,7 +71,7 @@ def _unit(study: Study, fare: str) -> str:
 
 
 def _draw(
-    study: Study, table: Table, names: list[str], total: str, marks: dict[str, Result]
+    study: Study, table: Table, names: list[str], total: str, marks: dict[str, Result | None]
 ) -> Figure:
     unit = "demand a day" if total == "demand" else f"revenue ({study.currency} a period)"
     labels = [textwrap.fill(f"fare {name[:50]} ({_unit(study, name)})", 36) for name in names]
@@ -81,23 +84,27 @@ def _draw(
     else:
         axes.plot(grids[0], heights)
         axes.set_ylim(bottom=min(0, np.nanmin(heights)))
-    looks = (("*", 15, COLOURS[1]), ("o", 7, "white"))
-    for (name, result), (marker, size, colour) in zip(marks.items(), looks, strict=False):
+    looks = (("s", 9, COLOURS[3]), ("*", 14, COLOURS[1]), ("o", 6, "white"))
+    for (name, result), (marker, size, colour) in zip(marks.items(), looks, strict=True):
+        if result is None:
+            continue
         x, y = [*(result.fares[fare] for fare in names), getattr(result, total)][:2]
         axes.plot(x, y, marker, ms=size, mfc=colour, mec="black", label=name, clip_on=False)
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
     return figure
 
 
 def surfaces(study: Study) -> Part:
     title, problem = "How do riders and revenue answer the fares?", study.problem
-    # max-r comes first because its optimum is the top of the revenue surface.
-    models = ("max-r", study.model)
-    best = next((m for m in models if study.solutions[m].status == "optimal"), None)
-    marks: dict[str, Result] = {f"{best} optimum": study.solutions[best]} if best else {}
-    listed = "today" if study.tariff == problem.baseline else "listed fares"
-    marks[listed] = problem.evaluate(tariff=study.tariff)
-    around = next(iter(marks.values()))
+    richest = study.solutions["max-r"]
+    marks: dict[str, Result | None] = {
+        "proposal": study.proposal,
+        "max-r": richest if richest.status == "optimal" else None,
+        "today" if study.tariff == problem.baseline else "listed fares": problem.evaluate(
+            tariff=study.tariff
+        ),
+    }
+    held, around = next((name, own) for name, own in marks.items() if own)
     names = weightiest_fares(problem, around)[:2]
     if not names:
         return Part(title, ["The tariff has no fare in use that could be varied."])
@@ -105,14 +112,20 @@ def surfaces(study: Study) -> Part:
     table = fare_surface(problem, names, around, 11 if coarse else 21)
     text = ["The figures ignore the tariff's rules and limits, which an optimum must keep."]
     if len(around.fares) > len(names):
-        held = f"the {best} optimum" if best else "their listed values"
-        text.append(f"They vary the fares that move demand most. The others stay at {held}.")
-        if len(names) == 1:  # the listed fares' totals would lie off the curve
-            marks = dict([next(iter(marks.items()))])
+        text.append(f"They vary the fares that move demand most. Others stay at the mark “{held}”.")
+    for name, own in marks.items():
+        # A mark would lie off the figure, or off a curve along which other fares are held.
+        beyond = own and any(own.fares[n] > max(table.column(f"fare {n}")) for n in names)
+        if beyond or (len(around.fares) > len(names) == 1 and own is not around):
+            marks[name] = None
     over = " and ".join(names)
     figures = [
-        (_draw(study, table, names, total, marks), f"{total.capitalize()} over {over}.")
+        (
+            _draw(study, table, names, total, marks),
+            f"{total.capitalize()} over {over}: from {show(min(values))} to {show(max(values))}.",
+        )
         for total in ("demand", "revenue")
+        for values in [[own for own in table.column(total) if own is not None]]
     ]
     return Part(title, text, figures, data=[table])
 

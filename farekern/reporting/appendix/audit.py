@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from farekern.analyses import audit
-from farekern.reporting.parts import Part, PartMaker, Study
+from farekern.reporting.appendix.tradeoffs import short_cuts
+from farekern.reporting.parts import Part, PartMaker
+from farekern.reporting.study import Study
 
 
 def benefit(study: Study) -> Part:
-    table = audit.benefit_measures(study.problem, study.tariff)
+    table = audit.benefit_measures(study.smooth, study.tariff)
     pairs = zip(table.column("model"), table.column("differ"), strict=True)
     parting = list(dict.fromkeys(model for model, differ in pairs if differ == "yes"))
     text = [
         "Riders' benefit has two measures. The log-sum is their expected gain. The paper's Lemma 2 "
-        "overstates that gain, and so favours low fares."
+        "overstates that gain, and so favours low fares.",
+        *short_cuts(study),
     ]
     warning = (
         f"The two measures lead to different fares in {' and '.join(parting)}. "
         "Decide on the measure before you rely on those."
     )
     return Part(
-        "Does the measure of benefit matter?", text, tables=[table], warning=warning * bool(parting)
+        "Does the measure of benefit matter?",
+        text,
+        tables=[table],
+        warnings=[warning] * bool(parting),
     )
 
 

@@ -16,7 +16,8 @@ from farekern.analyses.choices import (
 )
 from farekern.analyses.elasticity import GROUPINGS, elasticity_table
 from farekern.analyses.optima import riders_by_distance
-from farekern.reporting.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, Study, new_figure
+from farekern.reporting.parts import COLOURS, PROPOSED, TODAY, Part, PartMaker, new_figure
+from farekern.reporting.study import Study
 from farekern.results import Result
 from farekern.storage.table import Table
 
@@ -45,10 +46,12 @@ def elasticities(study: Study) -> Part:
 
 
 def distances(study: Study) -> Part:
-    table = riders_by_distance(study.problem, {"today": study.today, **study.solutions})
+    subject = "typed fares" if study.typed else study.model
+    results = {"today": study.today, **study.solutions, subject: study.subject}
+    table = riders_by_distance(study.problem, results)
     figure, axes = new_figure("demand a day", "distance by transit (km)")
     shown = [("today", "today", TODAY)]
-    shown += [(study.model, "proposed", PROPOSED)] * (study.proposal is not None)
+    shown += [(subject, "proposed", PROPOSED)] * (study.proposal is not None)
     places, width = np.arange(len(table.rows)), 0.8 / len(shown)
     for at, (column, name, colour) in enumerate(shown):
         middle = places - 0.4 + (at + 0.5) * width

@@ -1,6 +1,7 @@
 """What subsidy buys, the frontier of riders against profit, and how sure the proposal is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from farekern.analyses.assumed import MEANINGS
+from farekern.analyses.comparison import shown_profit
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
-from farekern.analyses.uncertainty import MISSES, uncertainty
+from farekern.analyses.uncertainty import MISSES
+from farekern.errors import FarekernError
+from farekern.model.rounding import smoothed
 from farekern.problem import engine_of
 from farekern.reporting.parts import (
     COLOURS,
@@ -17,33 +21,34 @@ from farekern.reporting.parts import (
     TODAY,
     Part,
     PartMaker,
-    Study,
     new_figure,
     numbers,
 )
+from farekern.reporting.study import Study
 from farekern.storage.table import Table, show
 
 _MOST_FARES_DRAWN = 16
-_LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved
 
 
 def riders_against_profit(study: Study) -> Part:
     title = "Can there be more riders at no cost?"
-    curve = frontier(study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13)
-    gain = costless_gain(study.problem, tariff=study.tariff)
+    curve = frontier(study.smooth, tariff=study.tariff, points=9 if study.is_large else 13)
+    gain = costless_gain(study.smooth, tariff=study.tariff)
     more_riders, more_profit = gain.column("riders gained")[1], gain.column("profit gained")[2]
     text = []
     if more_riders is None:
         text.append("No allowed fares were found that earn today's profit.")
     elif more_riders > 0:
         text.append(
-            f"Yes. At today's profit, other fares carry {show(more_riders)} more riders a day "
-            f"({more_riders / study.today.demand:+.2%})."
+            f"Yes. At today's profit, other fares of this tariff carry {show(more_riders)} more "
+            f"riders a day ({more_riders / study.today.demand:+.2%})."
         )
     elif more_riders < 0:
-        text.append(f"No. At today's profit this tariff loses {show(-more_riders)} riders a day.")
+        text.append(
+            f"Not with this tariff. At today's profit it loses {show(-more_riders)} riders a day."
+        )
     else:
-        text.append("No. At today's profit, no fares of this tariff carry more riders.")
+        text.append("Not with this tariff. At today's profit, none of its fares carry more riders.")
     if more_profit is None:
         text.append("No allowed fares were found that keep today's riders.")
     elif more_profit:
@@ -51,7 +56,11 @@ def riders_against_profit(study: Study) -> Part:
             f"With as many riders as today, profit {'can rise' if more_profit > 0 else 'falls'} "
             f"by {_money(study, abs(more_profit))} a period."
         )
-    text += _gaps(curve)
+    text += [
+        *_other_tariffs(study, max(more_riders or 0, 0)),
+        *_gaps(curve),
+        *short_cuts(study),
+    ]
     if "optimal" not in curve.column("status"):
         return Part(title, text, tables=[gain], data=[curve])
     caption = "The most riders for each profit. A point below the line leaves a gain unused."
@@ -61,6 +70,23 @@ def riders_against_profit(study: Study) -> Part:
         figure = _frontier_figure(study, curve, gain, close=(more_profit, more_riders))
         figures.append((figure, "The same, close to today's point."))
     return Part(title, text, figures, [gain], [curve])
+
+
+def _other_tariffs(study: Study, gained: float) -> Iterator[str]:
+    """Name those that carry more riders at today's profit than the report's own tariff does."""
+    for name in (name for name in study.problem.tariffs if name != study.tariff):
+        with suppress(FarekernError):  # the part on tariffs says why
+            curve = demand_by_subsidy(study.smooth, [-shown_profit(study.today)], tariff=name)
+            more = (curve.column("riders")[0] or 0) - study.today.demand
+            if more > gained + 1e-4 * study.today.demand:
+                yield f"The tariff {name} does better: {show(more)} more riders a day than today."
+
+
+def short_cuts(study: Study) -> list[str]:
+    tariff = engine_of(study.problem).tariff(study.tariff)
+    ways = ["without steps or rounding"] * (smoothed(tariff) is not tariff)
+    ways += ["by one local search from the proposal's fares"] * study.follows
+    return [f"These solves are {', and '.join(ways)}."] * bool(ways)
 
 
 def _frontier_figure(
@@ -97,15 +123,14 @@ def _frontier_figure(
 
 
 def subsidies(study: Study) -> Part:
-    curve = demand_by_subsidy(
-        study.problem, tariff=study.tariff, points=9 if _is_large(study) else 13
-    )
+    curve = demand_by_subsidy(study.smooth, tariff=study.tariff, points=9 if study.is_large else 13)
     free = free_travel(study.problem, tariff=study.tariff)
     needed, riders, change = (numbers(free, name)[0] for name in free.columns[:3])
     text = [
         f"With every fare at 0, the service needs a subsidy of {_money(study, needed)} a period "
         f"and carries {show(riders)} riders a day ({change:+.1%} on today).",
         *_gaps(curve),
+        *short_cuts(study),
     ]
     x, y = numbers(curve, "subsidy"), numbers(curve, "riders")
     average, marginal = (numbers(curve, name) for name in curve.columns[-2:])
@@ -114,6 +139,8 @@ def subsidies(study: Study) -> Part:
         figure, axes = new_figure(_per_period(study, "Subsidy"), "Riders a day")
         axes.plot(x, y, ".-", label="Most riders")
         axes.plot(needed, riders, "D", color=COLOURS[1], label="All fares 0")
+        if best := study.proposal:
+            axes.plot(-shown_profit(best), best.demand, "s", color=COLOURS[3], label="Proposal")
         axes.axhline(study.today.demand, color=TODAY, ls="--", lw=1, label="Today")
         figures.append((figure, "The most riders that each subsidy can buy."))
     if (priced := np.isfinite(average)).any():
@@ -134,16 +161,9 @@ def subsidies(study: Study) -> Part:
     return Part("What does a subsidy buy?", text, figures, [free], [curve])
 
 
-def how_sure(
-    study: Study,
-    ranges: Mapping[str, tuple[float, float]] | None = None,
-    draws: int | None = None,
-    progress: bool = False,
-) -> Part:
-    draws = (16 if _is_large(study) else 32) if draws is None else draws
-    found = uncertainty(
-        study.problem, study.solutions[study.model], ranges=ranges, draws=draws, progress=progress
-    )
+def how_sure(study: Study) -> Part:
+    found = study.ranges
+    draws = len(found.draws.rows)
     counts = found.counts.column("number")
     spans = (
         f"{MEANINGS[str(key)]} from {show(low)} to {show(high)}"
@@ -173,10 +193,14 @@ def how_sure(
             if missed != what
             else f"{count} of the {draws} draws {what}, and are left out."
         )
-    text.append(
-        f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws and is "
-        f"infeasible in {counts[2]}." + f" The search failed in {counts[3]}." * bool(counts[3])
-    )
+    if not study.typed:
+        text.append(
+            f"Solved afresh, {study.model} has an optimum in {counts[1]} of the {draws} draws "
+            f"and is infeasible in {counts[2]}."
+            + f" The search failed in {counts[3]}."
+            * bool(counts[3])
+        )
+        text += short_cuts(study)
     if fares := _relative(found.fares):
         base = "proposed fare" if study.proposal else "median"
         caption = "The best fares in each draw. Any whose reference is 0 are only in the table."
@@ -184,7 +208,7 @@ def how_sure(
             fares = sorted(fares, key=lambda row: row[3] - row[5])[:_MOST_FARES_DRAWN]
             caption += f" These are the {_MOST_FARES_DRAWN} least sure."
         figures.append((_bars(fares, f"Best fare (% of the {base})", 100), caption))
-    return Part("How sure is this?", text, figures, tables, [found.counts, found.draws])
+    return Part("How far do the draws range?", text, figures, tables, [found.counts, found.draws])
 
 
 def _relative(fares: Table) -> list[list[Any]]:
@@ -213,12 +237,6 @@ def _bars(rows: Sequence[Sequence[Any]], label: str, reference: float) -> Figure
     axes.xaxis.set_major_locator(MaxNLocator(5))
     figure.legend(loc="outside lower center", ncols=3)
     return figure
-
-
-def _is_large(study: Study) -> bool:
-    fares = len(study.solutions[study.model].fares)
-    slow = engine_of(study.problem).is_slow_to_solve(study.tariff)
-    return slow or fares > 12 or fares * len(study.problem.instance.pairs.origin) > _LARGE
 
 
 def _gaps(curve: Table) -> list[str]:

@@ -1,9 +1,15 @@
-"""The report's first screen, in plain words."""
+"""The proposal's fares, totals and notes, in the model's terms."""
 
-from farekern.analyses.comparison import before_and_after
+from dataclasses import replace
+
+from farekern.analyses.comparison import before_and_after, shown_profit
+from farekern.analyses.spending import currency_of
 from farekern.problem import engine_of
-from farekern.reporting.parts import Part, Study
+from farekern.reporting.parts import Part
+from farekern.reporting.study import Study
 from farekern.storage.table import show
+
+_MOST_FLAGS = 5
 
 
 def _change(what: str, before: float, after: float, unit: str) -> str:
@@ -19,10 +25,10 @@ def summary(study: Study) -> Part:
     model = engine.models[study.model]
     if proposal is None:
         found = study.solutions[study.model]
-        text = [f"We looked for the fares that {model.purpose}. The other aims follow below."]
+        text = [f"We looked for the fares that {model.purpose}. "]
         warning = f"{study.model} is {found.status.replace('_', ' ')}. {found.reason}"
-        return Part("There is no proposal", [*text, *today.notes], warning=warning)
-    currency = study.problem.instance.about.get("currency", "")
+        return Part("There is no proposal", [*text, *today.notes], warnings=[warning])
+    currency = currency_of(study.problem)
     days = engine.settings.demand.days
     # A fraction is a month's trips over a weekday's, and no length of time.
     span = "a period" if days % 1 else f"in {days:g} days"
@@ -34,9 +40,10 @@ def summary(study: Study) -> Part:
     ]
     if model.uses("car_km"):
         changes.append(_change("Car travel", today.car_km, proposal.car_km, f"km {span}"))
-    text = [f"These fares {model.purpose}.", " ".join(changes)]
+    origin = "were typed" if study.typed else f"{model.purpose} ({study.model})"
+    text = [f"These fares {origin}.", " ".join(changes)]
     text[1] += f" A period has {days:g} days' worth of trips." * bool(days % 1)
-    if model.uses("subsidy"):
+    if model.uses("subsidy") and not study.typed:
         subsidy, shortfall = engine.subsidy(), today.cost - today.revenue
         if subsidy < 0:
             text[0] += f" They must leave a surplus of {show(-subsidy)} {period}."
@@ -48,6 +55,19 @@ def summary(study: Study) -> Part:
             text[0] += f" Today's fares miss this budget by {show(shortfall - subsidy)}."
     if study.tariff != today.tariff:
         text[0] += f" They replace the tariff “{today.tariff}” with “{study.tariff}”."
-    flags = [f"No advice on {fare}: {why}." for fare, why in proposal.flagged.items()]
-    tables = [before_and_after(today, proposal)]
-    return Part("The proposal", [*text, *proposal.notes], tables=tables, warning=" ".join(flags))
+    flags = [f"No advice on {fare}: {why}." for fare, why in study.unused_fares.items()]
+    flags = (
+        [*flags[:_MOST_FLAGS], f"Nor on {more:,} more."]
+        if (more := len(flags) - _MOST_FLAGS) > 1
+        else flags
+    )
+    flags += [f"{key}: {how}." for key, how in study.option.checks.items() if how]
+    # Profit is a difference, so a percentage of it can be any number at all.
+    table = before_and_after(today, proposal)
+    *rows, profit = table.rows
+    gain = shown_profit(proposal) - shown_profit(today)
+    gain *= abs(gain) > 1e-7 * max(today.revenue, today.cost)
+    last = (*profit[:3], "+" * (gain > 0) + show(gain))
+    tables = [replace(table, rows=[*rows, last]), study.option.trips]
+    warnings = [" ".join(flags)] * bool(flags)
+    return Part("The proposal", [*text, *proposal.notes], tables=tables, warnings=warnings)

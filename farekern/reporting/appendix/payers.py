@@ -16,13 +16,15 @@ from farekern.reporting.parts import (
     TODAY,
     Part,
     PartMaker,
-    Study,
+    are_alike,
     new_figure,
     short,
 )
+from farekern.reporting.study import Study
 from farekern.storage.table import Table, show
 
 _MOST_BARS = 12
+_EVEN = 0.01  # changes within one point of each other
 _GROUPS = {
     "segment": "segment",
     "ticket": "today's ticket",
@@ -36,7 +38,7 @@ def _no_proposal(title: str, study: Study) -> Part:
 
 
 def _unused_fares(study: Study) -> list[str]:
-    if not study.solutions[study.model].flagged:
+    if not study.unused_fares:
         return []
     return [
         "The proposal leaves some fares unused. Where riders hold such a ticket today, its new "
@@ -98,12 +100,16 @@ def payers_part(study: Study) -> Part:
             tables.append(replace(table, note=""))
             largest = f", for the {_MOST_BARS} largest groups" * (len(table.rows) > _MOST_BARS)
             caption = f"What today's riders pay, by {words}{largest}."
-            figures.append((_change_bars(table, study.currency), caption))
-    worst = worst_hit_pairs(study.problem, proposal)
+            changes = [*table.column("change"), *table.column("after switching")]
+            if None in changes or not are_alike(changes, _EVEN):
+                figures.append((_change_bars(table, study.currency), caption))
+    worst = worst_hit_pairs(study.problem, proposal, least_riders=study.real_ridership)
     if worst.rows:
         tables.append(worst)
     else:
-        text.append("On no pair of stops do riders pay more on average, once they may switch.")
+        text.append(
+            "On no well-used pair of stops do riders pay more on average, once they may switch."
+        )
     return Part(title, text, figures, tables, [everyone])
 
 
@@ -138,7 +144,8 @@ def bridge_part(study: Study) -> Part:
         f"from prices, {switching} from ticket switching and {riders} from riders won or lost."
     )
     caption = "Today's revenue, the three causes of its change, and the new revenue."
-    figures = [(_waterfall(table, study.currency), caption)]
+    moves = not are_alike([0, *steps], 1e-3 * max(today, proposed))
+    figures = [(_waterfall(table, study.currency), caption)] if moves else []
     return Part(title, [text, *_unused_fares(study)], figures, [table])
 
 

@@ -1,0 +1,165 @@
+"""The first screen: what happens to fares, riders and the budget, and what that rests on."""
+
+from collections.abc import Iterator
+
+from farekern.analyses import spending as s
+from farekern.analyses.comparison import shown_profit
+from farekern.analyses.options import by_year
+from farekern.evidence.guesses import cost_is_guessed
+from farekern.optimise.models import MODELS
+from farekern.problem import engine_of
+from farekern.reporting.board.certainty import guesses_line, likely, reversal_lines
+from farekern.reporting.board.journeys import journey_tables
+from farekern.reporting.board.warnings import breaches, cautions
+from farekern.reporting.parts import Part
+from farekern.reporting.study import Study
+from farekern.reporting.words import about, capital, differs, listed, percent, signed
+from farekern.results import Result
+from farekern.storage.table import Table
+
+_FEW = 0.005  # of riders
+
+
+def _headline(study: Study) -> str:
+    words, totals = study.words, study.spending.by_trips.sum(axis=1)
+    before, after = totals[[s.PAID, study.paid]] / totals[s.TRIPS]
+    more, less = totals[[s.PAY_MORE, s.PAY_LESS]] / totals[s.RIDERS]
+    old, new = words.price(before), words.price(after)
+    if not (more or less) and old == new:
+        return f"Fares stay as they are: {old} for the average trip."
+    if new == words.price(0):
+        return f"Travel becomes free. The average trip costs {old} today."
+    trip = f"from {old} to {new} for the average trip"
+    if old == new or min(more, less) > _FEW or (after > before) != (more > less):
+        ways = {"rise": more, "fall": less}
+        parts = [f"{way} for {percent(share)} of riders" for way, share in ways.items() if share]
+        change = f"stays at {old}" if old == new else f"goes from {old} to {new}"
+        return f"Fares {' and '.join(parts) or 'change'}. The average trip {change}."
+    way, share = ("rise", more) if after > before else ("fall", less)
+    by = f" by {percent(after / before - 1)}" * bool(before > 0)
+    some = f" They {way} for {percent(share)} of riders." * bool(share < 1 - _FEW)
+    return f"Fares {way}{by}, {trip}.{some}"
+
+
+def _tickets(study: Study, proposal: Result) -> Iterator[str]:
+    words, totals = study.words, study.spending.by_trips.sum(axis=1)
+    for what, own, others in (
+        ("New", proposal.tickets, study.today.tickets),
+        ("Withdrawn", study.today.tickets, proposal.tickets),
+    ):
+        if names := [f"“{words.ticket(name)}”" for name in own if name not in others]:
+            yield f"{what}: the ticket{'s' * (len(names) > 1)} {listed(names)}."
+    same, chosen = totals[[study.paid, s.PAID_ON_CHOSEN]] / totals[s.TRIPS]
+    if abs(same - chosen) > 0.01 * abs(same):
+        yield f"Once riders choose tickets anew, the average trip costs {words.price(chosen)}."
+
+
+def _budget(study: Study) -> str:
+    engine, words = engine_of(study.problem), study.words
+    subsidy, needed = words.periods * engine.subsidy(), -words.periods * shown_profit(study.today)
+    scale = words.periods * max(study.today.cost, study.today.revenue)
+    if abs(subsidy - needed) < 1e-6 * scale:
+        return "The budget stays as it is today."
+    allowed = f"allows a subsidy of {words.amount(subsidy)} a year" if subsidy else "has no subsidy"
+    allowed = f"needs a surplus of {words.amount(subsidy)} a year" if subsidy < 0 else allowed
+    gap = words.amount(needed - subsidy)
+    today = f"miss it by {gap} a year" if needed > subsidy else f"leave {gap} a year to spare"
+    guessed = ", if costs are as guessed" * cost_is_guessed(study.today.guesses)
+    return f"The budget {allowed}. Today's fares {today}{guessed}."
+
+
+def aim_of(study: Study, model: str) -> str:
+    """Complete "the fares that …". A model of the user's own may have a formula for its aim."""
+    engine = engine_of(study.problem)
+    if model in MODELS or engine.settings.models[model].aim:
+        return engine.models[model].purpose
+    return f"do best by the aim “{model}”"
+
+
+def _origin(study: Study) -> Iterator[str]:
+    words, model = study.words, engine_of(study.problem).models[study.model]
+    if study.name:
+        yield f"This is the proposal “{words.option(study.name)}”."
+    if study.typed:
+        yield "Its fares were given, not optimised." if study.name else "These fares were given."
+    else:
+        kind = f" of the kind “{words.option(study.tariff)}”" * (study.tariff != study.today.tariff)
+        lead = "These are the" if study.proposal else "We looked for the"
+        yield f"{lead} fares{kind} that {aim_of(study, study.model)}."
+    if "budget" in study.option.checks if study.typed else model.has_budget:
+        yield _budget(study)
+
+
+def _totals(study: Study, proposal: Result) -> Table:
+    words, today = study.words, study.today
+    before, after = by_year(study.problem, today), study.option.year
+    surplus = min(before["profit"], after["profit"]) > 0
+    balance, way = ("Surplus", 1) if surplus else ("Subsidy needed", -1)
+
+    def riders(label: str, old: float, new: float, is_rounded: bool = False) -> list[str]:
+        change = signed(new - old, about(new - old, 2)) if differs(old, new) else "none"
+        span = likely(study, "riders", old / today.demand, lambda value: about(value, 2)) * differs(
+            old, new
+        )
+        shown = (about(own) if is_rounded else f"{own:,.0f}" for own in (old, new))
+        return [label, *shown, f"{change}\n{span}".strip()]
+
+    def money(label: str, old: float, new: float, key: str = "", factor: float = 1) -> list[str]:
+        moved = abs(new - old) > 5e-5 * abs(factor) * max(today.revenue, today.cost)
+        change = signed(new - old, words.amount(new - old)) if moved else "none"
+        span = likely(study, key, factor, lambda value: words.amount(value, 2))
+        return [label, words.balance(old), words.balance(new), f"{change}\n{span}".strip()]
+
+    guessed = cost_is_guessed(today.guesses)
+    year, old, new = words.periods, shown_profit(today), shown_profit(proposal)
+    rows = [
+        riders("Riders a day", today.demand, proposal.demand),
+        riders("Trips a year", before["trips"], after["trips"], is_rounded=True),
+        money("Fare revenue a year", before["revenue"], after["revenue"], "revenue", year),
+        money(
+            "Operating cost a year" + " (a guess)" * guessed,
+            before["cost"],
+            after["cost"],
+            "",
+            year,
+        ),
+        money(f"{balance} a year", way * year * old, way * year * new, "profit", way * year),
+    ]
+    rows += [money(f"{balance} {words.a_period}", way * old, way * new)] * (year != 1)
+    ranged = any("\n" in row[3] for row in rows)
+    note = "A range covers the middle 80% of our trials with other assumptions." * ranged
+    note = f"{note} The {balance.lower()} rests on the guessed cost.".strip() if guessed else note
+    if engine_of(study.problem).settings.demand.counts == "passengers":
+        note = f"{note} Riders are people, each of whom makes many trips.".strip()
+    return Table("Riders and the budget", ("", "Today", "Proposed", "Change"), rows, note)
+
+
+def _no_proposal(study: Study) -> tuple[str, list[str]]:
+    found, words = study.solutions[study.model], study.words
+    where = "The appendix says why." * ("appendix" not in study.without) or found.reason
+    if found.status != "infeasible":
+        return "The search for the best fares failed, so there is no proposal.", [where]
+    if found.subsidy_needed is None:
+        return "No fares meet all the rules and limits, so there is no proposal.", [where]
+    needed = words.periods * found.subsidy_needed
+    more = words.amount(needed - words.periods * engine_of(study.problem).subsidy())
+    return "No fares meet the budget, so there is no proposal.", [
+        f"The best that fares can do is {more} a year short. More subsidy, lower costs or looser "
+        "limits on fares could close that gap."
+    ]
+
+
+def decision(study: Study) -> Part:
+    if proposal := study.proposal:
+        headline, text = _headline(study), [*_tickets(study, proposal)]
+        tables = journey_tables(study, proposal)
+        tables.insert(1, _totals(study, proposal))
+        warnings = [*breaches(study.option, study.words), *cautions(study, proposal)]
+    else:
+        (headline, text), tables, warnings = _no_proposal(study), [], []
+    reversed_by, otherwise = reversal_lines(study)
+    synthetic = "The city is synthetic." * ("synthetic" in study.problem.instance.about)
+    basis = " ".join(filter(None, [synthetic, guesses_line(study), otherwise]))
+    text = [" ".join([*_origin(study), *text]), basis]
+    warnings = [capital(warning) for warning in (*reversed_by, *warnings)]
+    return Part(headline, [*filter(None, text)], worded=tables, warnings=warnings)
