@@ -13,13 +13,17 @@ import numpy as np
 from farekern.engine.core import Engine, Haste
 from farekern.engine.evaluations import Evaluations
 from farekern.engine.proposals import Proposal, read_proposal
-from farekern.errors import InputError
+from farekern.errors import InputError, located
 from farekern.importers.attributes.loading import read_attribute_files
 from farekern.model.instance import Instance
 from farekern.model.own_attributes import AttributeFiles
-from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
+from farekern.model.scenario import (
+    Table,
+    check_scenario,
+    open_scenario,
+    with_overrides,
+)
 from farekern.model.settings import Settings
-from farekern.model.tariff import located
 from farekern.results import Result, Solution
 from farekern.storage.atomic import StrPath
 from farekern.storage.instance_file import read_instance
@@ -238,26 +242,15 @@ def load(
     threads    the most that the kernels may use; by default every core that the process may use
     """
     _check_threads(threads)
-    if not isinstance(scenario, str | os.PathLike | Mapping):
-        raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
     if not isinstance(instance, str | os.PathLike | Instance | None):
         raise InputError(f"instance must be a file name or an Instance, not {instance!r:.80}.")
-    path = None if isinstance(scenario, Mapping) else Path(scenario)
-    content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
-    with located(str(path or "scenario")):
-        content = with_overrides(content, overrides or {})
-        settings = check_scenario(content)
-        if instance is None:
-            if settings.instance is None:
-                raise InputError('it names no instance. Add instance = "city.h5", or give one.')
-            instance = (path.parent if path else Path()) / settings.instance
-    own, city = path and path.absolute(), None
+    opened = open_scenario(scenario, overrides)
+    instance = opened.instance_file() if instance is None else instance
+    own, city = opened.path and opened.path.absolute(), None
     if not isinstance(instance, Instance):
         city, instance = Path(instance).absolute(), read_instance(Path(instance))
     files = {file: _modified(file) for file in (own, city) if file}
-    source = Source(
-        content, own.parent if own else Path().absolute(), own, city, files, _copy(overrides)
-    )
-    with located(str(path or "scenario")):
-        problem = Problem(settings, instance, int(threads or available_cores()), source)
+    source = Source(opened.content, opened.folder.absolute(), own, city, files, _copy(overrides))
+    with located(opened.name):
+        problem = Problem(opened.settings, instance, int(threads or available_cores()), source)
         return _with_proposals_checked(problem)

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from numbers import Integral
 
 import numpy as np
 
 from farekern.analyses.bands import band_names, band_sums, round_edges
-from farekern.errors import InputError
+from farekern.errors import InputError, whole_number
 from farekern.model.car import find_car
 from farekern.model.expression import linearise
 from farekern.model.instance import Floats
@@ -99,9 +98,7 @@ def price_by_distance(
 
     trips  how many trips a period share the price; by default the travellers' mean
     """
-    trips = usual_trips(problem) if trips is None else trips
-    if not (isinstance(trips, Integral) and trips >= 1):
-        raise InputError(f"trips must be a whole number of 1 or more, not {trips!r:.80}.")
+    trips = usual_trips(problem) if trips is None else whole_number("trips", trips)
     result = result or problem.evaluate()
     tariff, km = engine_of(problem).market(result.tariff).tariff, problem.instance.pairs.km
     bands = np.minimum(km * _PRICE_BANDS // (km.max() or 1), _PRICE_BANDS - 1)

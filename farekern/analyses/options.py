@@ -17,8 +17,7 @@ from farekern.analyses.incidence import shares_table
 from farekern.analyses.spending import RIDERS_AFTER, spending
 from farekern.analyses.trip_breaches import largest_rise, trip_breaches
 from farekern.engine.proposals import Proposal
-from farekern.errors import InputError
-from farekern.model.tariff import located
+from farekern.errors import InputError, located
 from farekern.problem import Problem, engine_of, proposal_of, proposed
 from farekern.results import Result, Solution, fare_decimals
 from farekern.storage.table import Cell, Style, Table

@@ -1,11 +1,10 @@
 """What money buys: riders against subsidy, and against profit."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 
-from farekern.errors import InputError
+from farekern.errors import InputError, whole_number
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result, Solution, fare_decimals
 from farekern.storage.table import Cell, Table
@@ -139,8 +138,7 @@ def _most_riders(problem: Problem, subsidies: list[float], tariff: str | None) -
 
 def _spread(low: float, high: float, points: int, power: int = 1) -> list[float]:
     """With a power of 2, values crowd at `low`, where the frontier bends most."""
-    if not isinstance(points, Integral) or points < 2:
-        raise InputError(f"points must be a whole number of 2 or more, not {points!r}.")
+    whole_number("points", points, least=2)
     steps = np.linspace(0, 1, points if high > low else 1) ** power
     return [low + (high - low) * float(step) for step in steps]
 

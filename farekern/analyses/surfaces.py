@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from itertools import product
-from numbers import Integral
 
 import numpy as np
 
-from farekern.errors import InputError
+from farekern.errors import InputError, whole_number
 from farekern.problem import Problem, engine_of
 from farekern.results import Result
 from farekern.storage.table import Cell, Table
@@ -48,8 +47,7 @@ def fare_surface(
     positions = [market.tariff.position(name) for name in given]
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
         raise InputError(f"a surface needs one fare or two different ones, not {fares!r:.80}.")
-    if not (isinstance(points, Integral) and points >= 2):
-        raise InputError(f"points must be a whole number of 2 or more, not {points!r:.80}.")
+    whole_number("points", points, least=2)
     names = [market.tariff.fare_names[position] for position in positions]
     sizes, vector = _sizes(problem, around), market.tariff.vector(around.fares)
     grid = np.array([*product(*(np.linspace(0, 2 * sizes[name], points) for name in names))])

@@ -3,14 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
 from farekern.analyses.assumed import Assumption, assumptions_to_vary, drawn_settings
 from farekern.analyses.breaches import TOLERANCE, budget_check, limit_checks
-from farekern.errors import InputError
+from farekern.errors import InputError, whole_number
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Result, Solution, fare_decimals, model_of
 from farekern.storage.table import Cell, Table
@@ -120,9 +119,8 @@ def uncertainty(
 def _factors(varied: Mapping[str, Assumption], draws: int, seed: int) -> list[list[float]]:
     from scipy.stats import qmc  # slow to import
 
-    for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    whole_number("draws", draws)
+    whole_number("seed", seed, least=0)
     shares = qmc.Sobol(len(varied), rng=seed).random_base2(math.ceil(math.log2(draws)))[:draws]
     low, high = np.array([(each.low, each.high) for each in varied.values()]).T
     return list((low * (high / low) ** shares).tolist())

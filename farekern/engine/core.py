@@ -32,7 +32,7 @@ from farekern.model.rounding import smoothed
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables, tables_of
 from farekern.model.tariff import Tariff, build_tariff
-from farekern.model.travellers import Travellers, find_travellers
+from farekern.model.travellers import Travellers, find_travellers, require_trips
 from farekern.optimise.chain import Chain
 from farekern.optimise.context import Context
 from farekern.optimise.easing import Values, eased_settings
@@ -71,8 +71,7 @@ class Engine:
         self.files: AttributeFiles = files or (like.files if like else {})
         self._basis = attributes_basis(settings, self.files)
         self.settings, self.instance, self.threads = settings, instance, threads
-        if not len(instance.pairs.origin):
-            raise InputError("the instance has no trips. Import it again with its demand.")
+        require_trips(instance)
         if like and (like.instance is not instance or like.threads != threads):
             like = None
         self.models, self._haste = models_of(settings), haste

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from farekern.engine.core import Engine
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.model.scenario import (
     Table,
     alternative_to,
@@ -14,7 +14,6 @@ from farekern.model.scenario import (
     split_key,
     with_overrides,
 )
-from farekern.model.tariff import located
 from farekern.optimise.models import model_name, models_of
 
 _SHARED = ("instance", "format", "proposals")  # keys that no proposal may override

@@ -2,16 +2,17 @@
 
 import json
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 import msgspec
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.model.settings import FORMAT_VERSION, LARGEST_NUMBER, PAPER_MU, Settings
 
 Table = dict[str, Any]
@@ -331,3 +332,38 @@ def check_scenario(scenario: Table) -> Settings:
             f"counted. {suggest(settings.baseline, tariffs)}"
         )
     return settings
+
+
+class OpenedScenario(NamedTuple):
+    content: Table  # with its overrides
+    settings: Settings
+    path: Path | None  # None for a dictionary
+
+    @property
+    def name(self) -> str:
+        return str(self.path or "scenario")
+
+    @property
+    def folder(self) -> Path:
+        """The one that its relative paths start from."""
+        return self.path.parent if self.path else Path()
+
+    def instance_file(self) -> Path:
+        if self.settings.instance is None:
+            raise InputError(
+                f'{self.name}: it names no instance. Add instance = "city.h5", or give one.'
+            )
+        return self.folder / self.settings.instance
+
+
+def open_scenario(
+    scenario: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> OpenedScenario:
+    """Take a file or a dictionary, set the overrides in it, and check it."""
+    if not isinstance(scenario, str | os.PathLike | Mapping):
+        raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
+    path = None if isinstance(scenario, Mapping) else Path(scenario)
+    content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
+    with located(str(path or "scenario")):
+        content = with_overrides(content, overrides or {})
+        return OpenedScenario(content, check_scenario(content), path)

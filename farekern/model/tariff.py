@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from numbers import Real
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.model.attributes import TRANSFERS, Attributes, as_number, label
 from farekern.model.expression import (
     Column,
@@ -118,15 +117,6 @@ def _spellings(name: str) -> tuple[str, ...]:
     except InputError:
         return (name,)
     return member_name(table, *keys), table + "".join(f"[{key}]" for key in keys)
-
-
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Put `where` in front of the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 class _Binder:

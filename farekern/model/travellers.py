@@ -8,12 +8,11 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.model.attributes import Attributes
 from farekern.model.car import find_car
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import DemandSettings, SegmentSettings, Settings
-from farekern.model.tariff import located
 from farekern_kernels import launch
 from farekern_kernels.layout import COUNTED, PEOPLE, WORTH
 from farekern_kernels.simd import LANES
@@ -150,6 +149,11 @@ def _check_ticket_names(settings: Settings) -> None:
                 raise InputError(f"{key}: no tariff has a ticket {name!r}. {suggest(name, known)}")
 
 
+def require_trips(instance: Instance) -> None:
+    if not (instance.pairs.transit.any() or (instance.pairs.car > 0).any()):
+        raise InputError("the instance has no trips. Import it again with its demand.")
+
+
 def find_travellers(
     instance: Instance, settings: Settings, attributes: Attributes
 ) -> tuple[Travellers, ...]:
@@ -161,8 +165,6 @@ def find_travellers(
         settings.demand.share_floor,
     )
     everyone = pairs.transit + car.trips
-    if not everyone.any():
-        raise InputError("the instance has no trips. Import it again with its demand.")
     unclipped = pairs.transit / np.where(everyone > 0, everyone, 1)
     observed = np.clip(unclipped, floor, 1 - floor)
     segments = settings.segments or {"": SegmentSettings()}

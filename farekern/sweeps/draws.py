@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, suggest, whole_number
 from farekern.model.instance import Floats
-from farekern.sweeps.values import Axis, check_size, whole_number
+from farekern.sweeps.values import Axis, check_size
 
 
 class Distribution(NamedTuple):

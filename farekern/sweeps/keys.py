@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.evidence.guesses import standing_guesses
 from farekern.importers.attributes.loading import (
     attributes_basis,
@@ -37,8 +37,8 @@ from farekern.model.settings import (
     Settings,
     TariffSettings,
 )
-from farekern.model.tariff import Tariff, build_tariff, located
-from farekern.model.travellers import find_travellers
+from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.travellers import find_travellers, require_trips
 from farekern.optimise.context import is_ordinary, is_rough
 from farekern.optimise.models import TERMS, model_name, models_of
 from farekern.optimise.service import frequency_bounds
@@ -221,8 +221,7 @@ class Checker:
         self.recalibrating: dict[str, None] = {}  # keys that move a fare of the baseline
         for label, city in instances.items():
             with located(label):
-                if not len(city.pairs.origin):
-                    raise InputError("the instance has no trips. Import it again with its demand.")
+                require_trips(city)
 
     def check(self, axes: Sequence[Axis]) -> None:
         """Check every combination of the values that `check_axis` could not judge alone."""

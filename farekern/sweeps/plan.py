@@ -11,11 +11,14 @@ from typing import Any
 
 import msgspec
 
-from farekern.errors import InputError
+from farekern.errors import InputError, located
 from farekern.model.instance import Instance
-from farekern.model.scenario import Table, check_scenario, read_scenario, with_overrides
+from farekern.model.scenario import (
+    Table,
+    check_scenario,
+    open_scenario,
+)
 from farekern.model.settings import COMPARISON_KEYS, FILE_KEYS
-from farekern.model.tariff import located
 from farekern.optimise.models import model_name, models_of
 from farekern.optimise.solve import algorithm_named
 from farekern.results import DISTANCES, TOTAL_NAMES
@@ -161,23 +164,15 @@ def make_plan(
     algorithm: str = "auto",
 ) -> tuple[Plan, dict[str, Instance]]:
     """Check every point of a sweep. Return its plan, and its instances by digest."""
-    if not isinstance(scenario, str | os.PathLike | Mapping):
-        raise InputError(f"scenario must be a file name or a dictionary, not {scenario!r:.80}.")
     for name, given in (("vary", vary), ("draws", draws)):
         if not isinstance(given, Mapping | None):
             raise InputError(f"{name} must map keys to their values, not be {given!r:.80}.")
-    path = None if isinstance(scenario, Mapping) else Path(scenario)
-    content = scenario if isinstance(scenario, Mapping) else read_scenario(Path(scenario))
-    with located(str(path or "scenario")):
-        content = with_overrides(content, overrides or {})
-        settings = check_scenario(content)
-        # No row depends on these, so editing them must not stop a sweep from resuming.
-        content = {key: value for key, value in content.items() if key not in COMPARISON_KEYS}
-        named, known = settings.instance, models_of(settings)
-        sources = _several(instances)
-        if not sources and named is None:
-            raise InputError('it names no instance. Add instance = "city.h5", or give one.')
-    sources = sources or [(path.parent if path else Path()) / str(named)]
+    opened = open_scenario(scenario, overrides)
+    # No row depends on these, so editing them must not stop a sweep from resuming.
+    content = {key: value for key, value in opened.content.items() if key not in COMPARISON_KEYS}
+    with located(opened.name):
+        known = models_of(opened.settings)
+    sources = _several(instances) or [opened.instance_file()]
     model_names = tuple(dict.fromkeys(model_name(name, known) for name in _several(models)))
     tariff_names = tuple(dict.fromkeys(map(str, _several(tariffs))))
     algorithm_named(algorithm)
@@ -185,9 +180,7 @@ def make_plan(
     copies = len(sources) * (len(model_names) or 1) * (len(tariff_names) or 1)
     keys, axes = _axes(content, vary or {}, points, draws or {}, samples, seed, copies)
     cities = _read_instances(sources)
-    checker = Checker(
-        content, path.parent if path else Path(), keys, cities, tariff_names, model_names
-    )
+    checker = Checker(content, opened.folder, keys, cities, tariff_names, model_names)
     checker.check(axes)
 
     several = ["instance"] * (len(cities) > 1) + ["tariff"] * (len(tariff_names) > 1)

@@ -13,7 +13,7 @@ from itertools import chain, islice
 from typing import Any
 
 from farekern import __version__
-from farekern.errors import InputError
+from farekern.errors import InputError, whole_number
 from farekern.model.instance import Instance
 from farekern.storage.atomic import StrPath
 from farekern.support.cores import available_cores
@@ -27,7 +27,6 @@ from farekern.sweeps.plan import make_plan
 from farekern.sweeps.pool import LocalPool
 from farekern.sweeps.recorder import Recorder, recording
 from farekern.sweeps.store import Row, read_sweep
-from farekern.sweeps.values import whole_number
 from farekern.sweeps.work import failed_rows, warm_up
 from farekern.sweeps.workers import Workers
 

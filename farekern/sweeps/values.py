@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,12 +54,6 @@ class Steps:
         high = self.last.numerator * self.first.denominator
         below = self.first.denominator * self.last.denominator * gaps
         return ((low * (gaps - at) + high * at) / below for at in range(self.count))
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value)
 
 
 def check_size(rows: int) -> None:

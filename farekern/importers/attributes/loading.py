@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from farekern.errors import located
 from farekern.model.attributes import Attributes
 from farekern.model.instance import Instance
 from farekern.model.own_attributes import AttributeFiles, tables_by_content
 from farekern.model.settings import Settings
-from farekern.model.tariff import located
 
 
 def read_attribute_files(settings: Settings, folder: Path, known: AttributeFiles) -> AttributeFiles:

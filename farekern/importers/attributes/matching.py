@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.errors import InputError, suggest
+from farekern.errors import InputError, located, suggest
 from farekern.importers.attributes.files import as_figure
 from farekern.importers.demand.labels import StopFinder
 from farekern.importers.matrix.cells import label_key
@@ -25,7 +25,6 @@ from farekern.model.own_attributes import (
 from farekern.model.passing import passage_of
 from farekern.model.settings import AttributeTableSettings, Settings
 from farekern.model.table import column_name
-from farekern.model.tariff import located
 
 
 def own_attributes(instance: Instance, settings: Settings, files: AttributeFiles) -> OwnAttributes:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.errors import InputError
+from farekern.errors import InputError, located
 from farekern.importers.demand.account import Account
 from farekern.importers.demand.files import DemandFiles, Source
 from farekern.importers.demand.join import join_demand
@@ -25,7 +25,6 @@ from farekern.importers.gtfs.uncounted import with_uncounted
 from farekern.importers.gtfs.vehicles import Vehicles
 from farekern.model.attributes import TRANSFERS
 from farekern.model.instance import Instance, Pairs
-from farekern.model.tariff import located
 
 _NO_DEMAND = (
     "This is the network alone: it has no demand, so it cannot be solved yet. Import again with "

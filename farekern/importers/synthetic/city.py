@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.errors import InputError
+from farekern.errors import whole_number
 from farekern.importers.synthetic.network import Network, lay_network, place_districts
 from farekern.model.build import build_instance
 from farekern.model.instance import Floats, Instance, Texts
@@ -46,15 +46,11 @@ def synthetic_city(
     A stop's zone is its ring, A, B or C. A pair's attribute `zone` is 2 if it joins rings
     A and C, and otherwise 1.
     """
-    for name, value, least in [
-        ("seed", seed, 0),
-        ("districts", districts, 2),
-        ("lines", lines, 1),
-        ("arcs", arcs, 2),
-        ("pairs", pairs, 1),
-    ]:
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    whole_number("seed", seed, least=0)
+    whole_number("districts", districts, least=2)
+    whole_number("lines", lines)
+    whole_number("arcs", arcs, least=2)
+    whole_number("pairs", pairs)
     districts = max(districts, ceil(0.5 + sqrt(0.25 + pairs)))
 
     rng = np.random.default_rng(seed)
