@@ -95,7 +95,13 @@ def who_pays(
     """
     if shares is not None and by != "everyone":
         raise InputError("give `by` or `shares`, not both.")
-    table = shares_table(problem, result, by, shares, threshold, test)
+    asked = {
+        "shares": () if shares is None else [shares] if isinstance(shares, str) else shares,
+        "threshold": threshold,
+        "test": engine_of(problem).settings.equity.test if test is None else test,
+    }
+    equity = check_value(with_overrides(asked, {}), EquitySettings, "equity")
+    table = shares_table(problem, result, by, equity)
     if by not in GROUPINGS or any(given is not None for given in (shares, threshold, test)):
         return table
     width = 1 + len(_STYLES)  # programs unpack these rows
@@ -104,25 +110,14 @@ def who_pays(
     return Table(table.title, table.columns[:width], rows, _NOTE, styles)
 
 
-def shares_table(
-    problem: Problem,
-    result: Result,
-    by: str = "everyone",
-    shares: Sequence[str] | None = None,
-    threshold: float | Mapping[str, float] | None = None,
-    test: str | None = None,
-) -> Table:
+def shares_table(problem: Problem, result: Result, by: str, equity: EquitySettings) -> Table:
     """Like `who_pays`, but always with the shares of riders and of the extra money."""
     stated = engine_of(problem).settings.equity
-    shares = [shares] if isinstance(shares, str) else shares
-    given = {"shares": () if shares is None else shares, "threshold": threshold}
-    given = with_overrides(given, {"test": stated.test if test is None else test})
-    equity = check_value(given, EquitySettings, "equity")
     by, spent = grouping(problem, by), s.spending(problem, result)
     everyone, rows = spent.by_trips.sum(axis=1), []
     if equity.shares:
         limits = thresholds(stated, [*stated.shares, *equity.shares])
-        limits = limits if threshold is None else thresholds(equity, equity.shares)
+        limits = limits if equity.threshold is None else thresholds(equity, equity.shares)
         unjudged = [None] * len(_VERDICT)
         found = {name: members(problem, name) for name in equity.shares}
         for name, group in found.items():

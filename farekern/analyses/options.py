@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from farekern.analyses.spending import RIDERS_AFTER, spending
 from farekern.analyses.trip_breaches import largest_rise, trip_breaches
 from farekern.engine.proposals import Proposal
 from farekern.errors import InputError, located
+from farekern.model.settings import EquitySettings
 from farekern.problem import Problem, engine_of, proposal_of, proposed
 from farekern.results import Result, Solution, fare_decimals
 from farekern.storage.table import Cell, Style, Table
@@ -141,9 +142,10 @@ class Option:
     @cached_property
     def groups(self) -> dict[str, Table]:
         """Who pays: the scenario's shares under "", and then each grouping."""
-        shares = engine_of(self.problem).settings.equity.shares
-        found = {"": shares_table(self.problem, self.result, shares=shares)} if shares else {}
-        return found | {by: shares_table(self.problem, self.result, by) for by in self.by}
+        tables = partial(shares_table, self.problem, self.result)
+        stated = engine_of(self.problem).settings.equity
+        found = {"": tables("everyone", stated)} if stated.shares else {}
+        return found | {by: tables(by, EquitySettings()) for by in self.by}
 
     def findings(self) -> dict[str, Any]:
         """Return what is known beyond the result, ready for JSON."""

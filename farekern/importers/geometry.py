@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from farekern.model.car import EARTH_RADIUS_KM
 from farekern.model.instance import Floats
 
-_EARTH_KM = 6371.0088
 _FARTHEST_FROM_SHAPE_KM = 0.5
 _LONGEST_SEGMENT_KM = 0.1  # stops are kept in order between segments, but not within one
 
@@ -13,7 +13,7 @@ def points(lat: Floats, lon: Floats) -> Floats:
     """Place degrees in space, where neither the poles nor longitude 180 are special."""
     lat, lon = np.radians(lat), np.radians(lon)
     unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    placed: Floats = _EARTH_KM * np.stack(unit, axis=-1)
+    placed: Floats = EARTH_RADIUS_KM * np.stack(unit, axis=-1)
     return placed
 
 
@@ -25,7 +25,7 @@ def degrees_of(placed: Floats) -> tuple[Floats, Floats]:
 
 def straight_km(a: Floats, b: Floats) -> Floats:
     chord = np.linalg.norm(a - b, axis=-1)
-    km: Floats = 2 * _EARTH_KM * np.arcsin(np.minimum(chord / (2 * _EARTH_KM), 1))
+    km: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1))
     return km
 
 

@@ -22,7 +22,7 @@ from farekern.model.itineraries import (
 from farekern.model.network import canonical_network
 from farekern.model.od_table import OD, PATHS, UNCOUNTED, PathFinder, read_pairs, with_paths
 from farekern.model.paths import offsets_of
-from farekern.model.table import Layout, Table, table_from_columns
+from farekern.model.table import Layout, Table, no_rows, table_from_columns
 
 # one_way, is_walk and parallel are not listed, or a table that always had a column with a like
 # name would now be refused as misspelt.
@@ -106,7 +106,7 @@ def instance_from_tables(
     # With `paths`, an empty od is a network that was imported without its demand.
     for table in (stops, links, lines, od)[: 3 if paths is not None else 4]:
         if not len(table):
-            raise InputError(f"{table.name} has no rows below its header. Add at least one.")
+            raise no_rows(table.name)
     listed = _stops(stops)
     index = StopIndex(listed.id, stops.name)
     arcs, labels = _arcs(links, index)
@@ -139,9 +139,7 @@ def _one_way(table: Table) -> NDArray[np.bool_]:
 
 
 def _stops(table: Table) -> Stops:
-    ids, lat, lon = _ids(table, "stop"), table.numbers("lat"), table.numbers("lon")
-    table.refuse("lat", np.abs(lat) > 90, "is not a latitude. Give degrees from -90 to 90.")
-    table.refuse("lon", np.abs(lon) > 180, "is not a longitude. Give degrees from -180 to 180.")
+    ids, (lat, lon) = _ids(table, "stop"), table.coordinates()
     return Stops(ids, table.texts("name"), lat, lon, table.texts("zone"))
 
 

@@ -74,6 +74,10 @@ def missing_column(where: str, name: str, others: Collection[str], remedy: str) 
     return InputError(f"{where}: there is no column {name!r}. {remedy}")
 
 
+def no_rows(where: str) -> InputError:
+    return InputError(f"{where} has no rows below its header. Add at least one.")
+
+
 class Table:
     """Columns of equal length, each of numbers (NaN is empty) or of `TEXT` ("" is empty)."""
 
@@ -142,6 +146,12 @@ class Table:
         self.refuse(column, numbers < 0, "is negative. It must be 0 or more.")
         self.refuse(column, numbers > LARGEST_NUMBER, f"is above the limit of {LARGEST_NUMBER:g}.")
         return numbers
+
+    def coordinates(self, *, filled: bool = False) -> tuple[Floats, Floats]:
+        lat, lon = self.numbers("lat", filled=filled), self.numbers("lon", filled=filled)
+        self.refuse("lat", np.abs(lat) > 90, "is not a latitude. Give degrees from -90 to 90.")
+        self.refuse("lon", np.abs(lon) > 180, "is not a longitude. Give degrees from -180 to 180.")
+        return lat, lon
 
     def flags(self, column: str) -> NDArray[np.bool_]:
         """Return a column of yes and no. An empty cell or an absent column is no."""

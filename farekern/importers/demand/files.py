@@ -15,7 +15,7 @@ from farekern.importers.matrix.selection import Selection, select
 from farekern.importers.reader.decoding import check_encoding
 from farekern.model.settings import LARGEST_NUMBER
 
-Source = str | os.PathLike[str] | None
+OptionalFile = str | os.PathLike[str] | None
 _SKIMS = ("car_minutes", "car_km", "minutes")
 
 
@@ -23,15 +23,15 @@ _SKIMS = ("car_minutes", "car_km", "minutes")
 class DemandFiles:
     """`FILE#NAME` picks a sheet, a zip's member, an OMX matrix or a value column."""
 
-    od: Source = None
+    od: OptionalFile = None
     sheet: str | None = None
     rows_are: str = "origins"
-    stop_map: Source = None
-    zones: Source = None
-    car_trips: Source = None
-    car_minutes: Source = None
-    car_km: Source = None
-    minutes: Source = None
+    stop_map: OptionalFile = None
+    zones: OptionalFile = None
+    car_trips: OptionalFile = None
+    car_minutes: OptionalFile = None
+    car_km: OptionalFile = None
+    minutes: OptionalFile = None
     lookup: str | None = None
     allow_dropped: float = 0.01
     encoding: str | None = None

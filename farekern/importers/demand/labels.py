@@ -15,7 +15,7 @@ from farekern.importers.geometry import points
 from farekern.importers.matrix.cells import label_key
 from farekern.importers.reader.tables import read_table
 from farekern.model.instance import Arcs, Stops
-from farekern.model.table import Layout, Table
+from farekern.model.table import Layout, Table, no_rows
 from farekern.support.csv_text import unguarded
 
 STOP_MAP = Layout(("label", "stop"))
@@ -87,9 +87,7 @@ class StopFinder:
     def read_zones(self, path: Path, sheet: str | None, encoding: str | None = None) -> None:
         table = read_table(path, _ZONES, sheet, encoding)
         zones = _keys(table, "zone")
-        lat, lon = table.numbers("lat", filled=True), table.numbers("lon", filled=True)
-        table.refuse("lat", np.abs(lat) > 90, "is not a latitude. Give degrees from -90 to 90.")
-        table.refuse("lon", np.abs(lon) > 180, "is not a longitude. Give degrees from -180 to 180.")
+        lat, lon = table.coordinates(filled=True)
         placed = self.served[~np.isnan(self.stops.lat + self.stops.lon)[self.served]]
         if not len(placed):
             raise InputError(f"{path}: no stop has coordinates. Add them, or use --stop-map.")
@@ -201,7 +199,7 @@ class StopFinder:
 
 def _keys(table: Table, column: str) -> list[str]:
     if not len(table):
-        raise InputError(f"{table.name} has no rows below its header. Add at least one.")
+        raise no_rows(table.name)
     keys = [label_key(label) for label in table.strings(column, filled=True)]
     first: dict[str, int] = {}
     for at, key in enumerate(keys):

@@ -11,7 +11,7 @@ import numpy as np
 
 from farekern.errors import InputError, located
 from farekern.importers.demand.account import Account
-from farekern.importers.demand.files import DemandFiles, Source
+from farekern.importers.demand.files import DemandFiles, OptionalFile
 from farekern.importers.demand.join import join_demand
 from farekern.importers.demand.speeds import speed_notes
 from farekern.importers.gtfs.fares.later import with_later_fares
@@ -20,7 +20,7 @@ from farekern.importers.gtfs.feed import Feed, read_feed
 from farekern.importers.gtfs.routing.changes import WALK_METRES
 from farekern.importers.gtfs.routing.journeys import Journeys, Planner
 from farekern.importers.gtfs.routing.sections import CHANGE_MINUTES, WAIT_SHARE, Preferences
-from farekern.importers.gtfs.source import Source as FeedFiles
+from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.uncounted import with_uncounted
 from farekern.importers.gtfs.vehicles import Vehicles
 from farekern.model.attributes import TRANSFERS
@@ -39,7 +39,7 @@ class FeedOptions:
     walk_metres: float = WALK_METRES
     wait_share: float = WAIT_SHARE
     change_minutes: float = CHANGE_MINUTES
-    fares_after: Source = None
+    fares_after: OptionalFile = None
     fare_ids: Sequence[str] = ()
     strict: bool = False
 
@@ -52,16 +52,16 @@ class Imported(NamedTuple):
 
 def import_gtfs(
     feed: str | os.PathLike[str],
-    od: Source = None,
+    od: OptionalFile = None,
     *,
     sheet: str | None = None,
     rows_are: str = "origins",
-    stop_map: Source = None,
-    zones: Source = None,
-    car_trips: Source = None,
-    car_minutes: Source = None,
-    car_km: Source = None,
-    minutes: Source = None,
+    stop_map: OptionalFile = None,
+    zones: OptionalFile = None,
+    car_trips: OptionalFile = None,
+    car_minutes: OptionalFile = None,
+    car_km: OptionalFile = None,
+    minutes: OptionalFile = None,
     lookup: str | None = None,
     allow_dropped: float = 0.01,
     encoding: str | None = None,
@@ -74,7 +74,7 @@ def import_gtfs(
     walk_metres: float = WALK_METRES,
     wait_share: float = WAIT_SHARE,
     change_minutes: float = CHANGE_MINUTES,
-    fares_after: Source = None,
+    fares_after: OptionalFile = None,
     fare_ids: Sequence[str] = (),
     strict: bool = False,
     progress: bool = False,
@@ -211,7 +211,7 @@ def _with_transfers(instance: Instance, journeys: Journeys, notes: list[str]) ->
 def _agency_name(path: Path, encoding: str | None) -> str:
     """It only heads a report, so a faulty agency.txt refuses no feed."""
     try:
-        found = FeedFiles(path, encoding=encoding).rows("agency.txt", ("agency_name",))
+        found = Source(path, encoding=encoding).rows("agency.txt", ("agency_name",))
         names = [*filter(None, dict.fromkeys(row["agency_name"] for _, row in found))]
     except InputError:
         return ""

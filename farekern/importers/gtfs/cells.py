@@ -12,6 +12,7 @@ from farekern.errors import InputError
 from farekern.importers.gtfs.source import Source
 from farekern.model.instance import Floats
 from farekern.model.table import Table
+from farekern.support.matrices import Flags
 
 EMPTY = -1
 LEFT_OUT, IGNORED, FIRST_COUNTS = "the row is left out", "the cell is ignored", "the first counts"
@@ -22,7 +23,6 @@ _WHOLE = re.compile(r"(\d{1,15})(?:[.,]0*)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[., ]\d{3}", re.ASCII)
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+?0?\d", re.ASCII)
 _NARROW = {ord(sign) + 0xFEE0: sign for sign in "0123456789:.,"}  # from full-width forms
-Flags = NDArray[np.bool_]
 Wholes = NDArray[np.int64]
 
 

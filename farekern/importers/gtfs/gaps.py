@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from farekern.importers.geometry import degrees_of, points, straight_km
-from farekern.importers.gtfs.cells import EMPTY, Flags, Wholes
+from farekern.importers.gtfs.cells import EMPTY, Wholes
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import Places
 from farekern.importers.gtfs.stop_times import FILE, Columns, keep_rows
 from farekern.model.instance import Floats, Indices
+from farekern.support.matrices import Flags
 
 
 class _Line(NamedTuple):

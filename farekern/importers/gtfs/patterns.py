@@ -14,13 +14,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from farekern.importers.gtfs.cells import EMPTY, Flags
+from farekern.importers.gtfs.cells import EMPTY
 from farekern.importers.gtfs.gaps import fill_gaps
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.stations import Places
 from farekern.importers.gtfs.stop_times import FILE, Columns, read_stop_times
 from farekern.importers.gtfs.trips import Trips
 from farekern.model.instance import Floats, Indices
+from farekern.support.matrices import Flags
 
 _DAY, _HOUR = 86_400, 3600
 

@@ -25,6 +25,7 @@ from farekern.importers.reader.delimited import text_column
 from farekern.importers.reader.marks import DecimalMarks
 from farekern.importers.reader.tables import Sheet
 from farekern.model.instance import Floats
+from farekern.model.table import no_rows
 
 NO_LABEL = "(empty)"  # as for a journey with no tap at its end
 _COUNTS = (*TRIPS, ALIGHTINGS)
@@ -64,7 +65,7 @@ def read_long(sheet: Sheet, plan: Plan, is_stop: IsStop, progress: bool = False)
         count += len(rows)
     notes = [*plan.notes, *body.notes(), *chosen.notes(sheet.name)]
     if not count:
-        raise InputError(f"{sheet.name} has no rows below its header. Add at least one.")
+        raise no_rows(sheet.name)
     matrix = reader.matrix()
     if plan.add_rows:
         unit = "stop" if len(set(plan.header.ends)) == 1 else "pair"

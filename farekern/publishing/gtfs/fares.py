@@ -18,8 +18,8 @@ from farekern.publishing.gtfs.money import UNKNOWN, Currency
 from farekern.publishing.gtfs.tickets import single_fares
 from farekern.publishing.gtfs.zones import possible_zones
 from farekern.results import Result
+from farekern.support.matrices import Flags
 
-Flags = NDArray[np.bool_]
 _DEAREST = 1e11  # beyond this, a float no longer holds every minor unit
 _OF_THE_PATH = ("km", "minutes", "zones_crossed", TRANSFERS)
 

@@ -13,7 +13,7 @@ from farekern.importers.gtfs.routing.sections import direct_rides, section_of
 from farekern.importers.gtfs.source import Source
 from farekern.model.instance import Instance
 from farekern.model.price_list import PriceList
-from farekern.publishing.gtfs.fares import Fares, Flags, find_fares
+from farekern.publishing.gtfs.fares import Fares, find_fares
 from farekern.publishing.gtfs.files import NewFiles
 from farekern.publishing.gtfs.money import find_currency
 from farekern.publishing.gtfs.old_fares import is_fare_table, old_cells, old_currency, removal_notes
@@ -22,6 +22,7 @@ from farekern.publishing.gtfs.tickets import ADULT
 from farekern.publishing.gtfs.v1 import add_v1
 from farekern.publishing.gtfs.v2 import add_v2
 from farekern.results import Result
+from farekern.support.matrices import Flags
 
 
 def write_feed(

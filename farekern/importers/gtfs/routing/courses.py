@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farekern.importers.gtfs.cells import EMPTY, Flags
+from farekern.importers.gtfs.cells import EMPTY
 from farekern.importers.gtfs.lines import station_calls
 from farekern.importers.gtfs.patterns import Pattern
 from farekern.importers.gtfs.routing.transfers import Rule, Side
 from farekern.model.instance import Floats, Indices
 from farekern.model.paths import offsets_of
+from farekern.support.matrices import Flags
 
 # A vehicle's trips may be linked all day long, but nobody sits through more than a few.
 _MOST_LINKED_TRIPS = 4

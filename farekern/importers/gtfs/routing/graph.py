@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from farekern.importers.gtfs.cells import EMPTY, Flags
+from farekern.importers.gtfs.cells import EMPTY
 from farekern.importers.gtfs.feed import Feed
 from farekern.importers.gtfs.routing.sections import (
     Preferences,
@@ -16,6 +16,7 @@ from farekern.importers.gtfs.routing.sections import (
     firsts,
 )
 from farekern.model.instance import Floats, Indices, Offsets
+from farekern.support.matrices import Flags
 
 # Of rides that cost the same, the more frequent wins. Other ties go by a fixed hash, never by the
 # order of a search. Both are in minutes.
