@@ -26,7 +26,9 @@ _MOST_FARES_SHOWN = 12
 @click.option("--gtfs", type=options.FILE, help="Write the feed with the new fares to this zip.")
 @click.option("--feed", type=options.FILE, help="The GTFS feed that was imported.")
 @click.option(
-    "--currency", metavar="CODE", help="Such as EUR. Default: the feed's, or else the instance's."
+    "--currency",
+    metavar="CODE",
+    help="Such as EUR. Default: the feed's or the instance's, or else labels.currency.",
 )
 def publish(
     scenario: Path,

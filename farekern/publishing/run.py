@@ -19,10 +19,10 @@ from farekern.publishing.table import (
     TODAY,
     FareTable,
     all_prices,
-    currency_of,
     fare_warnings,
     labels_of,
     price_warnings,
+    table_currency,
     unknown_prices,
 )
 from farekern.results import Result, Solution
@@ -70,7 +70,7 @@ def publish(
         raise InputError(f"Cannot read {old}: there is no such file or folder.")
     problem = as_problem(scenario, instance, overrides, threads)
     now, inputs = engine_of(problem), [*source_of(problem).files, *([old] if old else [])]
-    money = currency_of(now.instance, currency)
+    money = table_currency(now, currency, old)
     # Each file is claimed before the long work, and replaces the old one only if all goes well.
     with ExitStack() as stack:
         table_draft, feed_draft = (

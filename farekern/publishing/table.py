@@ -7,6 +7,7 @@ that no rule of the feed prices stays empty, and is not given the median fare.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from farekern.analyses.breaches import broken_rules, limit_checks
 from farekern.engine.core import Engine
 from farekern.errors import InputError
 from farekern.importers.examples import examples
+from farekern.importers.gtfs.source import Source
+from farekern.importers.gtfs.uncounted import import_options
 from farekern.model.all_pairs import Router, all_pairs
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList, price_columns
@@ -21,6 +24,7 @@ from farekern.model.tariff import build_tariff
 from farekern.problem import Problem
 from farekern.publishing.gtfs.fares import name_pairs
 from farekern.publishing.gtfs.money import Currency, find_currency
+from farekern.publishing.gtfs.old_fares import old_currency
 from farekern.results import Columns, Result, Solution, detail_of
 from farekern.storage.fare_table import LABELS
 
@@ -62,13 +66,17 @@ def labels_of(instance: Instance) -> Columns:
     return dict(zip(LABELS, columns, strict=True))
 
 
-def currency_of(instance: Instance, given: str | None) -> Currency:
+def table_currency(engine: Engine, given: str | None, feed: Path | None) -> Currency:
     """Where none is named, money has two decimals."""
-    if given is None:
-        with suppress(InputError):
-            return find_currency(None, "", instance.about.get("currency", ""))
-        return Currency("", 2)
-    return find_currency(given, "", "")
+    if given is not None:
+        return find_currency(given, "", "", None)
+    of_instance, of_feed = engine.instance.about.get("currency", ""), ""
+    with suppress(InputError):
+        if feed and not of_instance:
+            encoding = import_options(engine.instance).get("encoding")
+            of_feed = old_currency(Source(feed, encoding=encoding))
+        return find_currency(None, of_feed, of_instance, engine.settings.labels.currency)
+    return Currency("", 2)
 
 
 def fare_warnings(problem: Problem, result: Result) -> Iterator[str]:

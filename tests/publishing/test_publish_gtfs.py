@@ -4,6 +4,7 @@ import json
 import shutil
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -378,6 +379,29 @@ def test_amounts_have_the_currencys_decimals(tmp_path, currency, price, amount, 
     (product,) = study.publish(f"{price} * trips", currency=currency)["fare_products"]
     assert (product["amount"], product["currency"]) == (amount, currency.upper())
     assert ("Prices are rounded" in study.notes) == rounded
+
+
+@pytest.mark.parametrize(
+    ("old_fares", "label", "given", "expected"),
+    [
+        ("", "JPY", None, "JPY"),
+        ("", "JPY", "KWD", "KWD"),
+        (TOWN["fare_attributes"], "JPY", None, "EUR"),
+        ("", "lei", None, None),
+        ("", "€", None, None),
+    ],
+)
+def test_a_code_in_the_labels_is_the_last_resort(tmp_path, old_fares, label, given, expected):
+    study = town(tmp_path, fare_attributes=old_fares)
+    study.city = replace(study.city, about={})
+    options = {"currency": given, "labels": {"currency": label}}
+    if expected is None:
+        with pytest.raises(farekern.InputError, match="names a currency"):
+            study.publish(FLAT, **options)
+        return
+    assert study.publish("2.4 * trips", **options).column("fare_products", "currency") == [expected]
+    # The table of prices warns by the same currency: there is no coin for 0.4 yen.
+    assert ("not multiples of 1," in study.notes) == (expected == "JPY")
 
 
 @pytest.mark.parametrize(

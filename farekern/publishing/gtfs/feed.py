@@ -38,7 +38,8 @@ def write_feed(
     """Write a zip straight to `new`, and return notes for the user."""
     source, notes = Source(old, encoding=encoding), list[str]()
     stops = FeedStops(source, engine.instance.stops)
-    money = find_currency(currency, old_currency(source), engine.instance.about.get("currency", ""))
+    named = engine.instance.about.get("currency", ""), engine.settings.labels.currency
+    money = find_currency(currency, old_currency(source), *named)
     fares = find_fares(
         engine, result, listed, money, partial(_have_direct_ride, old, encoding), notes
     )

@@ -27,11 +27,14 @@ class Currency(NamedTuple):
         return f"{units / 10**self.decimals:.{self.decimals}f}"
 
 
-def find_currency(given: str | None, of_feed: str, of_instance: str) -> Currency:
+def find_currency(given: str | None, of_feed: str, of_instance: str, label: str | None) -> Currency:
+    """The scenario's label comes last, and only in capitals: "lei" is a sign, and no code."""
     codes = {code for own in (of_feed, of_instance) if _CODE.fullmatch(code := own.strip().upper())}
     if given is not None:
         if not _CODE.fullmatch(code := str(given).strip().upper()):
             raise InputError(f"--currency {given!r} is not a code of ISO 4217, such as EUR.")
+        codes = {code}
+    if not codes and _CODE.fullmatch(code := (label or "").strip()):
         codes = {code}
     if len(codes) != 1:
         cause = f"The old fares are in {of_feed}, but the instance is in {of_instance}"
