@@ -16,13 +16,9 @@ from farekern.engine.proposals import Proposal, read_proposal
 from farekern.errors import InputError, located
 from farekern.importers.attributes.loading import read_attribute_files
 from farekern.model.instance import Instance
+from farekern.model.overrides import Table, with_overrides
 from farekern.model.own_attributes import AttributeFiles
-from farekern.model.scenario import (
-    Table,
-    check_scenario,
-    open_scenario,
-    with_overrides,
-)
+from farekern.model.scenario import check_scenario, open_scenario
 from farekern.model.settings import Settings
 from farekern.results import Result, Solution
 from farekern.storage.atomic import StrPath

@@ -10,7 +10,7 @@ import numpy as np
 
 from farekern import __version__
 from farekern.model.digits import LEAST
-from farekern.model.scenario import NAMED_SECTIONS
+from farekern.model.overrides import NAMED_SECTIONS
 from farekern.model.settings import Settings
 from farekern.problem import Problem, engine_of, variant
 from farekern.results import Solution, fare_decimals

@@ -17,7 +17,8 @@ from farekern.analyses.equity import (
 from farekern.analyses.groups import GROUPINGS, grouping, groups_by, inside_and_outside, members
 from farekern.errors import InputError
 from farekern.model.instance import Floats
-from farekern.model.scenario import check_value, with_overrides
+from farekern.model.overrides import with_overrides
+from farekern.model.scenario import check_value
 from farekern.model.settings import EquitySettings
 from farekern.problem import Problem, engine_of
 from farekern.results import Result

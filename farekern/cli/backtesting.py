@@ -56,7 +56,7 @@ def backtest(
     fit but has no error, and so does a new ticket's.
     """
     from farekern.analyses.backtesting import run
-    from farekern.model.scenario import parse_value
+    from farekern.model.overrides import parse_value
 
     if output and not wanted["fit"]:
         raise InputError("-o writes a fitted scenario. Add --fit elasticity, or leave -o out.")

@@ -78,7 +78,7 @@ def split_assignment(option: str, text: str) -> tuple[str, str]:
 
 def assignments(option: str, texts: Iterable[str]) -> dict[str, Any]:
     """Return the values of a repeated KEY=VALUE option."""
-    from farekern.model.scenario import parse_value
+    from farekern.model.overrides import parse_value
 
     found: dict[str, Any] = {}
     for text in texts:

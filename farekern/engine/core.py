@@ -22,6 +22,7 @@ from farekern.evidence.guesses import cost_is_guessed
 from farekern.evidence.remarks import Charged, Remarks
 from farekern.importers.attributes.loading import attributes_basis, attributes_of
 from farekern.model.attributes import Attributes
+from farekern.model.binding import build_tariff
 from farekern.model.calibration import calibrate
 from farekern.model.expression import Node
 from farekern.model.instance import Floats, Instance
@@ -31,7 +32,7 @@ from farekern.model.price_list import PriceList
 from farekern.model.rounding import smoothed
 from farekern.model.settings import Settings
 from farekern.model.tables import Tables, tables_of
-from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.tariff import Tariff
 from farekern.model.travellers import Travellers, find_travellers, require_trips
 from farekern.optimise.chain import Chain
 from farekern.optimise.context import Context

@@ -5,15 +5,8 @@ from typing import Any, NamedTuple
 
 from farekern.engine.core import Engine
 from farekern.errors import InputError, located, suggest
-from farekern.model.scenario import (
-    Table,
-    alternative_to,
-    check_scenario,
-    leaves,
-    member_name,
-    split_key,
-    with_overrides,
-)
+from farekern.model.overrides import Table, alternative_to, member_name, split_key, with_overrides
+from farekern.model.scenario import check_scenario, leaves
 from farekern.optimise.models import model_name, models_of
 
 _SHARED = ("instance", "format", "proposals")  # keys that no proposal may override

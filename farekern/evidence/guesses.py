@@ -7,7 +7,8 @@ import msgspec
 
 from farekern.errors import InputError, suggest
 from farekern.model.instance import Instance
-from farekern.model.scenario import Table, leaves, split_key
+from farekern.model.overrides import Table, split_key
+from farekern.model.scenario import leaves
 from farekern.model.settings import Settings
 
 DEFAULT_COSTS, VARIABLE_SHARE = "service.today_cost", "service.variable_share"

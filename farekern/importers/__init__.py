@@ -10,5 +10,6 @@ counts      the counts after a fare change, for a backtest
 demand      for any network: matches labels to stops, routes the trips, and keeps the account
 matrix      values by pair, from long tables, square matrices and OMX
 geometry    distances on the globe and along a shape
+examples    a few of many names, for a note to the user
 reader      rows and numbers from text, archives, workbooks and Parquet, for all the others
 """

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farekern.model.attributes import Attributes
+from farekern.model.binding import build_tariff
 from farekern.model.choice import ticket_prices
 from farekern.model.expression import Expression
 from farekern.model.instance import Floats, Instance
 from farekern.model.settings import TariffSettings
-from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.tariff import Tariff
 from farekern.model.travellers import Travellers
 
 _DIGITS = 12  # of a price; any further ones are the noise of floating point

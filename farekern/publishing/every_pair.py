@@ -8,11 +8,12 @@ import numpy as np
 
 from farekern.engine.core import Engine
 from farekern.model.all_pairs import MOST_STOPS_AT_ONCE, AllPairs, Router, in_chunks, keys_of
+from farekern.model.binding import build_tariff
 from farekern.model.expression import Column, Expression, Fare, Node
 from farekern.model.instance import Instance, Pairs, Uncounted
 from farekern.model.paths import offsets_of
 from farekern.model.price_list import PriceList
-from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.tariff import Tariff
 
 MOST_STOPS = 4000  # beyond this, only the counted pairs are published
 

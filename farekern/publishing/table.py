@@ -18,9 +18,9 @@ from farekern.importers.examples import examples
 from farekern.importers.gtfs.source import Source
 from farekern.importers.gtfs.uncounted import import_options
 from farekern.model.all_pairs import Router, all_pairs
+from farekern.model.binding import build_tariff
 from farekern.model.instance import Floats, Instance
 from farekern.model.price_list import PriceList, price_columns
-from farekern.model.tariff import build_tariff
 from farekern.problem import Problem
 from farekern.publishing.gtfs.fares import name_pairs
 from farekern.publishing.gtfs.money import Currency, find_currency

@@ -15,7 +15,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
 from farekern.errors import InputError
-from farekern.model.scenario import Table
+from farekern.model.overrides import Table
 
 
 def instance_name(instance: Path, scenario: Path) -> str:

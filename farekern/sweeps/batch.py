@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from farekern.model.overrides import Table
 from farekern.model.own_attributes import AttributeFiles
-from farekern.model.scenario import Table
 from farekern.sweeps.keys import Key
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import inspect
 
-from farekern.model.scenario import split_key
+from farekern.model.overrides import split_key
 from farekern.model.settings import Settings
 from farekern.sweeps.store import Rows
 

@@ -15,18 +15,12 @@ from farekern.importers.attributes.loading import (
     read_attribute_files,
 )
 from farekern.model.attributes import Attributes
+from farekern.model.binding import build_tariff
 from farekern.model.instance import Instance
+from farekern.model.overrides import Table, alternative_to, member_name, split_key, with_overrides
 from farekern.model.own_attributes import AttributeFiles
 from farekern.model.rounding import rounds_fares
-from farekern.model.scenario import (
-    Table,
-    alternative_to,
-    check_scenario,
-    check_value,
-    member_name,
-    split_key,
-    with_overrides,
-)
+from farekern.model.scenario import check_scenario, check_value
 from farekern.model.settings import (
     COMPARISON_KEYS,
     Amount,
@@ -37,7 +31,7 @@ from farekern.model.settings import (
     Settings,
     TariffSettings,
 )
-from farekern.model.tariff import Tariff, build_tariff
+from farekern.model.tariff import Tariff
 from farekern.model.travellers import find_travellers, require_trips
 from farekern.optimise.context import is_ordinary, is_rough
 from farekern.optimise.models import TERMS, model_name, models_of

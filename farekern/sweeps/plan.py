@@ -13,11 +13,8 @@ import msgspec
 
 from farekern.errors import InputError, located
 from farekern.model.instance import Instance
-from farekern.model.scenario import (
-    Table,
-    check_scenario,
-    open_scenario,
-)
+from farekern.model.overrides import Table
+from farekern.model.scenario import check_scenario, open_scenario
 from farekern.model.settings import COMPARISON_KEYS, FILE_KEYS
 from farekern.optimise.models import model_name, models_of
 from farekern.optimise.solve import algorithm_named

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from farekern.errors import InputError
 from farekern.importers.reader.tables import read_table
-from farekern.model.scenario import parse_value
+from farekern.model.overrides import parse_value
 from farekern.model.table import Layout, NotANumberError, Table, column_name
 
 MOST_ROWS = 2_000_000

@@ -11,7 +11,8 @@ from typing import Any
 from farekern.engine.core import Engine, solve_chain
 from farekern.errors import FarekernError
 from farekern.model.instance import Instance
-from farekern.model.scenario import check_scenario, with_overrides
+from farekern.model.overrides import with_overrides
+from farekern.model.scenario import check_scenario
 from farekern.results import Result, Solution
 from farekern.sweeps import chains
 from farekern.sweeps.batch import Batch, Task

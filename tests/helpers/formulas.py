@@ -1,9 +1,9 @@
 """A tariff of one ticket, and what its formula charges for seven trips."""
 
 from farekern.model.attributes import Attributes
+from farekern.model.binding import build_tariff
 from farekern.model.expression import linearise
 from farekern.model.settings import TariffSettings
-from farekern.model.tariff import build_tariff
 from tests.helpers.cities import small_city
 
 FARES = {"a": 2.0, "b": 3.0, "ride": {"1": 1.5, "2": 2.5}, "per-km": 0.2}

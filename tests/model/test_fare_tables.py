@@ -9,7 +9,7 @@ import pytest
 
 import farekern
 from farekern.analyses.backtesting.event import with_tariff_after
-from farekern.model import fare_tables, tariff
+from farekern.model import binding, fare_tables
 from farekern.problem import engine_of
 from tests.helpers.cities import small_city
 from tests.helpers.commands import run
@@ -189,7 +189,7 @@ def test_a_bad_table_is_refused(content, message):
         farekern.load(content, small_city())
 
 
-@pytest.mark.parametrize(("module", "message"), [(fare_tables, "would have 6"), (tariff, "has 6")])
+@pytest.mark.parametrize(("module", "message"), [(fare_tables, "would have 6"), (binding, "has 6")])
 def test_too_many_fares_are_refused(monkeypatch, module, message):
     monkeypatch.setattr(module, "MOST_FARES", 5)
     with pytest.raises(farekern.InputError, match=f"{message} fares.*the limit is 5"):

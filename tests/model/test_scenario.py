@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import farekern
-from farekern.model.scenario import parse_value, read_scenario
+from farekern.model.overrides import parse_value
+from farekern.model.scenario import read_scenario
 from tests.helpers.cities import DATA, scenario_with, small_city
 
 

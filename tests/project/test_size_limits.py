@@ -19,7 +19,7 @@ from farekern.importers.gtfs import feed, source
 from farekern.importers.matrix import omx
 from farekern.importers.matrix.files import read_matrix
 from farekern.importers.reader import decoding, workbook
-from farekern.model import formula, scenario, settings, table, travellers
+from farekern.model import formula, overrides, scenario, settings, table, travellers
 from farekern.sweeps import values
 from farekern.sweeps.plan import make_plan
 from tests.helpers.commands import run
@@ -27,8 +27,8 @@ from tests.helpers.folders import ROOT
 
 TINY = files("farekern.data") / "tiny"
 LIMITS = {
-    "Bytes in a scenario file": scenario.MOST_BYTES,
-    "Depth of tables and lists": scenario.MOST_NESTING,
+    "Bytes in a scenario file": overrides.MOST_BYTES,
+    "Depth of tables and lists": overrides.MOST_NESTING,
     "Characters in a formula": formula.MOST_CHARACTERS,
     "Depth of a formula": formula.MOST_DEPTH,
     "`max_trips`": settings.MOST_TRIPS,

@@ -12,7 +12,8 @@ from farekern.analyses.fitting.search import Reached, changed, fit
 from farekern.analyses.fitting.targets import parse_targets
 from farekern.evidence.remarks import estimate_notes
 from farekern.model.instance import Instance
-from farekern.model.scenario import Table, read_text, split_key
+from farekern.model.overrides import Table, split_key
+from farekern.model.scenario import read_text
 from farekern.model.settings import FILE_KEYS
 from farekern.problem import Problem, as_problem, revised, source_of
 from farekern.storage.atomic import StrPath, file_name, replacing

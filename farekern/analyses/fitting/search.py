@@ -17,7 +17,7 @@ from farekern.analyses.fitting.targets import TOLERANCE, Kind, Target, measure
 from farekern.errors import InputError
 from farekern.evidence.guesses import without_guesses
 from farekern.model.instance import Floats
-from farekern.model.scenario import Table, alternative_to, set_value, with_overrides
+from farekern.model.overrides import Table, alternative_to, set_value, with_overrides
 from farekern.model.settings import Settings
 from farekern.problem import Problem, engine_of, revised, source_of
 
