@@ -95,7 +95,7 @@ def tables(folder: Path, output: Path, **demand: Any) -> None:
 def gtfs(feed: Path, output: Path, **given: Any) -> None:
     """Import the GTFS feed FEED, a zip or a folder, with the demand in --od.
 
-    FILE#NAME picks a sheet, an OMX matrix or a column.
+    Without --od, only the network is written. FILE#NAME picks a sheet, an OMX matrix or a column.
     """
     from farekern.importers.demand.files import DemandFiles
     from farekern.importers.gtfs.agency import FeedOptions, read_agency

@@ -19,7 +19,10 @@ class Exported(NamedTuple):
 
 
 def export_sweep(sweep: StrPath, output: StrPath) -> Exported:
-    """Write the rows finished so far, in the order of the grid. The suffix picks the format."""
+    """Write the rows finished so far, in the order of the grid. The suffix picks the format.
+
+    Return the number of rows written, and the number that the finished sweep has.
+    """
     sweep, output = file_name("sweep", sweep), file_name("output", output)
     suffix = output.suffix.lower()
     if suffix not in (".csv", ".h5", ".hdf5"):

@@ -7,9 +7,11 @@ import shutil
 from pathlib import Path
 
 import click
+import msgspec
 import pytest
 
 from farekern.cli.main import farekern
+from farekern.model import settings
 from tests.helpers.commands import run
 from tests.helpers.folders import ROOT
 from tests.helpers.manual_files import write_files
@@ -132,6 +134,18 @@ def test_links_and_anchors_resolve(page):
 def test_the_readme_leads_to_every_page():
     links = (f"({path.relative_to(ROOT).as_posix()})" for path in PAGES.values())
     assert [link for link in links if link not in read("README.md")] == ["(README.md)"]
+
+
+def test_the_manual_stays_short():
+    assert sum(len(read(page).split()) for page in PAGES) <= 21_700
+
+
+def test_every_scenario_key_is_named():
+    sections = [own for own in vars(settings).values() if isinstance(own, msgspec.StructMeta)]
+    keys = {key for section in sections for key in section.__struct_fields__}
+    prose = BLOCK.sub("", read("scenario.md") + read("compare.md"))
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose))))
+    assert {"subsidy", "mu", "agency"} <= keys <= named, keys - named
 
 
 def test_a_wrong_link_command_or_flag_is_found(tmp_path):

@@ -1,9 +1,13 @@
 """The cost of a run of each line: from the cost file, or as LinTim would write that file.
 
-A run then costs the four rates lpool_costs_fixed, _length, _edges and _vehicles times 1, its km,
-its edges and ceil(ways × (duration + turn) / period). The km, the edges and the duration count one
-way, and `ways` is 2 if edges are undirected. The duration is the time on the edges plus a wait at
-each stop between the ends. `default_costs` and its helpers name the settings for these.
+Without the file, a run costs lpool_costs_fixed, plus lpool_costs_length for each km, plus
+lpool_costs_edges for each edge, plus lpool_costs_vehicles for each vehicle. The km and the edges
+count one way.
+
+A line needs ceil(ways × (duration + vs_turn_over_time) / period_length) vehicles, where `ways` is 2
+if edges are undirected. The duration is one way's time on the edges, as ean_model_weight_drive
+takes it, plus a wait at each stop between the ends, as ean_model_weight_wait takes it. Both are by
+default the mean of their bounds.
 
 A dataset's own cost file need not follow this formula, and those of toy and goevb do not.
 """

@@ -9,7 +9,8 @@ Ids often say nothing, so fares with the same rules are told apart like this:
 - A free fare yields to one that is not free.
 - If the dearer allows no more, it is taken, since the cheaper must be a concession. But a far
   dearer one is taken for a pass.
-- Among a few doubled entries in a table of origins and destinations, the cheaper is taken.
+- Among a few doubled entries in a table of origins and destinations, the cheaper is taken, as on a
+  loop that passes a stop twice.
 """
 
 import math
