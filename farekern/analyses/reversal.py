@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from farekern.analyses.assumed import RANGES, Assumption, assumptions_to_vary, drawn_settings
+from farekern.analyses.spending import PAID, PAID_ON_CHOSEN, spending
 from farekern.errors import InputError
 from farekern.evidence.guesses import VARIABLE_SHARE
 from farekern.problem import Problem, engine_of, variant
@@ -15,6 +16,7 @@ from farekern.results import Result, Solution
 
 NO_CHANGE = 0.005  # of today's revenue
 OTHERS, DAYS = (2 / 3, 1.5), (0.85, 1.2)  # factors, for what the draws do not vary
+NEST = (0.05, 1.0)  # the draws vary it only below 1
 _PRECISION = 1.03  # of the factor at which the advice turns
 
 Overrides = Callable[[float], dict[str, Any]]  # for a factor on one assumption
@@ -58,6 +60,9 @@ def advice_of(problem: Problem, proposal: Result) -> Advice | None:
             return Advice.NO_FARES if best.status == "infeasible" else None
         # To first order the log-sum falls by what today's riders pay more.
         gain = today.benefit_logsum - best.benefit_logsum
+        if best.tickets.keys() != today.tickets.keys():  # it also grows with the list of tickets
+            paid = spending(problem, best).by_trips.sum(axis=1)
+            gain = float(paid[PAID_ON_CHOSEN] - paid[PAID])
         kinds = Advice.CUT, Advice.KEEP, Advice.RISE
     else:
         typed = problem.evaluate(proposal.fares, tariff=proposal.tariff)
@@ -67,7 +72,7 @@ def advice_of(problem: Problem, proposal: Result) -> Advice | None:
     return kinds[1 + (gain > least) - (gain < -least)]
 
 
-def _others(problem: Problem) -> Iterator[Assumption]:
+def _others(problem: Problem, proposal: Result) -> Iterator[Assumption]:
     """Yield what the draws may leave alone: the other settings in use, and any guess."""
     engine, pairs = engine_of(problem), problem.instance.pairs
     demand, service = engine.settings.demand, engine.settings.service
@@ -75,6 +80,8 @@ def _others(problem: Problem) -> Iterator[Assumption]:
         share = 1.0 if service.variable_share is None else service.variable_share
         low, high = RANGES["variable_share"] if share == 1 else OTHERS
         yield Assumption(VARIABLE_SHARE, share, low, min(high, 1 / (share or 1)))
+    if max(len(proposal.tickets), len(engine.tariff().tickets)) > 1:
+        yield Assumption("demand.ticket_nest", demand.ticket_nest, *NEST)
     values = {
         "demand.days": demand.days * (demand.counts == "trips"),
         "demand.car_per_km": demand.car_per_km,
@@ -82,11 +89,15 @@ def _others(problem: Problem) -> Iterator[Assumption]:
         "demand.car_detour": demand.car_detour * bool(np.isnan(pairs.car_km).any()),
     }
     for key, value in (engine.remarks.guessed_values | values).items():
-        if isinstance(value, float) and value and key != VARIABLE_SHARE:
+        if (
+            type(value) in (int, float)
+            and value
+            and key not in (VARIABLE_SHARE, "demand.ticket_nest")
+        ):
             yield Assumption(key, value, *(DAYS if key == "demand.days" else OTHERS))
 
 
-def _assumptions(problem: Problem) -> Iterator[tuple[Assumption, Overrides]]:
+def _assumptions(problem: Problem, proposal: Result) -> Iterator[tuple[Assumption, Overrides]]:
     varied = assumptions_to_vary(problem, {})
 
     def drawn(name: str, factor: float) -> dict[str, Any]:
@@ -97,7 +108,9 @@ def _assumptions(problem: Problem) -> Iterator[tuple[Assumption, Overrides]]:
 
     yield from ((own, partial(drawn, name)) for name, own in varied.items())
     keys = {own.key for own in varied.values()}
-    yield from ((own, partial(alone, own)) for own in _others(problem) if own.key not in keys)
+    yield from (
+        (own, partial(alone, own)) for own in _others(problem, proposal) if own.key not in keys
+    )
 
 
 def reversals(problem: Problem, proposal: Result) -> Reversals:
@@ -105,7 +118,7 @@ def reversals(problem: Problem, proposal: Result) -> Reversals:
     advice, tried, found = advice_of(problem, proposal), [], []
     if advice is None:
         return Reversals(None, [], [])
-    for own, overrides in _assumptions(problem):
+    for own, overrides in _assumptions(problem, proposal):
         ends = []
         for end in (own.low, own.high):
             end, other = _at_or_before(problem, proposal, overrides, end)

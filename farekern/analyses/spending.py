@@ -19,6 +19,8 @@ from farekern.results import Result
 RIDERS, RIDERS_AFTER, PAY_MORE, PAY_LESS, TRIPS, PAID, PAID_ON_SAME, PAID_ON_CHOSEN = range(8)
 MEASURES = 8
 _SAME_PRICE = 1e-6  # relative; a solver leaves a fare this near to where it was
+_LITTLE_SWITCHING = 0.25  # of the change in what riders pay
+_NO_CENTS = 1000  # where a trip can cost so much, nobody prints fractions
 _FEWEST_UNITS = 20  # where a trip costs fewer of the currency's smallest, prices get more decimals
 
 
@@ -39,6 +41,10 @@ class _Choice(NamedTuple):
     prices: dict[str, Floats]
     shares: dict[str, Floats]
     paid: Floats  # the mean over the tickets
+
+    @property
+    def cheapest(self) -> Floats:
+        return np.asarray(np.min([*self.prices.values()], axis=0))
 
 
 def _choices(market: Market, segment: int, fares: Floats) -> Iterator[_Choice]:
@@ -73,8 +79,10 @@ def _by_ticket(
             holders = weight * old.people * share
             margin = _SAME_PRICE * abs(before) + trips * unseen.get(ticket, 0.0)
             measures[RIDERS] = counted * old.people * share
-            measures[PAY_MORE] = measures[RIDERS] * (after > before + margin)
-            measures[PAY_LESS] = measures[RIDERS] * (after < before - margin)
+            # A withdrawn ticket's holders scatter, so they are judged by their cheapest ways.
+            rise = after - before if ticket in new.prices else new.cheapest - old.cheapest
+            measures[PAY_MORE] = measures[RIDERS] * (rise > margin)
+            measures[PAY_LESS] = measures[RIDERS] * (rise < -margin)
             measures[TRIPS] = holders * trips
             measures[PAID] = holders * before
             measures[PAID_ON_SAME] = holders * after
@@ -136,7 +144,7 @@ def price_decimals(problem: Problem) -> int:
     dearest = float(abs(prices).max())
     while 0 < dearest * 10**decimals < _FEWEST_UNITS:
         decimals += 1
-    return decimals
+    return 0 if dearest >= _NO_CENTS else decimals
 
 
 def spending(problem: Problem, result: Result) -> Spending:
@@ -147,3 +155,11 @@ def spending(problem: Problem, result: Result) -> Spending:
     proposed = engine.market(result.tariff)
     fares = tuple(proposed.tariff.vector(result.fares))
     return _spending(engine.market(), proposed, fares, price_decimals(problem))
+
+
+def fair_measure(today: Result, result: Result, spent: Spending) -> int:
+    """Return PAID_ON_SAME, unless other tickets or much switching make that a price nobody pays."""
+    paid, same, chosen = spent.by_trips[[PAID, PAID_ON_SAME, PAID_ON_CHOSEN]].sum(axis=1)
+    are_kept = today.tickets.keys() == result.tickets.keys() and not getattr(result, "flagged", ())
+    is_near = abs(same - chosen) <= _LITTLE_SWITCHING * abs(same - paid) + 0.01 * abs(paid)
+    return PAID_ON_SAME if are_kept and is_near else PAID_ON_CHOSEN

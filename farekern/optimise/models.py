@@ -50,7 +50,11 @@ def models_of(settings: Settings) -> dict[str, Model]:
     """Return the five, and then the scenario's own."""
     models = dict(MODELS)
     if settings.demand_measure == "passenger-km":
-        models["max-d"] = replace(models["max-d"], objectives=({"passenger_km": 1},))
+        models["max-d"] = replace(
+            models["max-d"],
+            purpose=f"carry riders the most kilometres {_ALLOWS}",
+            objectives=({"passenger_km": 1},),
+        )
     for name, own in settings.models.items():
         if not name.strip():
             raise InputError("models: each needs a name, as in [models.green].")

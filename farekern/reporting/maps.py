@@ -58,7 +58,7 @@ def new_map(
         label=label,
         shrink=0.85,
         aspect=30,
-        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+        ticks=MaxNLocator(2 if len(written(scale.get_clim()[1])) > 8 else 5, steps=[1, 2, 5, 10]),
         format=FuncFormatter(lambda value, _: written(value)),
     )
     if bar.solids:

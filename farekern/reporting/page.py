@@ -81,10 +81,11 @@ def _makers(inputs: Sequence[Path], swept: list[Part]) -> Mapping[str, Sequence[
         "how-sure": [how_sure],
         "proposal": [summary, *payers.PARTS],
         "aims": optima.PARTS,
-        "trade-offs": [*tradeoffs.PARTS, *(partial(lambda own, _: own, own) for own in swept)],
+        "trade-offs": tradeoffs.PARTS,
         "places": places.PARTS,
         "riders": riders.PARTS,
         "audit": audit.parts(inputs),
+        "sweep": [partial(lambda own, _: own, own) for own in swept],
         # Last, so that the steps that it draws on are named as they are worked out.
         "decision": [decision],
     }
@@ -115,7 +116,7 @@ def make_report(
                     drawn.setdefault(key, []).append(_drawn(maker, study, SECTIONS[key]))
             bar.advance()
     parts = [each.part for key in SECTIONS for each in drawn.get(key, ())]
-    tables = [table for part in parts for table in (*part.tables, *part.data)]
+    tables = [table for part in parts for table in (*part.worded, *part.tables, *part.data)]
     return Report(_html(study, drawn), tables, study)
 
 
@@ -125,10 +126,11 @@ def _html(study: Study, drawn: Mapping[str, list[Drawn]]) -> str:
         for kind in ("html", "css", "js")
     )
     shown = {key: own for key, each in drawn.items() if (own := [d for d in each if d.part.title])}
+    apart = [*APPENDIX, "sweep"]
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     return environment.from_string(template).render(
-        board={key: shown[key] for key in SECTIONS if key in shown and key not in APPENDIX},
-        appendix={SECTIONS[key]: shown[key] for key in APPENDIX if key in shown},
+        board={key: shown[key] for key in SECTIONS if key in shown and key not in apart},
+        appendix={SECTIONS[key]: shown[key] for key in apart if key in shown},
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 
 from farekern.model.instance import Floats
 from farekern.reporting.study import Study
-from farekern.storage.table import Table
+from farekern.storage.table import Table, show
 
 # Okabe and Ito's colours, which most kinds of colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -41,15 +41,15 @@ class Part:
     tables: Sequence[Table] = ()  # shown, and saved
     data: Sequence[Table] = ()  # saved, and in the appendix shown on request
     warnings: Sequence[str] = ()
-    worded: Sequence[Table] = ()  # only shown: their numbers are already text
+    worded: Sequence[Table] = ()  # their numbers are already text
     chooser: Mapping[str, Any] | None = None  # the prices behind the choice of two stops
 
 
 PartMaker: TypeAlias = Callable[[Study], Part]
 
 
-def are_alike(values: Sequence[float], within: float) -> bool:
-    """Bars that are all equal say less than a sentence does."""
+def are_alike(values: Sequence[float], within: float = 0.02) -> bool:
+    """Bars that are all equal say less than a sentence does. By default, of relative changes."""
     return max(values) - min(values) < within
 
 
@@ -65,6 +65,10 @@ def new_figure(xlabel: str = "", ylabel: str = "", height: float = 3.5) -> tuple
 def numbers(table: Table, name: str) -> Floats:
     """Return a column to draw, with NaN for an empty cell."""
     return np.array(table.column(name), dtype=float)
+
+
+def with_sign(value: Any) -> str:
+    return ("+" if value > 0 else "") + show(value)
 
 
 def short(value: float) -> str:

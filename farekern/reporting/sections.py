@@ -19,8 +19,9 @@ SECTIONS = {
     "subsidy": "What subsidy buys",
     "how-sure": "How sure it is",
     **APPENDIX,
+    "sweep": "The sweep",
 }
-OPTIONAL = (*list(SECTIONS)[1:], "appendix")
+OPTIONAL = (*list(SECTIONS)[1:-1], "appendix")  # a sweep is there only if it was asked for
 
 
 def sections_left_out(names: Collection[str]) -> set[str]:

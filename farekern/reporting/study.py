@@ -10,16 +10,12 @@ import numpy as np
 from farekern.analyses.layout import Layout, lay_out
 from farekern.analyses.options import Option, check_groups, has_plausible_year
 from farekern.analyses.reversal import Reversals, reversals
-from farekern.analyses.spending import (
-    PAID_ON_CHOSEN,
-    PAID_ON_SAME,
-    Spending,
-    currency_of,
-    spending,
-)
+from farekern.analyses.spending import PAID, TRIPS, Spending, currency_of, fair_measure, spending
 from farekern.analyses.uncertainty import Uncertainty, uncertainty
 from farekern.engine.core import Haste
 from farekern.errors import FarekernError, InputError
+from farekern.model.instance import Floats
+from farekern.model.rounding import smoothed
 from farekern.optimise.models import model_name
 from farekern.problem import Problem, as_problem, engine_of, in_haste, proposed, source_of
 from farekern.reporting.sections import APPENDIX
@@ -27,7 +23,7 @@ from farekern.reporting.words import Words
 from farekern.results import Result, Solution
 
 _LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved
-_MANY_FARES = 12
+_FEW_FARES, _MANY_FARES = 4, 12
 _WELL_USED = 0.9  # the part of all riders that the pairs with real ridership carry
 
 
@@ -87,10 +83,18 @@ class Study:
     def spending(self) -> Spending:
         return spending(self.problem, self.proposal or self.today)
 
-    @property
+    @cached_property
     def paid(self) -> int:
-        """The measure of what riders will pay. Nobody keeps a ticket that is priced out of use."""
-        return PAID_ON_CHOSEN if self.unused_fares else PAID_ON_SAME
+        """The measure of what today's riders will pay."""
+        return fair_measure(self.today, self.proposal or self.today, self.spending)
+
+    def prices(self, measures: Floats) -> Floats:
+        """Return the mean price of a trip, today and proposed, from measures of `spending`."""
+        return np.asarray(measures[[PAID, self.paid]] / measures[TRIPS])
+
+    @property
+    def turnover(self) -> float:
+        return max(self.today.revenue, self.today.cost)
 
     @cached_property
     def real_ridership(self) -> float:
@@ -127,7 +131,21 @@ class Study:
 
     @cached_property
     def reversals(self) -> Reversals:
-        return reversals(self.smooth, self.subject)
+        """Steps can decide whether any fares meet a limit, so a small tariff keeps them."""
+        return reversals(self.smooth if self._has_many_fares else self.problem, self.subject)
+
+    @property
+    def _has_many_fares(self) -> bool:
+        return self.follows or len(self.subject.fares) > _FEW_FARES
+
+    @property
+    def has_steps(self) -> bool:
+        tariff = engine_of(self.problem).tariff(self.tariff)
+        return smoothed(tariff) is not tariff
+
+    @property
+    def reversals_lack_steps(self) -> bool:
+        return self.has_steps and self._has_many_fares and not self.typed
 
     def solved(self, tariff: str, model: str) -> Solution | str:
         """Return any tariff's optimum, or else why that tariff cannot be solved."""

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "BRL
 _PERIODS = {365: "day", 52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 _NOISE = 5e-5  # a smaller relative change is none
+WORTH_SAYING = 0.002  # of riders
 
 
 def plain(name: str) -> str:
@@ -32,7 +34,7 @@ def listed(names: Collection[str]) -> str:
 
 def about(value: float, digits: int = 3) -> str:
     """Write a size to so many digits: 7,900 or 51.4 million."""
-    size = float(f"{abs(value):.{digits}g}")
+    size = round(float(f"{abs(value):.{digits}g}"), 2)
     scale, word = next((own for own in _SCALES if size >= own[0]), (1, ""))
     return f"{size / scale:,.10g}{word}"
 
@@ -46,8 +48,9 @@ def percent(share: float) -> str:
     return f"{abs(share):.{int(abs(share) < 0.0995)}%}".replace(".0%", "%")
 
 
-def differs(before: float, after: float) -> bool:
-    return bool(abs(after - before) > _NOISE * max(abs(before), abs(after)))
+def differs(before: float, after: float, scale: float = 0.0) -> bool:
+    """`scale` is the size of what a difference such as profit is the difference of."""
+    return bool(abs(after - before) > _NOISE * max(abs(before), abs(after), abs(scale)))
 
 
 def change_between(before: float, after: float, old: str, new: str) -> str:
@@ -64,13 +67,17 @@ class Words:
         self._engine = engine = engine_of(problem)
         self._labels, stops = engine.settings.labels, problem.instance.stops
         sign = _SIGNS.get((code := currency_of(problem)).upper(), code)
-        self.sign = sign + "\N{NO-BREAK SPACE}" * sign[-1:].isalpha()
+        self.sign = sign + " " * sign[-1:].isalpha()
         self.decimals = price_decimals(problem)
         self.periods = engine.settings.periods_per_year
         days = f"{365 / self.periods:.0f} days"
         self.period = _PERIODS.get(round(self.periods), days)
         self.a_period = f"every {days}" if self.period == days else f"a {self.period}"
-        self.stops: list[str] = np.where(stops.name != "", stops.name, stops.id).tolist()
+        names = np.where(stops.name != "", stops.name, stops.id).tolist()
+        counts = Counter(names)
+        self.stops = [
+            f"{n} ({id_})" if counts[n] > 1 else n for n, id_ in zip(names, stops.id, strict=True)
+        ]
         self._stop_names: dict[str, str] = dict(zip(stops.id.tolist(), self.stops, strict=True))
         known = problem.instance.about
         unnamed = "A synthetic city" * ("synthetic" in known)
@@ -89,11 +96,10 @@ class Words:
             "groups": [*settings.segments, *settings.equity.shares],
             "options": [*settings.tariffs, *settings.proposals],
         }
-        # A proposal's overrides may bring names of their own.
-        if any(own.overrides for own in settings.proposals.values()):
-            return
+        brought = repr([own.overrides for own in settings.proposals.values()])  # further names
         for kind, names in known.items():
-            for name in sorted(getattr(self._labels, kind).keys() - {*names}):
+            unknown = sorted(getattr(self._labels, kind).keys() - {*names})
+            for name in (name for name in unknown if name.partition("[")[0] not in brought):
                 advice = suggest(name, dict.fromkeys(names))
                 raise InputError(f"labels.{kind}: the scenario has no {name!r}. {advice}")
 
@@ -109,9 +115,14 @@ class Words:
     def price_change(self, before: float, after: float) -> str:
         return change_between(before, after, self.price(before), self.price(after))
 
-    def balance(self, needed: float) -> str:
-        """Write cost less revenue."""
-        return self.amount(needed) + " surplus" * bool(needed < 0) if needed else "none"
+    def balance(self, value: float) -> str:
+        return "none" if about(value) == "0" else ("−" if value < 0 else "") + self.amount(value)
+
+    def balances(self, profits: Sequence[float]) -> tuple[str, int]:
+        """Return the name under which all of these are one kind of amount, and that one's sign."""
+        if max(profits) <= 0:
+            return "Subsidy needed", -1
+        return ("Surplus", 1) if min(profits) >= 0 else ("Revenue less cost", 1)
 
     def ticket(self, name: str) -> str:
         return self._labels.tickets.get(name) or plain(name)

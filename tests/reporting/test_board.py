@@ -9,7 +9,10 @@ import pytest
 import farekern
 from farekern import analyses
 from farekern.analyses.reversal import Advice, reversals
+from farekern.engine.core import Haste
+from farekern.problem import in_haste, variant
 from farekern.reporting import page as pages
+from farekern.reporting.study import Subject, study_of
 from farekern.reporting.words import Words
 from farekern.support.progress import Progress
 from tests.helpers.cities import demo_scenario, four_stops, small_city
@@ -160,7 +163,7 @@ def test_subsidy_is_counted_from_the_proposals_own(report):
     )
     assert bought in page.sections["subsidy"]
     rows = {row[0]: row[1] for row in page.tables["The most riders for each subsidy"]}
-    assert [rows["As the proposal"], rows["+€2,000"]] == [f"{own:,.0f}" for own in riders]
+    assert [rows["The same"], rows["+€2,000"]] == [f"{own:,.0f}" for own in riders]
 
 
 def guessed_cost():
@@ -202,10 +205,10 @@ def test_labels_name_tickets_fares_zones_and_the_agency(report):
     page = report(demo_scenario(labels=labels), small_city(), model="max-r")
     assert "Our Buses" in page.sections["head"]
     assert [row[:2] for row in page.tables["The fares"][1:]] == [
-        ["Paper ticket, zone 1", "CZK\xa01.45"],
-        ["Paper ticket, Outer ring", "CZK\xa02.20"],
-        ["City pass", "CZK\xa032.50"],
-        ["Monthly, Outer ring", "CZK\xa049.50"],
+        ["Paper ticket, zone 1", "CZK 1.45"],
+        ["Paper ticket, Outer ring", "CZK 2.20"],
+        ["City pass", "CZK 32.50"],
+        ["Monthly, Outer ring", "CZK 49.50"],
     ]
     with pytest.raises(farekern.InputError, match=r"labels\.tickets: .* 'singel'.*'single'"):
         report(demo_scenario(labels={"tickets": {"singel": "Paper"}}), small_city())
@@ -216,6 +219,67 @@ def test_a_cap_shows_in_the_price_of_many_trips(report):
     scenario = {"baseline": "flat", "tariffs": {"flat": FLAT, "capped": capped}}
     page = report(scenario, small_city(), tariff="capped", fares={})
     assert page.tables["40 trips a month on the same journeys"][1][1:3] == ["€88.00", "€60.00"]
+
+
+def passes(**tariffs):
+    """The town with a single and a pass, which riders choose between almost by price alone."""
+    today = {"tickets": {"single": "2 * trips", "monthly": "monthly"}, "fares": {"monthly": 50}}
+    demand = study()["demand"] | {"ticket_nest": 0.05}
+    return {"baseline": "today", "demand": demand, "tariffs": {"today": today, **tariffs}}
+
+
+def test_renamed_tickets_are_no_rise_and_a_withdrawn_pass_is_no_cut(report):
+    renamed, single = {"ride": "2 * trips", "pass": "50"}, {"single": "2 * trips"}
+    scenario = passes(renamed={"tickets": renamed}, single={"tickets": single})
+    first = report(scenario, tariff="renamed", fares={}).sections["decision"]
+    assert "Fares stay as they are" in first
+    first = report(scenario, tariff="single", fares={}).sections["decision"]
+    assert "to €2.00 for the average trip" in first
+    assert "fall" not in first
+
+
+def test_averages_allow_for_switching_where_it_matters(report):
+    scenario = passes(single={"tickets": {"single": "2 * trips"}})
+    first = report(scenario, fares={"monthly": 500}).sections["decision"]
+    assert "to €2.00 for the average trip" in first
+    first = report(scenario | {"baseline": "single"}, tariff="today", fares={}).sections["decision"]
+    assert re.search(
+        r"No ticket's price changes\. The average trip goes from €2\.00 to €1\.\d", first
+    )
+
+
+def test_a_group_that_loses_its_free_travel_is_named_first(report):
+    free, half = (FLAT | {"discounts": {"pupils": off}} for off in (1, 0.5))
+    scenario = {"baseline": "free", "tariffs": {"free": free, "half": half}}
+    scenario["segments"] = {"adults": {}, "pupils": {"share": 0.2}}
+    first = report(scenario, small_city(), tariff="half", fares={}).sections["decision"]
+    assert "For “pupils”, the average trip goes from €0.00 to €1.10." in first
+    assert "adults" not in first
+
+
+def test_rounding_can_decide_a_reversal_and_a_whole_number_is_a_guess_too():
+    problem = farekern.load(
+        study(), town(), {"limits.max_trip_rise": 0.12, "subsidy_change": -15_000}
+    )
+    subject = study_of(problem, Subject(), ["appendix"], False)
+    turns = {own.assumption.key: own for own in subject.reversals.found}
+    assert subject.proposal
+    factor = 1.03 * turns["demand.elasticity"].factor
+    harder = variant(problem, {"demand.elasticity": -0.35 * factor})
+    assert harder.solve("max-d").status == "infeasible"
+    assert in_haste(harder, Haste({})).solve("max-d").status == "optimal"
+
+    flat = {"tariffs": {"flat": FLAT | {"fares": {"single": 2}}}}
+    problem = farekern.load(flat | {"guesses": {"tariffs.flat.fares.single": 2}}, small_city())
+    tried = reversals(problem, problem.solve("max-r")).tried
+    assert "tariffs.flat.fares.single" in [own.key for own in tried]
+
+
+def test_stops_of_one_name_are_told_apart(report):
+    city = replace(town(), stops=replace(town().stops, name=np.array(["Main St"] * 6)))
+    scenario = {key: own for key, own in study().items() if key not in ("attributes", "equity")}
+    rows = report(scenario, city).tables["One trip on the busiest journeys"]
+    assert rows[1][0] == "Main St (station) – Main St (market)"
 
 
 def test_a_week_is_no_month_and_yen_have_no_cents(report):
@@ -234,7 +298,7 @@ def test_a_week_is_no_month_and_yen_have_no_cents(report):
 
 def test_no_optimum_is_said_in_plain_words(report):
     page = report(overrides={"subsidy_change": -100_000}, without=["appendix"])
-    assert "No fares meet the budget, so there is no proposal." in page.sections["decision"]
+    assert "No fares meet the budget." in page.sections["decision"]
     assert "who-pays" not in page.sections
 
 

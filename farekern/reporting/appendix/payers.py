@@ -19,12 +19,12 @@ from farekern.reporting.parts import (
     are_alike,
     new_figure,
     short,
+    with_sign,
 )
 from farekern.reporting.study import Study
 from farekern.storage.table import Table, show
 
 _MOST_BARS = 12
-_EVEN = 0.01  # changes within one point of each other
 _GROUPS = {
     "segment": "segment",
     "ticket": "today's ticket",
@@ -101,7 +101,7 @@ def payers_part(study: Study) -> Part:
             largest = f", for the {_MOST_BARS} largest groups" * (len(table.rows) > _MOST_BARS)
             caption = f"What today's riders pay, by {words}{largest}."
             changes = [*table.column("change"), *table.column("after switching")]
-            if None in changes or not are_alike(changes, _EVEN):
+            if None in changes or not are_alike(changes):
                 figures.append((_change_bars(table, study.currency), caption))
     worst = worst_hit_pairs(study.problem, proposal, least_riders=study.real_ridership)
     if worst.rows:
@@ -138,7 +138,7 @@ def bridge_part(study: Study) -> Part:
         return _no_proposal(title, study)
     table = revenue_bridge(study.problem, proposal)
     today, *steps, proposed = table.column("revenue")
-    price, switching, riders = ("+" * (step > 0) + show(step) for step in steps)
+    price, switching, riders = map(with_sign, steps)
     text = (
         f"Revenue goes from {show(today)} to {show(proposed)} ({study.currency} a period): {price} "
         f"from prices, {switching} from ticket switching and {riders} from riders won or lost."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from farekern.analyses.comparison import before_and_after, shown_profit
 from farekern.analyses.spending import currency_of
 from farekern.problem import engine_of
-from farekern.reporting.parts import Part
+from farekern.reporting.parts import Part, with_sign
 from farekern.reporting.study import Study
 from farekern.storage.table import show
 
@@ -67,7 +67,7 @@ def summary(study: Study) -> Part:
     *rows, profit = table.rows
     gain = shown_profit(proposal) - shown_profit(today)
     gain *= abs(gain) > 1e-7 * max(today.revenue, today.cost)
-    last = (*profit[:3], "+" * (gain > 0) + show(gain))
+    last = (*profit[:3], with_sign(gain))
     tables = [replace(table, rows=[*rows, last]), study.option.trips]
     warnings = [" ".join(flags)] * bool(flags)
     return Part("The proposal", [*text, *proposal.notes], tables=tables, warnings=warnings)

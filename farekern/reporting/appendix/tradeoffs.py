@@ -13,8 +13,6 @@ from farekern.analyses.comparison import shown_profit
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.uncertainty import MISSES
 from farekern.errors import FarekernError
-from farekern.model.rounding import smoothed
-from farekern.problem import engine_of
 from farekern.reporting.parts import (
     COLOURS,
     PROPOSED,
@@ -23,6 +21,7 @@ from farekern.reporting.parts import (
     PartMaker,
     new_figure,
     numbers,
+    with_sign,
 )
 from farekern.reporting.study import Study
 from farekern.storage.table import Table, show
@@ -83,8 +82,7 @@ def _other_tariffs(study: Study, gained: float) -> Iterator[str]:
 
 
 def short_cuts(study: Study) -> list[str]:
-    tariff = engine_of(study.problem).tariff(study.tariff)
-    ways = ["without steps or rounding"] * (smoothed(tariff) is not tariff)
+    ways = ["without steps or rounding"] * study.has_steps
     ways += ["by one local search from the proposal's fares"] * study.follows
     return [f"These solves are {', and '.join(ways)}."] * bool(ways)
 
@@ -179,8 +177,8 @@ def how_sure(study: Study) -> Part:
         riders, profit = changes[0], changes[3]
         text.append(
             f"In the middle 80% of the draws, the proposed fares change riders a day by between "
-            f"{_signed(riders[3])} and {_signed(riders[5])}, and profit by between "
-            f"{_signed(profit[3])} and {_signed(profit[5])}{_unit(study)} a period."
+            f"{with_sign(riders[3])} and {with_sign(riders[5])}, and profit by between "
+            f"{with_sign(profit[3])} and {with_sign(profit[5])}{_unit(study)} a period."
         )
         label = _per_period(study, "Change from today")
         money = [(str(row[0]).split()[-1].capitalize(), *row[1:]) for row in changes[1:]]
@@ -247,10 +245,6 @@ def _gaps(curve: Table) -> list[str]:
         for status, ending in endings.items()
         if status in statuses
     ]
-
-
-def _signed(value: Any) -> str:
-    return ("+" if value > 0 else "") + show(value)
 
 
 def _unit(study: Study) -> str:

@@ -17,6 +17,8 @@ MEASURED, GIVEN, GUESSED = "measured", "given", "guessed"
 # Calibration to the counts leaves these little effect, so lists show them as one.
 _OF_TRAVEL = ("demand.value_of_time", "demand.car_per_km", "demand.car_speed", "demand.car_detour")
 
+_UNSEEN = "by a general figure, since travel is free today"
+
 
 class Stated(NamedTuple):
     name: str  # as it reads within a sentence
@@ -65,7 +67,7 @@ def _settings(study: Study) -> Iterator[Stated]:
     yield stated(
         "riders' response to price",
         "demand.elasticity demand.mu",
-        lambda factor: f"a 10% rise loses about {percent(factor * lost)} of riders",
+        lambda f: f"a 10% rise loses about {percent(f * lost)} of riders" if lost else _UNSEEN,
         GIVEN * (by_segment and not any(key.startswith("segments.") for key in guesses)),
     )
     least = "" if service.today_cost else ", for the least service that carries the riders"
@@ -83,8 +85,9 @@ def _settings(study: Study) -> Iterator[Stated]:
             lambda factor: percent(factor * variable),
         )
     if engine.models[study.model].has_budget and not study.typed:
-        subsidy = words.balance(words.periods * engine.subsidy())
-        text = subsidy + " a year" * bool(engine.subsidy())
+        subsidy = words.periods * engine.subsidy()
+        text = f"{words.amount(subsidy)} a year" if subsidy else "none"
+        text = f"none, and a surplus of {text}" if subsidy < 0 else text
         if engine.settings.subsidy == "today":
             more = words.periods * engine.settings.subsidy_change
             way = "more" if more > 0 else "less"
@@ -104,13 +107,9 @@ def _settings(study: Study) -> Iterator[Stated]:
         )
     if demand.cost_damping:
         yield stated(
-            "riders' heed to percentages",
+            "how far riders judge a rise in percent, not in money",
             "demand.cost_damping",
-            lambda f: (
-                "they notice a rise in money",
-                "they notice both money and percentage",
-                "they notice a rise in percent",
-            )[int(2.99 * f * demand.cost_damping)],
+            lambda factor: percent(factor * demand.cost_damping),
         )
     if len(today.tickets | study.subject.tickets) > 1:
         yield stated(
@@ -148,7 +147,7 @@ def stated_assumptions(study: Study) -> list[Stated]:
     # These two play no part where they are not in the list.
     named = {"demand.ticket_nest", "demand.days", *(key for own in found for key in own.keys)}
     for key, value in engine_of(study.problem).remarks.guessed_values.items():
-        if key not in named and isinstance(value, float):
+        if key not in named and type(value) in (int, float):
             name = plain(" ".join(reversed(key.split(".")[1:] or [key])))
             found.append(Stated(name, (key,), lambda f, v=value: f"{f * v:.4g}", GUESSED))  # type: ignore[misc]
     return found
@@ -162,6 +161,6 @@ def short_list(study: Study) -> list[Stated]:
         if len(same) > 1:
             text = "; ".join(f"{own.name.removeprefix('the ')} {own.value(1)}" for own in same)
             keys = tuple(own.keys[0] for own in same)
-            same = [Stated("the cost of going by car", keys, lambda _, text=text: text, basis)]  # type: ignore[misc]
+            same = [Stated("driving costs and times", keys, lambda _, text=text: text, basis)]  # type: ignore[misc]
         short += same
     return short

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 
-from farekern.analyses import spending as s
 from farekern.analyses.reversal import Advice, Reversal
 from farekern.analyses.uncertainty import MISSES
 from farekern.reporting.board.assumptions import GUESSED, Stated, short_list, stated_assumptions
 from farekern.reporting.parts import Part
 from farekern.reporting.study import Study
-from farekern.reporting.words import about, capital, listed, signed
+from farekern.reporting.words import about, capital, differs, listed, signed
 from farekern.storage.table import Table
 
 SECTION = "how-sure"
@@ -21,37 +20,37 @@ _TURNS = {
     Advice.GAIN: "these fares would help the budget",
     Advice.LOSS: "these fares would hurt the budget",
 }
-_FOR_RIDERS = {
-    Advice.RISE: "riders as a whole would be worse off",
-    Advice.CUT: "riders as a whole would be better off",
-}
+_MOSTLY = 0.75  # of the trials; an optimum that just meets its budget misses it in half
+RANGE_NOTE = "A range covers our estimate and the middle 80% of our trials with other assumptions."
 
 
 def likely(study: Study, total: str, factor: float, size: Callable[[float], str]) -> str:
-    """Return the middle 80% of the draws' change in a total, times `factor`."""
+    """Return the range of the change in a total, times `factor`."""
     if not total or SECTION in study.without:
         return ""
-    row = next(
-        row for row in study.ranges.outcomes.records() if row["outcome"] == f"change in {total}"
-    )
+    row = {own["outcome"]: own for own in study.ranges.outcomes.records()}[f"change in {total}"]
     if row["10%"] is None:
         return ""
-    ends = sorted(factor * float(row[end] or 0) for end in ("10%", "90%"))
-    scale = study.today.demand if total == "riders" else max(study.today.revenue, study.today.cost)
-    if max(map(abs, ends)) < 5e-5 * abs(factor) * scale:
-        return ""
+    low, _, high = sorted(factor * float(row[end] or 0) for end in ("10%", "as assumed", "90%"))
+    scale = factor * (study.today.demand if total == "riders" else study.turnover)
+    ends = [end * differs(0, end, scale) for end in (low, high)]
     ends = ends[::-1] if ends[1] <= 0 else ends
-    first, last = (signed(end, size(end)) for end in ends)
-    unit = last.rpartition(" ")[2]
-    return f"{first.removesuffix(f' {unit}')} to {last}"
+    return " to ".join(signed(end, size(end)) for end in ends) if any(ends) else ""
 
 
-def _turn(study: Study, advice: Advice) -> str:
-    """A new ticket can leave riders better off though the price of their old one rises."""
-    totals = study.spending.by_trips.sum(axis=1)
-    dearer, assumed = totals[study.paid] > totals[s.PAID], study.reversals.advice
-    at_odds = assumed in _FOR_RIDERS and dearer != (assumed == Advice.RISE)
-    return _FOR_RIDERS.get(advice, _TURNS[advice]) if at_odds else _TURNS[advice]
+def _trials(study: Study) -> tuple[int, int]:
+    """Return how many there were, and in how many the proposal misses its budget."""
+    counts = {row[0]: row[1] for row in study.ranges.counts.rows}
+    trials = sum(riders is not None for riders in study.ranges.draws.column("riders"))
+    return trials, int(counts.get(f"{MISSES} the budget") or 0)
+
+
+def budget_risk(study: Study) -> list[str]:
+    if SECTION in study.without or study.option.checks.get("budget"):
+        return []
+    trials, misses = _trials(study)
+    risk = f"With other assumptions, these fares miss the budget in {misses} of {trials} trials."
+    return [risk] * (misses > _MOSTLY * trials)
 
 
 def _stated(study: Study, key: str) -> Stated | None:
@@ -63,7 +62,7 @@ def _sentence(study: Study, found: Reversal) -> str:
         return ""
     source = "the guess" if own.basis == GUESSED else "the figure given"
     times = f"{found.factor:.{1 + (0.85 < found.factor < 1.25)}f} times {source}"
-    turn = _turn(study, found.advice)
+    turn = _TURNS[found.advice]
     side = "above" if found.factor > 1 else "below"
     return f"With {own.name} {side} about {times} ({own.value(found.factor)}), {turn}."
 
@@ -81,8 +80,9 @@ def reversal_lines(study: Study) -> tuple[list[str], str]:
         rest = [f"“How sure is this?” has {more} more."] * (more > 0)
         verb = "change" if study.reversals.advice in (Advice.KEEP, Advice.EVEN) else "reverse"
         return [" ".join([f"The advice could {verb}.", *sentences[:_MOST_REVERSALS], *rest])], ""
+    proviso = ", if prices need not be round" * study.reversals_lack_steps
     what = "what these fares do to the budget" if study.typed else "the advice"
-    return [], f"No plausible value of any one assumption reverses {what}."
+    return [], f"No plausible value that we tried for any one assumption reverses {what}{proviso}."
 
 
 def guesses_line(study: Study) -> str:
@@ -96,7 +96,7 @@ def _assumptions(study: Study) -> Table:
     tried, rows = {own.key: own for own in study.reversals.tried}, []
     for own in short_list(study):
         span = next((tried[key] for key in own.keys if key in tried), None)
-        times = f"\ntried {span.low:.2g} to {span.high:.2g} times" if span else ""
+        times = f"\ntried {round(span.low, 2):g} to {round(span.high, 2):g} times" if span else ""
         rows.append([capital(own.name), own.value(1), own.basis + times])
     note = "Measured is from counts or the timetable feed. Given is stated by the analyst."
     return Table("What we assumed", ("Assumption", "Value", "Basis"), rows, note)
@@ -105,8 +105,7 @@ def _assumptions(study: Study) -> Table:
 def how_sure(study: Study) -> Part:
     words, text = study.words, []
     if study.proposal:
-        counts = {row[0]: row[1] for row in study.ranges.counts.rows}
-        trials = sum(status is not None for status in study.ranges.draws.column("riders"))
+        trials, misses = _trials(study)
         riders = likely(study, "riders", 1, lambda value: about(value, 2))
         budget = likely(study, "profit", words.periods, lambda value: words.amount(value, 2))
         text.append(
@@ -117,7 +116,7 @@ def how_sure(study: Study) -> Part:
                 f" In the middle 80% of these trials, riders a day change by {riders}, and revenue "
                 f"less cost by {budget} a year."
             )
-        if misses := counts.get(f"{MISSES} the budget"):
+        if misses:
             text[0] += f" The fares miss the budget in {misses} of them."
         text[0] += " The ranges are our own assumptions, not statistical confidence."
     turned = _sentences(study) or [reversal_lines(study)[1]]

@@ -3,7 +3,6 @@
 import base64
 import re
 import zlib
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -67,6 +66,7 @@ def _fares(study: Study, proposal: Result) -> list[list[str]]:
     formulas = engine_of(study.problem).settings.tariffs[proposal.tariff].tickets.values()
     multiplies_fares = any(re.search(r"\bfare\b", formula) for formula in formulas)
     fares = market.tariff.vector(proposal.fares)
+    fares = fares * (1 + 1e-7 * np.arange(len(fares)))  # off any kink, where slopes are shared
     is_price, is_rate = np.zeros((2, len(fares)), bool)
     for price in (without_rounding(price) for _, price in market.tariff.formulas()):
         for fare, slope in linearise(price, fares, market.trips[:, None]).slopes:
@@ -152,13 +152,9 @@ def chooser(study: Study) -> Part:
             units[names.index(name), when][ends] = prices[kept].round(words.decimals)
     units = np.rint(units * 10**words.decimals)
     whole = np.where(abs(units) < -_UNKNOWN, units, _UNKNOWN).astype("<i4")
-    shown, ids = [words.stops[stop] for stop in stops], study.problem.instance.stops.id
-    twice = {name for name, count in Counter(shown).items() if count > 1}
     first = np.argmax(np.where(counted.origin != counted.destination, counted.transit, -1))
     data = {
-        "stops": [
-            f"{n} ({ids[at]})" if n in twice else n for n, at in zip(shown, stops, strict=True)
-        ],
+        "stops": [words.stops[stop] for stop in stops],
         "chosen": [max(int(place[end[first]]), 0) for end in (counted.origin, counted.destination)],
         "tickets": names,
         "offered": [[name in offer for offer in offers] for name in names],

@@ -10,16 +10,15 @@ from farekern.errors import FarekernError
 from farekern.evidence.cautions import EXTRAPOLATION, LARGE_MOVE, LISTING
 from farekern.problem import engine_of
 from farekern.reporting.board.decision import aim_of
-from farekern.reporting.board.warnings import has_note, missed
+from farekern.reporting.board.warnings import breaches, has_note
 from farekern.reporting.parts import Part
 from farekern.reporting.study import Study
-from farekern.reporting.words import about, capital, differs, listed, signed
+from farekern.reporting.words import WORTH_SAYING, about, capital, differs, signed
 from farekern.results import Result
 from farekern.storage.table import Table
 
 _MOST_TARIFFS, _FEWEST_OPTIONS = 4, 2
 _OTHER_AIMS = {"max-d": "The most riders within the budget", "max-r": "The most revenue"}
-_WORTH_SAYING = 0.002  # of the proposal's riders
 
 
 class _Failed(NamedTuple):
@@ -54,28 +53,26 @@ def _others(study: Study) -> Iterator[Option | _Failed]:
 
 
 def _remarks(option: Option, study: Study) -> list[str]:
-    remarks = [
-        f"These fares {listed(broken)}." for broken in [[*missed(option, study.words)]] if broken
-    ]
+    remarks = breaches(option, study.words)
     remarks += ["Beyond the evidence."] * has_note(option.result, EXTRAPOLATION)
-    remarks += ["Part of its gain is only the model's."] * has_note(option.result, LISTING)
+    remarks += ["The model flatters it for having more tickets."] * has_note(option.result, LISTING)
     own, shared = (engine_of(each.problem).settings for each in (option, study.option))
     if (own.demand, own.segments, own.service) != (shared.demand, shared.segments, shared.service):
         remarks.append("It assumes other riders or costs.")
     return remarks
 
 
-def _row(option: Option, study: Study) -> list[str]:
+def _row(option: Option, study: Study, way: int) -> list[str]:
     words, result, today = study.words, option.result, option.today
     if option.status not in ("optimal", "evaluated"):
         why = "The search failed." if option.has_fares else "No fares meet the budget and limits."
         return [f"{option.name}\n{why}", "–", "–", "–"]
-    totals = s.spending(option.problem, result).by_trips.sum(axis=1)
-    paid = s.PAID_ON_CHOSEN if getattr(result, "flagged", ()) else s.PAID_ON_SAME
+    spent = s.spending(option.problem, result)
+    totals, paid = spent.by_trips.sum(axis=1), s.fair_measure(today, result, spent)
     old, new = totals[[s.PAID, paid]] / totals[s.TRIPS]
     more, saved = result.demand - today.demand, option.year["profit"]
     saved -= engine_of(option.problem).settings.periods_per_year * shown_profit(today)
-    moved = abs(saved) > 5e-5 * max(option.year["revenue"], option.year["cost"])
+    moved = differs(0, saved, words.periods * study.turnover)
     change = words.price_change(old, new)
     cells = (
         (option.name, " ".join(_remarks(option, study))),
@@ -84,7 +81,10 @@ def _row(option: Option, study: Study) -> list[str]:
             f"{result.demand:,.0f}",
             signed(more, about(more, 2)) * differs(today.demand, result.demand),
         ),
-        (words.balance(-option.year["profit"]), signed(-saved, words.amount(saved)) * moved),
+        (
+            words.balance(way * option.year["profit"]),
+            signed(way * saved, words.amount(saved)) * moved,
+        ),
     )
     return ["\n".join(filter(None, cell)) for cell in cells]
 
@@ -100,7 +100,7 @@ def _better(study: Study, options: list[Option]) -> str:
         if own.status in ("optimal", "evaluated")
         and own.problem is study.problem
         and shown_profit(own.result) >= floor
-        and own.result.demand > (1 + _WORTH_SAYING) * proposal.demand
+        and own.result.demand > (1 + WORTH_SAYING) * proposal.demand
         and not any(own.checks.values())
     ]
     if not rivals:
@@ -129,9 +129,11 @@ def options(study: Study) -> Part:
         Option("Today", study.problem, study.today),
         Option(title, study.problem, study.subject),
     )
-    first = _row(today, study)
-    rows = [["Today", *first[1:]], *(_row(option, study) for option in (own, *others))]
-    columns = ("Option", "Average trip", "Riders a day", "Subsidy needed a year")
+    priced = (option for option in (today, own, *others) if option.has_fares)
+    balance, way = words.balances([shown_profit(option.result) for option in priced])
+    rows = [_row(option, study, way) for option in (today, own, *others)]
+    rows[0][0] = "Today"  # with no remark on what it breaks
+    columns = ("Option", "Average trip", "Riders a day", f"{balance} a year")
     note = "The second lines are changes from today."
     if any(option.name.startswith("Best fares") for option in others):
         note += f" The best fares are those that {aim_of(study, study.model)}."

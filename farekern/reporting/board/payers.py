@@ -18,12 +18,11 @@ from farekern.storage.table import Table
 
 TITLE = "Who pays?"
 _MOST_GROUPS, _WORST = 8, 5
-_EVEN = 0.01  # changes that lie within one point of each other
 _COLUMNS = ("Today", "Proposed", "Change")
 
 
 def _cells(study: Study, measures: Floats, in_money: bool = False) -> list[str]:
-    words, (old, new) = study.words, measures[[s.PAID, study.paid]] / measures[s.TRIPS]
+    words, (old, new) = study.words, study.prices(measures)
     change = words.price_change(old, new)
     if in_money and change != "none":
         change = signed(
@@ -95,17 +94,15 @@ def _equity(study: Study) -> tuple[list[str], list[str]]:
 def _worst_hit(study: Study) -> Iterator[Table]:
     by_pair, riders = study.spending.by_pair, study.problem.instance.pairs.transit
     busy = np.flatnonzero((riders >= study.real_ridership) & (by_pair[s.PAY_MORE] > 0))
-    old, new = by_pair[[s.PAID, study.paid]][:, busy] / by_pair[s.TRIPS, busy]
-    rises = old.round(study.words.decimals) < new.round(study.words.decimals)
-    if not rises.any():
+    old, new = study.prices(by_pair[:, busy])
+    printed = (new.round(study.words.decimals) - old.round(study.words.decimals)).round(9)
+    if not (rises := printed > 0).any():
         return
-    busy, old, new = busy[rises], old[rises], new[rises]
+    busy, old, new, printed = busy[rises], old[rises], new[rises], printed[rises]
     with np.errstate(divide="ignore"):
         shares = (new / old).round(6)
-    by_money = bool(np.isfinite(shares).all()) and are_alike(shares.tolist(), 2 * _EVEN)
-    order = np.lexsort((-riders[busy], -((new - old).round(6) if by_money else shares)))[
-        : 40 * _WORST
-    ]
+    by_money = bool(np.isfinite(shares).all()) and are_alike(shares.tolist())
+    order = np.lexsort((-riders[busy], -(printed if by_money else shares)))[: 40 * _WORST]
     chosen = journeys(study, busy[order], [old[order], new[order]], _WORST)
     rows = [[name, *_cells(study, by_pair[:, busy[order[at]]], by_money)] for name, at in chosen]
     note = (
@@ -124,12 +121,13 @@ def payers(study: Study) -> Part:
         return Part(TITLE, ["No price changes, so nobody pays more and nobody pays less."])
     shares = [percent(own) if own else "none" for own in (more, less)]
     shares = ["all" if own == "100%" else own for own in shares]
-    basis = ", once they choose tickets anew" if study.unused_fares else ", on the same tickets"
-    basis *= len(study.today.tickets | study.subject.tickets) > 1
+    several = len(study.today.tickets | study.subject.tickets) > 1
+    basis = ", once they switch tickets" if study.paid == s.PAID_ON_CHOSEN else ", on those tickets"
+    lead = "On the tickets that riders hold today," if several else "Of today's riders,"
     passed, failed = _equity(study)
     text = [
-        f"Of today's riders, {shares[0]} pay more and {shares[1]} pay less. The tables give the "
-        f"average price of their trips{basis}.",
+        f"{lead} {shares[0]} pay more and {shares[1]} pay less. The tables give the "
+        f"average price of their trips{basis * several}.",
         " ".join(passed),
     ]
     origins, count = study.problem.instance.pairs.origin, len(words.stops)
@@ -146,7 +144,7 @@ def payers(study: Study) -> Part:
         "Price by stop",
         ("stop", "name", "riders today", "a trip today", "a trip proposed"),
         [
-            (ids[at], words.stops[at], own[s.RIDERS], *own[[s.PAID, study.paid]] / own[s.TRIPS])
+            (ids[at], words.stops[at], own[s.RIDERS], *study.prices(own))
             for at, own in zip(used, by_stop.T[used], strict=True)
         ],
         "The mean over today's trips from each stop.",

@@ -14,33 +14,36 @@ from farekern.reporting.parts import TODAY, are_alike
 from farekern.reporting.study import Study
 from farekern.reporting.words import signed
 
-_EVEN = 2.0  # percentage points; among changes so alike, money shows more than percentages
 _NAMED, _BUSIEST = 10, 4  # beyond the busiest, a named stop must lie apart from the others
 _APART, _MARGIN, _LINE = 0.14, 0.33, 0.2  # of the drawing's size: that gap, and room for the names
 
 
-def _prices(study: Study, by_stop: Floats) -> Floats:
-    return np.asarray(by_stop[[s.PAID, study.paid]] / by_stop[s.TRIPS])
-
-
 def is_even(study: Study, by_stop: Floats) -> bool:
     """Return whether to show money: percentages are all alike, or some trips are free today."""
-    old, new = _prices(study, by_stop[:, by_stop[s.TRIPS] > 0])
-    return bool((old <= 0).any()) or are_alike((100 * new / old).tolist(), _EVEN)
+    old, new = study.prices(by_stop[:, by_stop[s.TRIPS] > 0])
+    return bool((old <= 0).any()) or are_alike((new / old).tolist())
+
+
+def _changes(study: Study, by_stop: Floats, in_money: bool) -> Floats:
+    old, new = study.prices(by_stop)
+    printed = (new.round(study.words.decimals) - old.round(study.words.decimals)).round(9)
+    return np.asarray(printed if in_money else (100 * (new / old - 1) * (printed != 0)).round(9))
 
 
 def main_stops(study: Study, by_stop: Floats) -> np.ndarray:
-    """Return the busiest stops, and the busiest of other parts of the network."""
+    """Return the busiest stops, the two extremes, and the busiest of other parts of the network."""
     points = study.layout.points
     order = np.argsort(-by_stop[s.RIDERS], kind="stable")
     order = order[(by_stop[s.TRIPS, order] > 0) & np.isfinite(points[order, 0])]
     if len(order) <= _NAMED:
         return np.asarray(order)
     gap, chosen = _APART * np.ptp(points[order], axis=0).max(), order[:_BUSIEST].tolist()
+    changes = _changes(study, by_stop[:, order], is_even(study, by_stop))
+    chosen = [*dict.fromkeys([*chosen, *order[[changes.argmin(), changes.argmax()]].tolist()])]
     for stop in order[_BUSIEST:].tolist():
         if len(chosen) < _NAMED and np.hypot(*(points[chosen] - points[stop]).T).min() > gap:
             chosen.append(stop)
-    return np.array(chosen)
+    return np.asarray(order[np.isin(order, chosen)])
 
 
 def _name_stops(axes: Axes, points: Floats, names: list[str], everything: Floats) -> None:
@@ -58,7 +61,13 @@ def _name_stops(axes: Axes, points: Floats, names: list[str], everything: Floats
         best = min(ways, key=lambda way: float(lengths[range(len(way)), way].sum()))
         for stop, place in zip(own, places[best], strict=True):
             axes.annotate(
-                textwrap.fill(" ".join(names[stop].split()), 14, max_lines=3, placeholder="…"),
+                textwrap.fill(
+                    " ".join(names[stop].replace("/", "/ ").split()),
+                    14,
+                    max_lines=3,
+                    break_long_words=len(names[stop]) > 40,
+                    placeholder="…",
+                ),
                 points[stop],
                 place,
                 ha="left" if side > 0 else "right",
@@ -80,10 +89,10 @@ def _name_stops(axes: Axes, points: Floats, names: list[str], everything: Floats
 def price_map(study: Study, by_stop: Floats, main: np.ndarray) -> tuple[Figure, str]:
     """`by_stop` has the measures of `spending` for the trips from each stop."""
     words, layout = study.words, study.layout
-    used = np.flatnonzero((by_stop[s.TRIPS] > 0) & np.isfinite(layout.points[:, 0]))
-    (old, new), in_money = _prices(study, by_stop[:, used]), is_even(study, by_stop)
-    printed = new.round(words.decimals) - old.round(words.decimals)
-    changes = printed if in_money else 100 * (new / old - 1) * (printed != 0)
+    used = np.argsort(-by_stop[s.RIDERS], kind="stable")
+    used = used[(by_stop[s.TRIPS, used] > 0) & np.isfinite(layout.points[used, 0])]
+    in_money = is_even(study, by_stop)
+    changes = _changes(study, by_stop[:, used], in_money)
 
     def written(change: float) -> str:
         return signed(

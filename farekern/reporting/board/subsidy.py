@@ -11,13 +11,12 @@ from farekern.analyses.comparison import shown_profit
 from farekern.analyses.subsidy import demand_by_subsidy, free_travel
 from farekern.reporting.parts import COLOURS, Part, new_figure, short
 from farekern.reporting.study import Study
-from farekern.reporting.words import about, capital, differs, signed
+from farekern.reporting.words import WORTH_SAYING, about, capital, differs, signed
 from farekern.storage.table import Table
 
 TITLE = "What would more subsidy buy?"
 _STEP = 0.025  # of today's revenue, at most
 _STEPS = (-2, -1, 0, 1, 2, 5, 10)
-_WORTH_SAYING = 0.002  # of the proposal's riders
 
 
 def _round_step(size: float) -> float:
@@ -28,7 +27,9 @@ def _round_step(size: float) -> float:
 def _curve(study: Study, riders: dict[float, float], start: float) -> Figure:
     words = study.words
     figure, axes = new_figure(
-        f"Subsidy {words.a_period}, against the proposal's", "Riders a day", 2.7
+        f"Subsidy {words.a_period}, against {'the proposal' if study.proposal else 'today'}",
+        "Riders a day",
+        2.7,
     )
     axes.plot(np.subtract([*riders], start), [*riders.values()], ".-", label="Most riders")
     here = study.proposal or study.today
@@ -56,7 +57,7 @@ def subsidy(study: Study) -> Part:
     curve = demand_by_subsidy(study.smooth, subsidies, tariff=study.tariff)
     pairs = zip(subsidies, curve.column("riders"), strict=True)
     riders = {own: carried for own, carried in pairs if carried is not None}
-    if abs(offset := here.demand - riders.get(start, 0)) < _WORTH_SAYING * here.demand:
+    if abs(offset := here.demand - riders.get(start, 0)) < WORTH_SAYING * here.demand:
         riders = {own: carried + offset for own, carried in riders.items()}  # what rounding does
     base, more, less = (riders.get(start + count * step) for count in (0, 1, -1))
     amount = f"{words.amount(step)} {words.a_period}"
@@ -70,12 +71,12 @@ def subsidy(study: Study) -> Part:
     if base is not None:
         if less is None:
             text.append(f"With {words.amount(step)} less, no allowed fares would meet the budget.")
-        if base > (1 + _WORTH_SAYING) * here.demand:
+        if base > (1 + WORTH_SAYING) * here.demand:
             text.append(
                 f"Even with the subsidy of {name}, other fares of the same kind would carry "
                 f"{about(base - here.demand, 2)} more."
             )
-    if needed > start + step / 100 and "not quite free" not in free.note:
+    if today.revenue > 0 and needed > start + step / 100 and "not quite free" not in free.note:
         text.append(
             f"Free travel would take {words.amount(needed - start)} more {words.a_period}, and "
             f"carry about {about(most)} riders a day, a figure far beyond the evidence."
@@ -84,7 +85,7 @@ def subsidy(study: Study) -> Part:
         return Part(TITLE, [" ".join(text)], data=[curve])
     rows = [
         [
-            signed(own - start, words.amount(own - start)) if own != start else f"As {name}",
+            signed(own - start, words.amount(own - start)) if own != start else "The same",
             f"{carried:,.0f}",
             signed(carried - base, about(carried - base, 2)) if differs(base, carried) else "–",
         ]
@@ -92,7 +93,7 @@ def subsidy(study: Study) -> Part:
     ]
     has = "a subsidy" if start > 0 else "a surplus"
     has = f"{has} of {words.amount(start)} {words.a_period}" if start else "no subsidy"
-    note = f"{capital(name)} has {has}."
+    note = f"{capital(name)} has {has}. Each row is at the fares that carry the most riders."
     columns = (f"Subsidy {words.a_period}", "Riders a day", "Change")
     ends = min(riders.values()), max(riders.values())
     caption = f"As subsidy grows, riders go from {about(ends[0])} to {about(ends[1])} a day."
