@@ -107,9 +107,9 @@ def _settings(study: Study) -> Iterator[Stated]:
         )
     if demand.cost_damping:
         yield stated(
-            "how far riders judge a rise in percent, not in money",
+            "riders' focus on percentages",
             "demand.cost_damping",
-            lambda factor: percent(factor * demand.cost_damping),
+            lambda f: f"{percent(f * demand.cost_damping)} on a rise in percent, not in money",
         )
     if len(today.tickets | study.subject.tickets) > 1:
         yield stated(
@@ -161,6 +161,8 @@ def short_list(study: Study) -> list[Stated]:
         if len(same) > 1:
             text = "; ".join(f"{own.name.removeprefix('the ')} {own.value(1)}" for own in same)
             keys = tuple(own.keys[0] for own in same)
-            same = [Stated("driving costs and times", keys, lambda _, text=text: text, basis)]  # type: ignore[misc]
+            same = [
+                Stated("the cost of driving and of time", keys, lambda _, text=text: text, basis)
+            ]  # type: ignore[misc]
         short += same
     return short

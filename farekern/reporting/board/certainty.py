@@ -82,6 +82,7 @@ def reversal_lines(study: Study) -> tuple[list[str], str]:
         return [" ".join([f"The advice could {verb}.", *sentences[:_MOST_REVERSALS], *rest])], ""
     proviso = ", if prices need not be round" * study.reversals_lack_steps
     what = "what these fares do to the budget" if study.typed else "the advice"
+    what = what if study.proposal else "this finding"
     return [], f"No plausible value that we tried for any one assumption reverses {what}{proviso}."
 
 
@@ -113,8 +114,8 @@ def how_sure(study: Study) -> Part:
         )
         if riders and budget:
             text[0] += (
-                f" In the middle 80% of these trials, riders a day change by {riders}, and revenue "
-                f"less cost by {budget} a year."
+                f" By our estimate and the middle 80% of these trials, riders a day change by "
+                f"{riders}, and revenue less cost by {budget} a year."
             )
         if misses:
             text[0] += f" The fares miss the budget in {misses} of them."
