@@ -8,7 +8,7 @@ import ours
 from timing import Side
 
 import farekern
-from farekern.reporting.page import make_report
+from farekern.reporting.assembly import make_report
 
 
 def write_tables(city, folder):

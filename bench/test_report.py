@@ -1,7 +1,6 @@
 """`farekern report` on the demo's city, as whole commands with the kernels' cache warm.
 
-The stepped scenario gives every fare of all four tariffs a step. The release takes minutes on it,
-so that race has one round.
+The stepped scenario gives every fare of all four tariffs a step.
 """
 
 import subprocess
@@ -21,16 +20,15 @@ STEPS = {
 
 
 @pytest.mark.parametrize(
-    ("steps", "seconds", "rounds"), [({}, 5, 5), (STEPS, 20, 1)], ids=["plain", "stepped"]
+    ("steps", "seconds", "rounds"), [({}, 5, 5), (STEPS, 20, 3)], ids=["plain", "stepped"]
 )
 def test_report_against_release(race, report, city, release, tmp_path, steps, seconds, rounds):
     command = [sys.executable, "-m", "farekern", "report", ours.SCENARIO, "--instance", city()]
     command += [f"--set=tariffs.{name}.steps={own}" for name, own in steps.items()]
     command += ["-o", tmp_path / "report.html"]
     write = partial(subprocess.run, command, cwd=tmp_path, check=True, capture_output=True)
-    write()  # fills the cache; the plain case does so for the release
-    if not steps:
-        write(env=release.environment)
+    for environment in (None, release.environment):  # fills the caches
+        write(env=environment)
     sides = {"farekern": Side(write), "release": Side(partial(write, env=release.environment))}
     t, work = race(sides, rounds), "The demo's report" + ", all tariffs with steps" * bool(steps)
     report(work, t["farekern"], at_most=seconds, unit=" s")

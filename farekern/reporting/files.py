@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from farekern.errors import FarekernError, InputError
 from farekern.model.instance import Instance
 from farekern.problem import Problem, as_problem, source_of
+from farekern.reporting.assembly import make_report
+from farekern.reporting.sections import Subject
 from farekern.results import Solution
 from farekern.storage.atomic import StrPath, file_name, replacing
 from farekern.storage.geojson import write_geojson
@@ -56,9 +58,6 @@ def report(
     progress  report on standard error
     """
     need_report_extra()
-    from farekern.reporting.page import make_report
-    from farekern.reporting.study import Subject
-
     further = {"workbook": workbook, "csv": csv, "geojson": geojson}
     outputs = [file_name("output", output)]
     outputs += [file_name(name, path) for name, path in further.items() if path is not None]

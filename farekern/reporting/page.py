@@ -1,10 +1,10 @@
-"""Assemble the report: one page that needs nothing but itself."""
+"""Write the report's sections, and set them in one page that needs nothing but itself."""
 
 import base64
 import hashlib
 import io
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
@@ -25,11 +25,10 @@ from farekern.reporting.board.options import options
 from farekern.reporting.board.payers import payers as who_pays
 from farekern.reporting.board.subsidy import subsidy
 from farekern.reporting.parts import STYLE, Part, PartMaker
-from farekern.reporting.sections import APPENDIX, SECTIONS, sections_left_out
-from farekern.reporting.study import Study, Subject, study_of
+from farekern.reporting.sections import APPENDIX, SECTIONS, Subject
+from farekern.reporting.study import Study, study_of
 from farekern.reporting.sweep import sweep_part
 from farekern.storage.table import Table
-from farekern.support.progress import Progress
 
 MOST_ROWS_SHOWN = 150
 # An image brings its own background, so it stays readable where a browser gives it no dark theme.
@@ -62,62 +61,57 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(themed).decode()
 
 
-def _drawn(maker: PartMaker, study: Study, step: str) -> Drawn:
-    """A part that fails is a line on the page. Without the decision there is no page."""
-    try:
-        part = maker(study)
-    except FarekernError as error:
-        if maker is decision:
-            raise
-        part = Part(step, warnings=[f"This could not be worked out: {error}"])
-    return Drawn(part, [(_image(figure), caption) for figure, caption in part.figures])
+def _drawn(part: Part) -> Drawn:
+    images = [(_image(figure), caption) for figure, caption in part.figures]
+    return Drawn(replace(part, figures=()), images)
 
 
-def _makers(inputs: Sequence[Path], swept: list[Part]) -> Mapping[str, Sequence[PartMaker]]:
-    return {
-        "options": [options],
-        "who-pays": [who_pays, chooser],
-        "subsidy": [subsidy],
-        "how-sure": [how_sure],
-        "proposal": [summary, *payers.PARTS],
-        "aims": optima.PARTS,
-        "trade-offs": tradeoffs.PARTS,
-        "places": places.PARTS,
-        "riders": riders.PARTS,
-        "audit": audit.parts(inputs),
-        "sweep": [partial(lambda own, _: own, own) for own in swept],
-        # Last, so that the steps that it draws on are named as they are worked out.
-        "decision": [decision],
-    }
-
-
-def make_report(
-    problem: Problem,
-    subject: Subject | None = None,
-    *,
-    without: Collection[str] = (),
-    sweep: Path | None = None,
-    inputs: Sequence[Path] = (),
-    saves_tables: bool = False,
-    progress: bool = False,
-) -> Report:
-    without, drawn = sections_left_out(without), dict[str, list[Drawn]]()
+def sweep_section(path: Path) -> list[Drawn]:
     with rc_context(STYLE):
-        swept = [sweep_part(sweep)] if sweep else []  # first, so that a bad file costs no wait
-        makers = {key: own for key, own in _makers(inputs, swept).items() if key not in without}
-        count = 1 + sum(map(len, makers.values()))
-        with Progress(count, "steps", shown=progress, seconds_between_lines=10) as bar:
-            bar.begin("Finding the fares")
-            study = study_of(problem, subject or Subject(), without, saves_tables)
-            for key, own in makers.items():
-                for maker in own:
-                    bar.begin(SECTIONS[key])
-                    bar.advance()
-                    drawn.setdefault(key, []).append(_drawn(maker, study, SECTIONS[key]))
-            bar.advance()
-    parts = [each.part for key in SECTIONS for each in drawn.get(key, ())]
-    tables = [table for part in parts for table in (*part.worded, *part.tables, *part.data)]
-    return Report(_html(study, drawn), tables, study)
+        return [_drawn(sweep_part(path))]
+
+
+class Writer:
+    def __init__(
+        self,
+        problem: Problem,
+        subject: Subject,
+        without: Collection[str],
+        inputs: Sequence[Path],
+        saves_tables: bool,
+    ) -> None:
+        self._study = study_of(problem, subject, without, saves_tables)
+        self._makers: Mapping[str, Sequence[PartMaker]] = {
+            "decision": [decision],
+            "options": [options],
+            "who-pays": [who_pays, chooser],
+            "subsidy": [subsidy],
+            "how-sure": [how_sure],
+            "proposal": [summary, *payers.PARTS],
+            "aims": optima.PARTS,
+            "trade-offs": tradeoffs.PARTS,
+            "places": places.PARTS,
+            "riders": riders.PARTS,
+            "audit": audit.parts(inputs),
+        }
+
+    def section(self, key: str) -> list[Drawn]:
+        with rc_context(STYLE):
+            return [_drawn(self._part(maker, key)) for maker in self._makers[key]]
+
+    def _part(self, maker: PartMaker, key: str) -> Part:
+        """A part that fails is a line on the page. Without the decision there is no page."""
+        try:
+            return maker(self._study)
+        except FarekernError as error:
+            if maker is decision:
+                raise
+            return Part(SECTIONS[key], warnings=[f"This could not be worked out: {error}"])
+
+    def report(self, drawn: Mapping[str, list[Drawn]]) -> Report:
+        parts = [each.part for key in SECTIONS for each in drawn.get(key, ())]
+        tables = [table for part in parts for table in (*part.worded, *part.tables, *part.data)]
+        return Report(_html(self._study, drawn), tables, self._study)
 
 
 def _html(study: Study, drawn: Mapping[str, list[Drawn]]) -> str:

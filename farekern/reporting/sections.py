@@ -1,6 +1,7 @@
-"""The report's sections, by the names with which they can be left out."""
+"""What can be asked of a report: its subject, and the sections to leave out."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from farekern.errors import InputError, suggest
 
@@ -22,6 +23,15 @@ SECTIONS = {
     "sweep": "The sweep",
 }
 OPTIONAL = (*list(SECTIONS)[1:-1], "appendix")  # a sweep is there only if it was asked for
+
+
+class Subject(NamedTuple):
+    """A model's optimum, unless there are typed fares or the name of a proposal."""
+
+    model: str = "max-d"
+    tariff: str | None = None
+    fares: Mapping[str, float] | None = None
+    proposal: str | None = None
 
 
 def sections_left_out(names: Collection[str]) -> set[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +17,13 @@ from farekern.model.instance import Floats
 from farekern.model.rounding import smoothed
 from farekern.optimise.models import model_name
 from farekern.problem import Problem, as_problem, engine_of, in_haste, proposed, source_of
-from farekern.reporting.sections import APPENDIX
+from farekern.reporting.sections import APPENDIX, Subject
 from farekern.reporting.words import Words
 from farekern.results import Result, Solution
 
 _LARGE = 50_000  # pairs times fares, past which fewer points and draws are solved
 _FEW_FARES, _MANY_FARES = 4, 12
 _WELL_USED = 0.9  # the part of all riders that the pairs with real ridership carry
-
-
-class Subject(NamedTuple):
-    """A model's optimum, unless there are typed fares or the name of a proposal."""
-
-    model: str = "max-d"
-    tariff: str | None = None
-    fares: Mapping[str, float] | None = None
-    proposal: str | None = None
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def test_report_takes_a_problem_and_hashes_only_the_files_that_it_was_made_from(
 
 @pytest.mark.parametrize("name", ["s.toml", "tiny.h5"])
 def test_no_function_replaces_an_input(name, monkeypatch):
-    monkeypatch.delattr(page, "Study")  # the refusal comes before the work
+    monkeypatch.delattr(page, "Writer")  # the refusal comes before the work
     before, fitted = Path(name).read_bytes(), farekern.calibrate("s.toml", **TARGETS).problem
     for given in ("s.toml", farekern.load("s.toml"), fitted):
         with pytest.raises(InputError, match="is an input"):

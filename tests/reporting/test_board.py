@@ -11,8 +11,9 @@ from farekern import analyses
 from farekern.analyses.reversal import Advice, reversals
 from farekern.engine.core import Haste
 from farekern.problem import in_haste, variant
-from farekern.reporting import page as pages
-from farekern.reporting.study import Subject, study_of
+from farekern.reporting.appendix.optima import surfaces
+from farekern.reporting.sections import Subject
+from farekern.reporting.study import study_of
 from farekern.reporting.words import Words
 from farekern.support.progress import Progress
 from tests.helpers.cities import demo_scenario, four_stops, small_city
@@ -328,8 +329,8 @@ def test_the_appendix_makes_no_misleading_statement(report, tmp_path):
     assert "saved tables" not in text
     assert "measured with" not in text
     assert not [alt for alt in page.alts["appendix"] if "What today's riders pay" in alt]
-    figures = pages.make_report(farekern.load(scenario, town())).study
-    (curve, _), _ = pages.optima.surfaces(figures).figures
+    figures = study_of(farekern.load(scenario, town()), Subject(), (), False)
+    (curve, _), _ = surfaces(figures).figures
     assert [line.get_label() for line in curve.axes[0].lines][1:] == ["proposal", "today"]
 
 
@@ -340,7 +341,6 @@ def test_sections_can_be_left_out_and_the_steps_are_named(report, monkeypatch):
     assert list(page.sections) == ["head", "decision", "who-pays", "subsidy"]
     assert steps == [
         "Finding the fares",
-        "Who pays",
         "Who pays",
         "What subsidy buys",
         "The decision",

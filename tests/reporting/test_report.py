@@ -6,10 +6,13 @@ import shutil
 import sys
 import zipfile
 
+import psutil
 import pytest
 from python_calamine import CalamineWorkbook
 
-from tests.helpers.cities import DATA, MODELS
+import farekern
+from farekern.reporting import assembly, page, second_process
+from tests.helpers.cities import DATA, MODELS, scenario_with
 from tests.helpers.commands import run
 from tests.helpers.pages import Page
 
@@ -104,3 +107,39 @@ def test_a_missing_extra_is_named(folder, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     assert run("report", folder / "scenario.toml", "-o", folder / "other.html") == 2
     assert ".[report]" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("fate", ["works", "dies", "cannot start"])
+def test_the_page_is_the_same_with_a_second_process(tmp_path, monkeypatch, fate):
+    scenario, written = scenario_with(1), []
+    city = farekern.synthetic_city(districts=40, lines=12, arcs=200, pairs=1500)
+    farekern.report(scenario, tmp_path / "one.html", instance=city, threads=1)
+    section, start = page.Writer.section, second_process.Worker
+
+    def slow_section(writer, key):
+        # The second process is given all the time that it needs for its share.
+        if key == "options" and fate == "works":
+            shared[0]._thread.join(300)
+        if key == "options" and fate == "dies":
+            psutil.Process(workers[0]).kill()
+        written.append(key)
+        return section(writer, key)
+
+    def worker(*arguments):
+        if fate == "cannot start":
+            raise OSError
+        workers.append((own := start(*arguments)).process.pid)
+        return own
+
+    def second(*arguments):
+        shared.append(second_process.SecondProcess(*arguments))
+        return shared[0]
+
+    workers, shared = [], []
+    monkeypatch.setattr(second_process, "Worker", worker)
+    monkeypatch.setattr(assembly, "SecondProcess", second)
+    monkeypatch.setattr(page.Writer, "section", slow_section)
+    farekern.report(scenario, tmp_path / "two.html", instance=city, threads=2)
+    assert (tmp_path / "two.html").read_bytes() == (tmp_path / "one.html").read_bytes()
+    assert ("how-sure" in written) == (fate != "works")
+    assert not [pid for pid in workers if psutil.pid_exists(pid)]

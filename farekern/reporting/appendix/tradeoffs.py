@@ -12,7 +12,9 @@ from farekern.analyses.assumed import MEANINGS
 from farekern.analyses.comparison import shown_profit
 from farekern.analyses.subsidy import costless_gain, demand_by_subsidy, free_travel, frontier
 from farekern.analyses.uncertainty import MISSES
+from farekern.engine.core import Haste
 from farekern.errors import FarekernError
+from farekern.problem import engine_of, in_haste
 from farekern.reporting.parts import (
     COLOURS,
     PROPOSED,
@@ -73,9 +75,13 @@ def riders_against_profit(study: Study) -> Part:
 
 def _other_tariffs(study: Study, gained: float) -> Iterator[str]:
     """Name those that carry more riders at today's profit than the report's own tariff does."""
-    for name in (name for name in study.problem.tariffs if name != study.tariff):
+    engine = engine_of(study.problem)
+    others = {name: engine.tariff(name).listed for name in study.problem.tariffs}
+    del others[study.tariff]
+    quick = in_haste(study.problem, Haste(others))  # one local search is enough to show a gain
+    for name in others:
         with suppress(FarekernError):  # the part on tariffs says why
-            curve = demand_by_subsidy(study.smooth, [-shown_profit(study.today)], tariff=name)
+            curve = demand_by_subsidy(quick, [-shown_profit(study.today)], tariff=name)
             more = (curve.column("riders")[0] or 0) - study.today.demand
             if more > gained + 1e-4 * study.today.demand:
                 yield f"The tariff {name} does better: {show(more)} more riders a day than today."

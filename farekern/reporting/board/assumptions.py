@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +142,10 @@ def _settings(study: Study) -> Iterator[Stated]:
         )
 
 
+def _scaled(value: float, factor: float) -> str:
+    return f"{factor * value:.4g}"
+
+
 def stated_assumptions(study: Study) -> list[Stated]:
     """The weightiest come first. Last are any further guesses that the scenario lists."""
     found = [*_data(study), *_settings(study)]
@@ -149,8 +154,12 @@ def stated_assumptions(study: Study) -> list[Stated]:
     for key, value in engine_of(study.problem).remarks.guessed_values.items():
         if key not in named and type(value) in (int, float):
             name = plain(" ".join(reversed(key.split(".")[1:] or [key])))
-            found.append(Stated(name, (key,), lambda f, v=value: f"{f * v:.4g}", GUESSED))  # type: ignore[misc]
+            found.append(Stated(name, (key,), partial(_scaled, value), GUESSED))
     return found
+
+
+def _as_it_is(text: str, _: float) -> str:
+    return text
 
 
 def short_list(study: Study) -> list[Stated]:
@@ -162,7 +171,7 @@ def short_list(study: Study) -> list[Stated]:
             text = "; ".join(f"{own.name.removeprefix('the ')} {own.value(1)}" for own in same)
             keys = tuple(own.keys[0] for own in same)
             same = [
-                Stated("the cost of driving and of time", keys, lambda _, text=text: text, basis)
-            ]  # type: ignore[misc]
+                Stated("the cost of driving and of time", keys, partial(_as_it_is, text), basis)
+            ]
         short += same
     return short
