@@ -22,6 +22,7 @@ _QUICK_SEARCH: dict[str, float | str] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
+_MOST_PIVOTS = 20_000
 _HEURISTICS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
 
 
@@ -103,9 +104,12 @@ def best_choice(choice: Choice, least: float, effort: Effort) -> Chosen:
     highs.addRows(
         count, *choice.row_limits, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )
+    # Thousands of rows that tie the sets together can make even the relaxation take minutes.
+    highs.setOptionValue("simplex_iteration_limit", _MOST_PIVOTS)
     highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return Chosen(None, True)
+    highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        return Chosen(None, status != highspy.HighsModelStatus.kIterationLimit)
     relaxed = highs.getSolution()
     amounts, losses = np.array(relaxed.col_value), np.array(relaxed.col_dual)
     idle = np.flatnonzero(amounts[: len(sets)] < 1e-9)

@@ -43,6 +43,11 @@ def test_a_search_that_leaves_columns_out_says_so():
     assert not best_choice(choice, -np.inf, AMPLE._replace(columns=2)).exhausted
 
 
+def test_so_does_one_whose_relaxation_takes_too_many_pivots(monkeypatch):
+    monkeypatch.setattr("farekern.support.linear._MOST_PIVOTS", 1)
+    assert best_choice(knapsack(0)[0], -np.inf, AMPLE) == (None, False)
+
+
 def tied(ratio, constant=0.0):
     """x[1] = ratio × x[0] + constant."""
     rules, sides = entries([(0, [0, 1], [-ratio, 1.0])]), np.array([constant])
