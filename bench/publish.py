@@ -84,7 +84,7 @@ def page_block(rows: list[Cells], headlines: list[Cells]) -> list[str]:
     return [
         markdown(headlines, ("work", "measured", "times")),
         f"[`{RESULTS}`](../../{RESULTS}) has every measurement, with its times and the libraries' "
-        f"versions. They are of {', and of '.join(origin for origin, _ in origins)}.",
+        f"versions. {'; '.join(f'{count} were taken with {origin}' for origin, count in origins)}.",
         "### Missed targets",
         markdown(missed, ("work", "target", "measured")) if missed else "None.",
     ]

@@ -3,14 +3,16 @@
 import base64
 import hashlib
 import io
-from collections.abc import Collection, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from farekern import __version__
@@ -66,8 +68,16 @@ def _drawn(part: Part) -> Drawn:
     return Drawn(replace(part, figures=()), images)
 
 
+@contextmanager
+def _drawing() -> Iterator[None]:
+    """The caller's own style plays no part. The reader's browser, not we, must have the glyphs."""
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def sweep_section(path: Path) -> list[Drawn]:
-    with rc_context(STYLE):
+    with _drawing():
         return [_drawn(sweep_part(path))]
 
 
@@ -96,7 +106,7 @@ class Writer:
         }
 
     def section(self, key: str) -> list[Drawn]:
-        with rc_context(STYLE):
+        with _drawing():
             return [_drawn(self._part(maker, key)) for maker in self._makers[key]]
 
     def _part(self, maker: PartMaker, key: str) -> Part:
@@ -115,7 +125,7 @@ class Writer:
 
 
 def _html(study: Study, drawn: Mapping[str, list[Drawn]]) -> str:
-    template, style, script = (
+    template, css, script = (
         (files("farekern.reporting") / f"page.{kind}").read_text("utf-8")
         for kind in ("html", "css", "js")
     )
@@ -125,7 +135,7 @@ def _html(study: Study, drawn: Mapping[str, list[Drawn]]) -> str:
     return environment.from_string(template).render(
         board={key: shown[key] for key in SECTIONS if key in shown and key not in apart},
         appendix={SECTIONS[key]: shown[key] for key in apart if key in shown},
-        style=style,
+        style=css,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         study=study,

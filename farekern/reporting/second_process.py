@@ -32,7 +32,7 @@ class SecondProcess(Generic[Result]):
         """`prepare` is called there, and returns what does a job."""
         self._waiting, self._done, self._busy = waiting, dict[Job, Result](), threading.Lock()
         self._worker, self._thread = None, threading.Thread(target=self._feed, daemon=True)
-        with suppress(OSError, AssertionError):  # a daemon may have no children
+        with suppress(Exception):  # a daemon may have no children, and not all can be pickled
             self._order, self._worker = pickle.dumps(prepare), Worker(_serve, 1)
             self._thread.start()
 

@@ -62,7 +62,7 @@ def test_a_partial_run_replaces_its_own_rows_and_keeps_the_rest(publish, tmp_pat
     readme, page, _ = texts(tmp_path)
     assert "| New work | ≤ 5 s | 5.00 s |" in page
     assert before[at]["work"] not in page
-    assert "2 of farekern 9.9.9 on Some processor, 4 cores, Linux" in page
+    assert "2 were taken with farekern 9.9.9 on Some processor, 4 cores, Linux" in page
     assert "New work" not in readme
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import matplotlib.style
 import numpy as np
 import pytest
 
@@ -274,6 +275,24 @@ def test_rounding_can_decide_a_reversal_and_a_whole_number_is_a_guess_too():
     problem = farekern.load(flat | {"guesses": {"tariffs.flat.fares.single": 2}}, small_city())
     tried = reversals(problem, problem.solve("max-r")).tried
     assert "tariffs.flat.fares.single" in [own.key for own in tried]
+
+
+def test_a_flat_fare_is_not_repeated_in_every_table(report):
+    page = report({"tariffs": {"flat": FLAT}}, small_city(), fares={"single": 2.5})
+    assert {
+        tuple(row[1:]) for row in page.tables["Trips from the stops that the map names"][1:]
+    } == {("€2.20", "€2.50", "+€0.30")}
+    assert {"The worst-hit journeys", "By zone"}.isdisjoint(page.tables)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_callers_style_and_fonts_change_nothing(report, tmp_path):
+    scenario = study() | {"labels": {"currency": "円"}}
+    report(scenario)
+    plain = (tmp_path / "r.html").read_bytes()
+    with matplotlib.style.context("ggplot"):
+        report(scenario)
+    assert (tmp_path / "r.html").read_bytes() == plain
 
 
 def test_stops_of_one_name_are_told_apart(report):

@@ -35,7 +35,8 @@ def likely(study: Study, total: str, factor: float, size: Callable[[float], str]
     scale = factor * (study.today.demand if total == "riders" else study.turnover)
     ends = [end * differs(0, end, scale) for end in (low, high)]
     ends = ends[::-1] if ends[1] <= 0 else ends
-    return " to ".join(signed(end, size(end)) for end in ends) if any(ends) else ""
+    first, last = (signed(end, size(end)) for end in ends)
+    return f"{first} to {last}" * (first != last)
 
 
 def _trials(study: Study) -> tuple[int, int]:
@@ -62,7 +63,8 @@ def _sentence(study: Study, found: Reversal) -> str:
         return ""
     source = "the guess" if own.basis == GUESSED else "the figure given"
     times = f"{found.factor:.{1 + (0.85 < found.factor < 1.25)}f} times {source}"
-    turn = _TURNS[found.advice]
+    was_short = study.reversals.advice == Advice.NO_FARES
+    turn = "some fares would do" if was_short else _TURNS[found.advice]
     side = "above" if found.factor > 1 else "below"
     return f"With {own.name} {side} about {times} ({own.value(found.factor)}), {turn}."
 

@@ -59,6 +59,9 @@ def _tickets(study: Study, proposal: Result) -> Iterator[str]:
         if names := [f"“{words.ticket(name)}”" for name in own if name not in others]:
             yield f"{what}: the ticket{'s' * (len(names) > 1)} {listed(names)}."
     chosen = totals[s.PAID_ON_CHOSEN] / totals[s.TRIPS]
+    revenue_falls = proposal.revenue < study.today.revenue
+    if differs(*(prices := study.prices(totals))) and revenue_falls == (prices[1] > prices[0]):
+        yield "The average is of today's trips; revenue also follows which trips are won or lost."
     if study.paid == s.PAID_ON_CHOSEN and len(proposal.tickets | study.today.tickets) > 1:
         yield "Averages allow for riders switching tickets."
     elif abs(chosen - (same := study.prices(totals)[1])) > 0.01 * same + 10**-words.decimals:
@@ -163,10 +166,7 @@ def _no_proposal(study: Study) -> tuple[str, list[str]]:
         return "No fares meet all the rules and limits.", [where]
     needed = words.periods * found.subsidy_needed
     more = words.amount(needed - words.periods * engine_of(study.problem).subsidy())
-    return "No fares meet the budget.", [
-        f"The best that fares can do is {more} a year short. More subsidy, lower costs or looser "
-        "limits on fares could close that gap."
-    ]
+    return "No fares meet the budget.", [f"The best that fares can do is {more} a year short."]
 
 
 def decision(study: Study) -> Part:

@@ -134,7 +134,7 @@ def options(study: Study) -> Part:
     rows = [_row(option, study, way) for option in (today, own, *others)]
     rows[0][0] = "Today"  # with no remark on what it breaks
     columns = ("Option", "Average trip", "Riders a day", f"{balance} a year")
-    note = "The second lines are changes from today."
+    note = "Averages are of today's trips. The second lines are changes from today."
     if any(option.name.startswith("Best fares") for option in others):
         note += f" The best fares are those that {aim_of(study, study.model)}."
     if any(has_note(option.result, EXTRAPOLATION) for option in (own, *others)):

@@ -153,7 +153,15 @@ def payers(study: Study) -> Part:
         TITLE,
         [*filter(None, text)],
         [price_map(study, by_stop, main)],
-        worded=[stops, *_worst_hit(study), *groups],
+        # With one old and one new price for all, further tables would only repeat them.
+        worded=[
+            stops,
+            *(
+                t
+                for t in (*_worst_hit(study), *groups)
+                if len({r[1:3] for r in (*t.rows, *stops.rows)}) > 1
+            ),
+        ],
         data=[numbers],
         warnings=failed,
     )
