@@ -128,22 +128,26 @@ class Study:
     def _has_many_fares(self) -> bool:
         return self.follows or len(self.subject.fares) > _FEW_FARES
 
-    @property
-    def has_steps(self) -> bool:
-        tariff = engine_of(self.problem).tariff(self.tariff)
+    def has_steps(self, name: str) -> bool:
+        tariff = engine_of(self.problem).tariff(name)
         return smoothed(tariff) is not tariff
 
     @property
     def reversals_lack_steps(self) -> bool:
-        return self.has_steps and self._has_many_fares and not self.typed
+        return self.has_steps(self.tariff) and self._has_many_fares and not self.typed
 
     def solved(self, tariff: str, model: str) -> Solution | str:
-        """Return any tariff's optimum, or else why that tariff cannot be solved."""
+        """Return any tariff's optimum, or else why that tariff cannot be solved.
+
+        Steps take most of the time, so another tariff has them only in the subject's model.
+        """
         if tariff == self.tariff and model in self.solutions:
             return self.solutions[model]
         if (tariff, model) not in self._others:
             try:
-                self._others[tariff, model] = self.problem.solve(model, tariff=tariff)
+                is_aside = tariff != self.tariff and model != self.model
+                problem = self.smooth if is_aside and self.has_steps(tariff) else self.problem
+                self._others[tariff, model] = problem.solve(model, tariff=tariff)
             except FarekernError as error:
                 self._others[tariff, model] = str(error)
         return self._others[tariff, model]

@@ -353,6 +353,13 @@ def test_the_appendix_makes_no_misleading_statement(report, tmp_path):
     assert [line.get_label() for line in curve.axes[0].lines][1:] == ["proposal", "today"]
 
 
+def test_another_tariff_keeps_its_steps_in_the_subjects_model_alone():
+    subject = study_of(farekern.load(study(), town()), Subject(), ["appendix"], False)
+    fares = {model: subject.solved("zones", model).fares for model in ("max-d", "max-r")}
+    assert fares["max-d"]["ride[country][town]"] == 2.75
+    assert fares["max-r"]["ride[country][town]"] == pytest.approx(1.15 * 2.4)
+
+
 def test_sections_can_be_left_out_and_the_steps_are_named(report, monkeypatch):
     steps = []
     monkeypatch.setattr(Progress, "begin", lambda _, step: steps.append(step))

@@ -12,6 +12,7 @@ from farekern.engine.solutions import own_notes
 from farekern.problem import engine_of
 from farekern.reporting.parts import COLOURS, Part, PartMaker, new_figure, short
 from farekern.reporting.study import Study
+from farekern.reporting.words import listed
 from farekern.results import Result
 from farekern.storage.table import Table, show
 
@@ -49,6 +50,12 @@ def tariffs(study: Study) -> Part:
     text = ["Each tariff is shown at its own best fares for each aim, for the same travellers."]
     problem, solutions = study.problem, {study.tariff: study.solutions}
     warnings = []
+    if stepped := [
+        name for name in problem.tariffs if name != study.tariff and study.has_steps(name)
+    ]:
+        text.append(
+            f"Solved without steps or rounding, except in {study.model}: {listed(stepped)}."
+        )
     for name in (name for name in problem.tariffs if name != study.tariff):
         found = {model: study.solved(name, model) for model in study.solutions}
         solutions[name] = {m: own for m, own in found.items() if not isinstance(own, str)}

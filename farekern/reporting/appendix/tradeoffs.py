@@ -88,7 +88,7 @@ def _other_tariffs(study: Study, gained: float) -> Iterator[str]:
 
 
 def short_cuts(study: Study) -> list[str]:
-    ways = ["without steps or rounding"] * study.has_steps
+    ways = ["without steps or rounding"] * study.has_steps(study.tariff)
     ways += ["by one local search from the proposal's fares"] * study.follows
     return [f"These solves are {', and '.join(ways)}."] * bool(ways)
 
