@@ -10,6 +10,7 @@ import numpy as np
 from farekern.analyses.spending import currency_of, price_decimals
 from farekern.errors import InputError, suggest
 from farekern.model.attributes import label
+from farekern.model.instance import Floats
 from farekern.problem import Problem, engine_of
 
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "BRL": "R$"}
@@ -114,6 +115,10 @@ class Words:
 
     def price_change(self, before: float, after: float) -> str:
         return change_between(before, after, self.price(before), self.price(after))
+
+    def printed_rise(self, before: Floats, after: Floats) -> Floats:
+        """Return the difference of the prices as they are printed."""
+        return np.asarray((after.round(self.decimals) - before.round(self.decimals)).round(9))
 
     def balance(self, value: float) -> str:
         return "none" if about(value) == "0" else ("−" if value < 0 else "") + self.amount(value)

@@ -36,7 +36,7 @@ def cheapest(result: Result, pairs: Indices, trips: int) -> Floats:
 
 
 def journeys(
-    study: Study, order: Indices, same: Sequence[Floats], most: int
+    study: Study, order: np.ndarray, same: Sequence[Floats], most: int
 ) -> list[tuple[str, int]]:
     """Name the first pairs in this order. A way back that is the `same` is no further journey."""
     pairs, stops = study.problem.instance.pairs, study.words.stops

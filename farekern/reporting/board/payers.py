@@ -25,9 +25,7 @@ def _cells(study: Study, measures: Floats, in_money: bool = False) -> list[str]:
     words, (old, new) = study.words, study.prices(measures)
     change = words.price_change(old, new)
     if in_money and change != "none":
-        change = signed(
-            new - old, words.price(abs(new.round(words.decimals) - old.round(words.decimals)))
-        )
+        change = signed(new - old, words.price(abs(float(words.printed_rise(old, new)))))
     return [words.price(old), words.price(new), change]
 
 
@@ -95,7 +93,7 @@ def _worst_hit(study: Study) -> Iterator[Table]:
     by_pair, riders = study.spending.by_pair, study.problem.instance.pairs.transit
     busy = np.flatnonzero((riders >= study.real_ridership) & (by_pair[s.PAY_MORE] > 0))
     old, new = study.prices(by_pair[:, busy])
-    printed = (new.round(study.words.decimals) - old.round(study.words.decimals)).round(9)
+    printed = study.words.printed_rise(old, new)
     if not (rises := printed > 0).any():
         return
     busy, old, new, printed = busy[rises], old[rises], new[rises], printed[rises]
@@ -110,6 +108,11 @@ def _worst_hit(study: Study) -> Iterator[Table]:
         f"{about(study.real_ridership)} riders a day."
     )
     yield Table("The worst-hit journeys", ("Journey", *_COLUMNS), rows, note)
+
+
+def _only_repeats(table: Table, stops: Table) -> bool:
+    """Return whether both have one and the same old and new price throughout."""
+    return len({row[1:3] for row in (*table.rows, *stops.rows)}) <= 1
 
 
 def payers(study: Study) -> Part:
@@ -139,6 +142,7 @@ def payers(study: Study) -> Part:
     if len(groups) < 2:
         by_distance = groups_by(study.problem, study.spending, "distance")
         groups += _table(study, "By the length of the trip", "Length", by_distance)
+    further = [own for own in (*_worst_hit(study), *groups) if not _only_repeats(own, stops)]
     ids, used = study.problem.instance.stops.id, np.flatnonzero(by_stop[s.TRIPS])
     numbers = Table(
         "Price by stop",
@@ -153,15 +157,7 @@ def payers(study: Study) -> Part:
         TITLE,
         [*filter(None, text)],
         [price_map(study, by_stop, main)],
-        # With one old and one new price for all, further tables would only repeat them.
-        worded=[
-            stops,
-            *(
-                t
-                for t in (*_worst_hit(study), *groups)
-                if len({r[1:3] for r in (*t.rows, *stops.rows)}) > 1
-            ),
-        ],
+        worded=[stops, *further],
         data=[numbers],
         warnings=failed,
     )

@@ -26,17 +26,22 @@ def is_even(study: Study, by_stop: Floats) -> bool:
 
 def _changes(study: Study, by_stop: Floats, in_money: bool) -> Floats:
     old, new = study.prices(by_stop)
-    printed = (new.round(study.words.decimals) - old.round(study.words.decimals)).round(9)
+    printed = study.words.printed_rise(old, new)
     return np.asarray(printed if in_money else (100 * (new / old - 1) * (printed != 0)).round(9))
+
+
+def _drawn_stops(study: Study, by_stop: Floats) -> np.ndarray:
+    """Return the stops that have trips and a place, the busiest first."""
+    order = np.argsort(-by_stop[s.RIDERS], kind="stable")
+    is_drawn = (by_stop[s.TRIPS] > 0) & np.isfinite(study.layout.points[:, 0])
+    return np.asarray(order[is_drawn[order]])
 
 
 def main_stops(study: Study, by_stop: Floats) -> np.ndarray:
     """Return the busiest stops, the two extremes, and the busiest of other parts of the network."""
-    points = study.layout.points
-    order = np.argsort(-by_stop[s.RIDERS], kind="stable")
-    order = order[(by_stop[s.TRIPS, order] > 0) & np.isfinite(points[order, 0])]
+    points, order = study.layout.points, _drawn_stops(study, by_stop)
     if len(order) <= _NAMED:
-        return np.asarray(order)
+        return order
     gap, chosen = _APART * np.ptp(points[order], axis=0).max(), order[:_BUSIEST].tolist()
     changes = _changes(study, by_stop[:, order], is_even(study, by_stop))
     chosen = [*dict.fromkeys([*chosen, *order[[changes.argmin(), changes.argmax()]].tolist()])]
@@ -89,8 +94,7 @@ def _name_stops(axes: Axes, points: Floats, names: list[str], everything: Floats
 def price_map(study: Study, by_stop: Floats, main: np.ndarray) -> tuple[Figure, str]:
     """`by_stop` has the measures of `spending` for the trips from each stop."""
     words, layout = study.words, study.layout
-    used = np.argsort(-by_stop[s.RIDERS], kind="stable")
-    used = used[(by_stop[s.TRIPS, used] > 0) & np.isfinite(layout.points[used, 0])]
+    used = _drawn_stops(study, by_stop)
     in_money = is_even(study, by_stop)
     changes = _changes(study, by_stop[:, used], in_money)
 
